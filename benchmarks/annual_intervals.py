@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.harness import Figure
 from benchmarks.var_intervals import bounds, us_disaster_fits
-from schemas.annual_losses import AnnualLossModel
+from schemas.annual_models import AnnualLossModel
 from schemas.common import DEFAULT_SEED
 from schemas.fits import FitRequest
 from services.annual import intervals

@@ -14,7 +14,8 @@ from app.client.outcomes import (
     UnreachableError,
 )
 from schemas.analyses import AnalysisSummary
-from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult, Frequency, Layer
+from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
+from schemas.annual_models import Frequency, Layer
 from schemas.credibility import CredibilityRequest, CredibilityResult
 from schemas.data import Columns, Data, Inflation, Period, Range
 from schemas.datasets import Dataset

@@ -12,10 +12,10 @@ from schemas.annual_losses import (
     BurningCost,
     BurningYear,
     ExceedancePoint,
-    Layer,
     LayerLoss,
     ReturnPeriodLoss,
 )
+from schemas.annual_models import Layer
 from services.annual.engine.compound import Estimate
 from services.annual.engine.payouts import Terms
 from services.annual.parts import Part

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult, Frequency, FrequencyProjection
+from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
+from schemas.annual_models import Frequency, FrequencyProjection
 from schemas.diagnostics import DiagnosticsResult
 from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult, Severity
 from schemas.studies import Alternative, StudyRequest, StudyReturnPeriod

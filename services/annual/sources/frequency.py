@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, special
 
-from schemas.annual_losses import LEAST_EVENTS, MOST_EVENTS, Frequency, FrequencyUsed, YearCount
+from schemas.annual_losses import FrequencyUsed, YearCount
+from schemas.annual_models import LEAST_EVENTS, MOST_EVENTS, Frequency
 from services.annual.engine.counts import Counts
 from services.arrays import Floats, Ints, finite_or_none
 from services.context import Context

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from schemas.annual_losses import GREATEST_AMOUNT, AnnualLossModel, Frequency, Layer
+from schemas.annual_models import GREATEST_AMOUNT, AnnualLossModel, Frequency, Layer
 from schemas.risk_measures import Severity
 from services.annual.engine.discrete import Discrete
 from services.annual.engine.model import YearModel

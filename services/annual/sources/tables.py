@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from schemas.annual_losses import GREATEST_AMOUNT
+from schemas.annual_models import GREATEST_AMOUNT
 from schemas.data import Data, Role
 from services.annual.engine.discrete import Discrete
 from services.annual.programmes import ListedYears
