@@ -83,15 +83,19 @@ def _load_analysis(connection: sa.Connection, analysis_id: str, sources: Sources
 
 
 def _check_usable(reference: Reference, analysis: Document) -> None:
-    subject, status = f"{reference.field}: the analysis {reference.id}", analysis["status"]
+    subject = f"{reference.field}: the analysis {reference.id}"
     if analysis["kind"] != reference.kind:
         detail = f"{subject} is of the kind {analysis['kind']}; name one of the kind {reference.kind}."
         raise InvalidError("wrong_kind", detail)
+    require_result(analysis, subject, InvalidError)
+
+
+def require_result(analysis: Document, subject: str, if_ended: type[InvalidError | ConflictError]) -> None:
+    status = analysis["status"]
     if status in UNFINISHED:
-        raise ConflictError(
-            "analysis_unfinished", f"{subject} is still {status}. Wait until it has succeeded."
-        )
+        detail = f"{subject} is still {status}. Wait until it has succeeded."
+        raise ConflictError("analysis_unfinished", detail)
     if status != "succeeded":
-        raise InvalidError(
-            "no_result", f"{subject} has no result: its status is {status}. Run it again first."
-        )
+        outcome = "was cancelled" if status == "cancelled" else "failed"
+        cause = analysis["error"]["detail"] if analysis["error"] else "Send its request again."
+        raise if_ended("no_result", f"{subject} {outcome}, so it has no result. {cause}")

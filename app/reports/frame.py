@@ -10,7 +10,7 @@ from app.reports.cautions import grouped
 from app.reports.description import Cell, Record, Report, Section, facts
 from app.reports.kinds import REPORTS
 from app.reports.stored import Analysis
-from app.reports.wording import capital, name, shortened, shown
+from app.reports.wording import capital, name, shortened, styled
 from services.wording import counted
 
 # A longer list in a request is data, and is summarised.
@@ -118,7 +118,7 @@ def _scalar(field: str, value: Any, *, own: bool) -> str:
     if isinstance(value, str):
         return name(value) if not own and re.fullmatch("[a-z][a-z0-9_]*", value) else value
     # Years and seeds take no separators, and in a list they would pass for its commas.
-    return shown(value, "exact").replace(",", "")
+    return styled(value, "exact").replace(",", "")
 
 
 def _summarised(values: Any) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from app.analyses.sources import require_result
 from app.errors import ConflictError, NotFoundError
 from app.reports.description import Record
 from app.storage import analyses, datasets
 from app.storage.database import Database
-from schemas.analyses import UNFINISHED
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Analysis:
 def load(database: Database, workspace: int, analysis_id: str) -> Analysis:
     with database.read() as connection:
         document = analyses.get(connection, workspace, analysis_id)
-        _require_result(document)
+        require_result(document, f"The analysis {analysis_id}", ConflictError)
         ids = {used["dataset_id"] for used in document["provenance"]["data"] or ()} - {None}
         read = [datasets.get(connection, workspace, each) for each in ids]
 
@@ -59,14 +59,3 @@ def load(database: Database, workspace: int, analysis_id: str) -> Analysis:
 
     names, readings = ({each["id"]: each[key] for each in read} for key in ("name", "reading"))
     return Analysis(document, names, linked, readings)
-
-
-def _require_result(document: Record) -> None:
-    subject, status = f"The analysis {document['id']}", document["status"]
-    if status in UNFINISHED:
-        detail = f"{subject} is still {status}, so it has no report yet. Wait until it has succeeded."
-        raise ConflictError("analysis_unfinished", detail)
-    if status != "succeeded":
-        outcome = "was cancelled" if status == "cancelled" else "failed"
-        cause = document["error"]["detail"] if document["error"] else "Send its request again."
-        raise ConflictError("no_result", f"{subject} {outcome}, so it has no report. {cause}")

@@ -6,8 +6,7 @@ from typing import Any, get_args
 
 from app.reports.description import Cell, Style
 from schemas.distributions import ModelName
-from services.wording import amount as rounded
-from services.wording import model_name
+from services.wording import amount, model_name
 
 DASH = "–"
 
@@ -80,20 +79,20 @@ def parameter_name(identifier: str) -> str:
     return f"{identifier} ({_SYMBOLS[identifier]})" if identifier in _SYMBOLS else name(identifier)
 
 
-def amount(value: float | None) -> str:
+def rounded(value: float | None) -> str:
     """In a sentence. The line under the report's title gives the unit."""
-    return "an amount that cannot be stated" if value is None else shown(value, "amount")
+    return "an amount that cannot be stated" if value is None else styled(value, "amount")
 
 
 def percent(value: float | None) -> str:
-    return shown(value, "percent")
+    return styled(value, "percent")
 
 
 def level(value: float) -> str:
-    return shown(value, "level")
+    return styled(value, "level")
 
 
-def shown(value: Any, style: Style) -> str:
+def styled(value: Any, style: Style) -> str:
     if value is None:
         return DASH
     if style == "text":
@@ -109,7 +108,7 @@ def _figure(value: float, style: Style) -> str:
     if style == "score" and abs(value) < 1e15:
         return f"{value:,.1f}"
     if style == "p_value":
-        return "<\u00a00.001" if value < 0.001 else rounded(value, 2)
+        return "<\u00a00.001" if value < 0.001 else amount(value, 2)
     # A level is given in full, and a chance just short of 1 must not pass for a certainty.
     if style == "level" and value >= 1e-8:
         return f"{(Decimal(repr(value)) * 100).normalize():f}%"
@@ -118,14 +117,14 @@ def _figure(value: float, style: Style) -> str:
     if style == "percent" and 0 < value < 1e-5:
         return "<\u00a00.001%"
     if style in ("percent", "level"):
-        return f"{rounded(100 * value, 3)}%"
-    return rounded(value, {"number": 4, "exact": 12}.get(style, 3))
+        return f"{amount(100 * value, 3)}%"
+    return amount(value, {"number": 4, "exact": 12}.get(style, 3))
 
 
 def cell_text(cell: Cell) -> str:
     if not cell.interval:
-        return shown(cell.value, cell.style)
-    low, high = (None if end is None else shown(end, cell.style) for end in cell.value or (None, None))
+        return styled(cell.value, cell.style)
+    low, high = (None if end is None else styled(end, cell.style) for end in cell.value or (None, None))
     if low and high:
         return f"{low} to {high}"
     return f"{low} or more" if low else f"up to {high}" if high else DASH
@@ -137,7 +136,7 @@ def within(interval: Any, confidence: float | None) -> str:
     if low is None and high is None:
         return ""
     if low is None or high is None:
-        ends = f"up to {amount(high)}" if low is None else f"from {amount(low)}, with no upper end"
+        ends = f"up to {rounded(high)}" if low is None else f"from {rounded(low)}, with no upper end"
     else:
-        ends = f"{amount(low)} to {amount(high)}"
+        ends = f"{rounded(low)} to {rounded(high)}"
     return f" ({level(confidence) + ' ' if confidence else ''}interval {ends})"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.reports.charts import Axis, Values
-from app.reports.wording import printable, shortened, shown
+from app.reports.wording import printable, shortened, styled
 from services.arrays import Floats
 
 MARGIN = 0.04
@@ -83,11 +83,11 @@ class Scale:
 
     def _labels(self, values: list[float], *, across: bool) -> list[str]:
         if self.axis.ticks == "year":
-            return [shown(value, "year") for value in values]
+            return [styled(value, "year") for value in values]
         if self.axis.ticks == "percent":
-            return [shown(100 * value, "exact") + "%" for value in values]
+            return [styled(100 * value, "exact") + "%" for value in values]
         brief = max(map(abs, values), default=0) >= (1e7 if across else 1e9)
-        return [_brief(value) if brief else shown(value, "exact") for value in values]
+        return [_brief(value) if brief else styled(value, "exact") for value in values]
 
 
 def _round_values(low: float, high: float, most: int, exponent: int, least_step: float = 0) -> list[float]:
@@ -102,5 +102,5 @@ def _round_values(low: float, high: float, most: int, exponent: int, least_step:
 def _brief(value: float) -> str:
     for size, suffix in _SUFFIXES:
         if size <= abs(value) < 1e15:
-            return shown(value / size, "exact") + suffix
-    return shown(value, "exact")
+            return styled(value / size, "exact") + suffix
+    return styled(value, "exact")

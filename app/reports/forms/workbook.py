@@ -11,7 +11,7 @@ from typing import Any
 import xlsxwriter  # type: ignore[import-untyped]
 
 from app.reports.description import Cell, Column, Report, Style, Table
-from app.reports.wording import DASH, cell_text, printable, shown
+from app.reports.wording import DASH, cell_text, printable, styled
 
 # Excel's limits, less the rows above and below a table.
 SHEET_ROWS = 1_048_000
@@ -93,7 +93,7 @@ class _Book:
 
     def _write(self, sheet: Any, row: int, index: int, cell: Cell) -> None:
         if cell.style in ("text", "yes_no") or cell.value is None:
-            text, align = shown(cell.value, cell.style), "left" if cell.style == "text" else "right"
+            text, align = styled(cell.value, cell.style), "left" if cell.style == "text" else "right"
             _write_text(sheet, row, index, text, self._format(align=align, text_wrap=len(text) > 90))
         else:
             sheet.write_number(row, index, cell.value, self._format(num_format=_number_format(cell)))

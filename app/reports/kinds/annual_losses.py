@@ -4,7 +4,7 @@ from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, band, is_wide
 from app.reports.description import Cell, Column, Findings, Record, Section, Table, facts, nested, pluck
 from app.reports.kinds.risk_measures import severity_table
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, percent, shown, title, within
+from app.reports.wording import level, percent, rounded, styled, title, within
 
 # The return period of Solvency II.
 HEADLINE_YEARS = 200
@@ -33,8 +33,8 @@ def describe(analysis: Analysis) -> Findings:
 
 
 def _layer_title(layer: Record) -> str:
-    limit = shown(layer["limit"], "exact") if layer["limit"] else "Unlimited"
-    return str(layer["label"] or f"{limit} xs {shown(layer['attachment'], 'exact')}")
+    limit = styled(layer["limit"], "exact") if layer["limit"] else "Unlimited"
+    return str(layer["label"] or f"{limit} xs {styled(layer['attachment'], 'exact')}")
 
 
 def _headline(analysis: Analysis) -> str:
@@ -43,9 +43,9 @@ def _headline(analysis: Analysis) -> str:
         return ""
     row = min(rows, key=lambda row: (row["aep"] is None, abs(row["years"] - HEADLINE_YEARS)))
     return (
-        f"Once in {shown(row['years'], 'exact')} years, the year's total loss exceeds {amount(row['aep'])}"
+        f"Once in {styled(row['years'], 'exact')} years, the year's total loss exceeds {rounded(row['aep'])}"
         f"{within(row.get('aep_interval'), analysis.request['confidence'])}, and the largest single event "
-        f"exceeds {amount(row['oep'])}."
+        f"exceeds {rounded(row['oep'])}."
     )
 
 
@@ -53,10 +53,10 @@ def _expectation(gross: Record, layers: list[Record]) -> str:
     if gross["mean"] is None:
         said = ["The tail is so heavy that the expected annual loss is infinite."]
     else:
-        said = [f"The expected loss is {amount(gross['mean'])} a year."]
+        said = [f"The expected loss is {rounded(gross['mean'])} a year."]
     said += [
         f"The layer {layer['title']} pays in {percent(layer['probability_of_attachment'])} of years"
-        + ("." if layer["mean"] is None else f", and is expected to cost {amount(layer['mean'])} a year.")
+        + ("." if layer["mean"] is None else f", and is expected to cost {rounded(layer['mean'])} a year.")
         for layer in layers[:3]
     ]
     return " ".join(said)

@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, Rule
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, dig, facts, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import name, percent, shortened, shown, title
+from app.reports.wording import name, percent, shortened, styled, title
 from services.wording import counted
 
 # Up to so many risks, each has a row of the chart; beyond, they are a cloud of at most so many points.
@@ -15,9 +15,11 @@ _UNOBSERVED = "It has no observations."
 def describe(analysis: Analysis) -> Findings:
     result, risks = analysis.result, analysis.result["risks"]
     low, high = (pick(risks, key=lambda risk: risk["premium"]) for pick in (min, max))
-    collective = shown(result["collective_mean"], "number")
+    collective = styled(result["collective_mean"], "number")
     if low["premium"] == high["premium"]:
-        answer = f"All {counted(len(risks), 'risk')} get the same premium, {shown(low['premium'], 'number')}."
+        answer = (
+            f"All {counted(len(risks), 'risk')} get the same premium, {styled(low['premium'], 'number')}."
+        )
     else:
         answer = (
             f"The premiums of the {counted(len(risks), 'risk')} run from {_priced(low)} to {_priced(high)}, "
@@ -29,7 +31,7 @@ def describe(analysis: Analysis) -> Findings:
         f"premium rests on the risk's own record. A premium is the expected loss {_per(result)}."
     )
     if result.get("total_premium") is not None:
-        basis += f" For the coming exposure they total {shown(result['total_premium'], 'number')}."
+        basis += f" For the coming exposure they total {styled(result['total_premium'], 'number')}."
     detail: Blocks = [shrinkage_chart(analysis), _weights(result), premiums_table(analysis), _groups(result)]
     return Findings(
         "Credibility premiums",
@@ -39,7 +41,7 @@ def describe(analysis: Analysis) -> Findings:
 
 
 def _priced(risk: Record) -> str:
-    return f"{shown(risk['premium'], 'number')} (risk “{shortened(risk['risk'], 60)}”)"
+    return f"{styled(risk['premium'], 'number')} (risk “{shortened(risk['risk'], 60)}”)"
 
 
 def _per(result: Record) -> str:

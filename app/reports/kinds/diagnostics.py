@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, band, is_wide
 from app.reports.description import Cell, Column, Findings, Record, Section, Table, dig, facts, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, percent
+from app.reports.wording import level, percent, rounded
 from services.wording import counted
 
 _TESTS = {
@@ -25,8 +25,8 @@ def describe(analysis: Analysis) -> Findings:
     result, summary = analysis.result, analysis.result["summary"]
     size = (
         f"The data hold {counted(summary['n'], 'loss', 'losses')}, with a median of "
-        f"{amount(summary['median'])} and a mean of {amount(summary['mean'])}. The largest, "
-        f"{amount(summary['maximum'])}, is {percent(summary['maximum'] / summary['total'])} of their total."
+        f"{rounded(summary['median'])} and a mean of {rounded(summary['mean'])}. The largest, "
+        f"{rounded(summary['maximum'])}, is {percent(summary['maximum'] / summary['total'])} of their total."
     )
     tests = _tests(result)
     rejected = [test["reading"] for test in tests if test["reject"]]

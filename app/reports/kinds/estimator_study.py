@@ -3,7 +3,7 @@
 from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, Rule, is_wide
 from app.reports.description import Column, Findings, Record, Section, Table, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, name, parameter_name, percent, shown
+from app.reports.wording import level, name, parameter_name, percent, rounded, styled
 from services.wording import listed
 
 _FIGURES = {
@@ -26,7 +26,7 @@ def describe(analysis: Analysis) -> Findings:
     ]
     by_parameter = {each: [row for row in rows if row["parameter"] == each] for each in result["parameters"]}
     truth = [
-        f"{parameter_name(key)} = {shown(value, 'exact')}" for key, value in result["parameters"].items()
+        f"{parameter_name(key)} = {styled(value, 'exact')}" for key, value in result["parameters"].items()
     ]
     basis = (
         f"Each estimator met the same {result['replications']:,} samples of each size from the "
@@ -50,10 +50,10 @@ def _verdict(parameter: str, rows: list[Record]) -> str:
     best, *others = sorted(
         (row for row in rows if row["sample_size"] == size), key=lambda row: row["rmse"]["value"]
     )
-    against = [f"{amount(row['rmse']['value'])} for “{_title(row['label'])}”" for row in others[:3]]
+    against = [f"{rounded(row['rmse']['value'])} for “{_title(row['label'])}”" for row in others[:3]]
     return (
         f"On samples of {size:,}, “{_title(best['label'])}” estimates {parameter_name(parameter)} with "
-        f"{'the least' if others else 'a'} root mean squared error (RMSE), {amount(best['rmse']['value'])}"
+        f"{'the least' if others else 'a'} root mean squared error (RMSE), {rounded(best['rmse']['value'])}"
         f"{', against ' + listed(against) if others else ''}. Its intervals held the true value in "
         f"{percent(best['coverage']['value'])} of the samples."
     )

@@ -3,7 +3,7 @@
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Style, Table, dig, nested
 from app.reports.kinds import fit_charts
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, model_title, name, parameter_name, percent, shown
+from app.reports.wording import level, model_title, name, parameter_name, percent, rounded, styled
 from services.wording import counted
 
 # Models whose AIC or BIC differ by less than this fit about equally well.
@@ -58,7 +58,7 @@ def _verdict(result: Record, best: Record, fitted: list[Record]) -> str:
     if criterion in ("aic", "bic"):
         gap = ranked[1][criterion] - best[criterion]
         reading = "too little to choose between them" if gap < CLOSE else "a real difference"
-        return f"{text} {_title(ranked[1])} is next, {shown(gap, 'score')} points behind: {reading}."
+        return f"{text} {_title(ranked[1])} is next, {styled(gap, 'score')} points behind: {reading}."
     return text
 
 
@@ -67,7 +67,7 @@ def _tail(best: Record) -> str:
     if index is not None and doubt is not None:
         chance = percent(doubt) if doubt else "too small to measure"
         return (
-            f"At the posterior means its tail index is {amount(index)}; the lower, the heavier the tail. "
+            f"At the posterior means its tail index is {rounded(index)}; the lower, the heavier the tail. "
             f"The probability of an index of 1 or less, and so of no finite mean, is {chance}."
         )
     if index is None:
@@ -76,16 +76,16 @@ def _tail(best: Record) -> str:
         meaning = "so the mean and the variance are finite"
     else:
         meaning = "so it has a mean but no finite variance" if index > 1 else "so it has no finite mean"
-    return f"Its tail index is {amount(index)}, {meaning}. The lower the index, the heavier the tail."
+    return f"Its tail index is {rounded(index)}, {meaning}. The lower the index, the heavier the tail."
 
 
 def _recording(result: Record) -> str:
     said = []
     if truncation := result.get("truncation"):
-        said.append(f"The fit allows for losses below {shown(truncation, 'exact')} going unrecorded.")
+        said.append(f"The fit allows for losses below {styled(truncation, 'exact')} going unrecorded.")
     if limit := result.get("censoring"):
         capped = counted(result["censored"], "loss", "losses")
-        said.append(f"It takes {capped} as known only to have reached the limit of {shown(limit, 'exact')}.")
+        said.append(f"It takes {capped} as known only to have reached the limit of {styled(limit, 'exact')}.")
     return " ".join(said)
 
 

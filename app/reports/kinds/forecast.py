@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, Tone, is_wide
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, nested, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, name, parameter_name, title
+from app.reports.wording import level, name, parameter_name, rounded, title
 from services.wording import counted, listed
 
 # The page has room for so many levels side by side, and for the fans of so many groups.
@@ -35,7 +35,7 @@ def describe(analysis: Analysis) -> Findings:
         f"In {first['year']}" if first["year"] is not None else f"{counted(first['horizon'], 'year')} ahead"
     )
     chances = [
-        f"{amount(first['bounds'][index]['loss'])} with a probability of {level(each)}"
+        f"{rounded(first['bounds'][index]['loss'])} with a probability of {level(each)}"
         for index, each in key_levels(analysis, 3)
         if first["bounds"][index]["loss"] is not None
     ]
@@ -46,7 +46,7 @@ def describe(analysis: Analysis) -> Findings:
     if history := result["history"]:
         basis = (
             f"The {name(result['model'])} model rests on the annual totals of {history[0]['year']} to "
-            f"{history[-1]['year']}, the worst of which was {amount(max(pluck(history, 'loss')))}."
+            f"{history[-1]['year']}, the worst of which was {rounded(max(pluck(history, 'loss')))}."
         )
     groups = result["groups"]
     group_fans = [

@@ -6,7 +6,7 @@ from app.reports.description import Column, Findings, Record, Section, Table, ne
 from app.reports.kinds.forecast import key_levels
 from app.reports.kinds.var_backtest import TESTS
 from app.reports.stored import Analysis
-from app.reports.wording import amount, capital, level, name, title
+from app.reports.wording import capital, level, name, rounded, title
 from services.wording import counted, listed
 
 _TOO_FEW = "There are too few forecasts that do not overlap."
@@ -57,7 +57,7 @@ def _record(model: Record) -> str:
     rows = sorted(model["coverage"], key=lambda row: row["level"])[-3:]
     exceeded = [
         f"the {level(row['level'])} bound in {row['exceedances']} "
-        f"({amount(row['expected_exceedances'])} expected)"
+        f"({rounded(row['expected_exceedances'])} expected)"
         for row in rows
     ]
     return (

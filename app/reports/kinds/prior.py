@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, Rule, is_wide
 from app.reports.description import Column, Findings, Section, Table, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, name, parameter_name, within
+from app.reports.wording import name, parameter_name, rounded, within
 from services.wording import counted
 
 
@@ -14,8 +14,8 @@ def describe(analysis: Analysis) -> Findings:
     experts = [stated | found | {"expert": number} for number, (stated, found) in enumerate(pairs, start=1)]
     answer = (
         f"The prior puts {parameter} of the {name(result['entry']['model'])} model at "
-        f"{amount(result['mean'])}{within(result['interval'], analysis.request['confidence'])}, with a "
-        f"standard deviation of {amount(result['sd'])}."
+        f"{rounded(result['mean'])}{within(result['interval'], analysis.request['confidence'])}, with a "
+        f"standard deviation of {rounded(result['sd'])}."
     )
     basis = (
         f"It mixes {counted(len(experts), name(result['family']) + ' distribution')}, one for each expert, "

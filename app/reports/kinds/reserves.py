@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, Rule, band
 from app.reports.description import Blocks, Column, Findings, Record, Section, Table, nested, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, percent, within
+from app.reports.wording import level, percent, rounded, within
 from services.wording import counted
 
 _BEYOND = "Too large to state, or beyond the simulated paths."
@@ -16,12 +16,12 @@ def describe(analysis: Analysis) -> Findings:
     span = counted(len(years), "year")
     chance = percent(ruin["probability"]) if ruin["probability"] else f"below {percent(ruin['interval'][1])}"
     answer = (
-        f"With initial capital of {amount(request['initial_capital'])}, the probability of ruin within "
+        f"With initial capital of {rounded(request['initial_capital'])}, the probability of ruin within "
         f"{span} is {chance}. To hold it to {level(request['target_ruin_probability'])} takes "
-        f"{amount(needed['capital'])}{within(needed['interval'], 0.95)}."
+        f"{rounded(needed['capital'])}{within(needed['interval'], 0.95)}."
     )
     basis = (
-        f"Premiums come to {amount(result['cumulative_premium'])} over the {span}. {_profit(result)} The "
+        f"Premiums come to {rounded(result['cumulative_premium'])} over the {span}. {_profit(result)} The "
         f"intervals show the error of simulating {counted(result['paths'], 'path')}, not that of the model."
     )
     quantiles = [
@@ -43,7 +43,7 @@ def _profit(result: Record) -> str:
     if condition["holds"] is None:
         return str(condition["reason"])
     if condition["holds"]:
-        return f"They exceed the expected losses by {amount(condition['expected_profit'])}."
+        return f"They exceed the expected losses by {rounded(condition['expected_profit'])}."
     return f"By year {condition['first_failure']} they no longer exceed the expected losses."
 
 

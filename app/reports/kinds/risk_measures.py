@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, facts, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level, model_title, parameter_name, shown, within
+from app.reports.wording import level, model_title, parameter_name, rounded, styled, within
 
 NO_MEAN = "Infinite, because the tail is so heavy, or else out of the model's range."
 _NO_VAR = "Too large to state, or below the part of the tail that the model describes."
@@ -14,11 +14,11 @@ def describe(analysis: Analysis) -> Findings:
     confidence = analysis.request["confidence"]
     top = max(result["measures"], key=lambda row: (row["var"] is not None, row["level"]))
     answer = (
-        f"One loss in {amount(1 / (1 - top['level']))} exceeds {amount(top['var'])}"
+        f"One loss in {rounded(1 / (1 - top['level']))} exceeds {rounded(top['var'])}"
         f"{within(top['var_interval'], confidence)}: that is the VaR at {level(top['level'])}."
     )
     if top["tvar"] is not None:
-        answer += f" Such losses average {amount(top['tvar'])}, the TVaR."
+        answer += f" Such losses average {rounded(top['tvar'])}, the TVaR."
     basis = f"These are figures for a single loss, not for a year. Their basis: {severity_title(severity)}."
     curve = [Column("Chance", "exceedance_probability", "percent"), Column("Loss", "loss", "amount")]
     detail: Blocks = [
@@ -58,7 +58,7 @@ def measures_table(analysis: Analysis) -> Table:
         Column("TVaR", "tvar", "amount", missing=NO_MEAN),
     ]
     if limit:
-        columns.append(Column(f"TVaR limited to {shown(limit, 'exact')}", "limited_tvar", "amount"))
+        columns.append(Column(f"TVaR limited to {styled(limit, 'exact')}", "limited_tvar", "amount"))
     note = "The VaR is not exceeded with the chance in the level. The TVaR is the mean of the losses beyond."
     return Table("VaR and TVaR of a single loss", analysis.result["measures"], columns, note)
 

@@ -16,7 +16,7 @@ from app.reports.kinds import (
     risk_measures,
 )
 from app.reports.stored import Analysis
-from app.reports.wording import shown, title
+from app.reports.wording import styled, title
 
 # Each part: what the reader calls it, the prefix of its sheets, and its own report.
 _PARTS = {
@@ -137,7 +137,7 @@ def _rivals_table(result: Record) -> Table:
 
     def column(index: int) -> Column:
         return Column(
-            f"1 in {shown(rows[index]['years'], 'exact')}",
+            f"1 in {styled(rows[index]['years'], 'exact')}",
             lambda view: view["losses"][index],
             "amount",
             missing=annual_losses.BEYOND,

@@ -5,7 +5,7 @@ import numpy as np
 from app.reports.charts import Axis, Chart, Mark, Tone
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table
 from app.reports.stored import Analysis
-from app.reports.wording import amount, level
+from app.reports.wording import level, rounded
 from services.wording import counted, listed
 
 TESTS = {
@@ -24,7 +24,7 @@ def describe(analysis: Analysis) -> Findings:
     bounds = var if isinstance(var, list) else [var] * len(losses)
     answer = (
         f"The VaR at {level(result['level'])} was exceeded in {result['exceedances']:,} of "
-        f"{counted(result['observations'], 'period')}, where {amount(result['expected_exceedances'])} "
+        f"{counted(result['observations'], 'period')}, where {rounded(result['expected_exceedances'])} "
         f"would be expected. The traffic light is {result['traffic_light']['zone']}."
     )
     tests = [test | {"name": TESTS.get(key, key)} for key, test in result["tests"].items()]

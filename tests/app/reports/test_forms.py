@@ -16,7 +16,7 @@ from app.reports.forms.drawing import to_png, to_svg
 from app.reports.forms.page import to_html
 from app.reports.forms.scales import Scale
 from app.reports.forms.workbook import to_xlsx
-from app.reports.wording import cell_text, shown
+from app.reports.wording import cell_text, styled
 from tests.app.reports.rendered import PNG_SIGNATURE, Page, holding, sheets, svg_texts
 
 TEXTS = [
@@ -58,7 +58,7 @@ def labelled(text, name="one"):
     ],
 )
 def test_numbers_are_rounded_as_a_person_would(value, style, text):
-    assert shown(value, style) == text
+    assert styled(value, style) == text
 
 
 def test_an_interval_says_which_end_is_open():
