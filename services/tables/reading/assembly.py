@@ -1,6 +1,7 @@
 """From cells to the table: its header, its rows of data, its types and its notes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -41,7 +42,8 @@ def table_from_grid(grid: Grid, options: ReadOptions, limits: TableLimits, repor
     headers, start, titles, unit_cells = _head(grid, options, skips, report)
     if start >= grid.height:
         raise _empty()
-    body = Body(grid, start, headers, tidied_from(grid, start, options))
+    tidy = tidied_from(grid, start, options)
+    body = Body(grid, start, headers, [column.cells for column in tidy])
     body.find_skips(skips)
     kept = skips.kept(start)
     limits.check_shape(int(kept.sum()), 0, spare_rows=10)
@@ -52,10 +54,15 @@ def table_from_grid(grid: Grid, options: ReadOptions, limits: TableLimits, repor
         raise _empty()
     names = unique_names([headers[place] for place in places], report)
     units = _units(names, titles, [unit_cells[place] for place in places], options)
-    cells = {name: body.columns[place] for name, place in zip(names, places, strict=True)}
+    whole = {
+        name: replace(tidy[place], cells=body.columns[place])
+        for name, place in zip(names, places, strict=True)
+    }
 
     def read(kept: Bools, report: Report) -> dict[str, Typed]:
-        rows = cells if kept.all() else {name: tidied(cells[name].filter(kept), options) for name in names}
+        rows = (
+            whole if kept.all() else {name: tidied(whole[name].cells.filter(kept), options) for name in names}
+        )
         return typed(rows, units, options, report)
 
     # Totals are found by their figures, and their labels must then count for nothing in the types.
@@ -84,7 +91,7 @@ def table_from_columns(cells: list[tuple[str, pl.Series]], options: ReadOptions,
     tidy = {name: tidied(column, options) for name, (_, column) in zip(names, cells, strict=True)}
     columns = typed(tidy, units, options, report)
     if options.total_rows != "keep" and (totals := total_rows(columns, report, unlabelled=False)).size:
-        skips = Skips(Grid([column.cast(pl.String) for column in tidy.values()]))
+        skips = Skips(Grid([column.cells.cast(pl.String) for column in tidy.values()]))
         skips.add(totals, "total")
         skips.report(report)
         if not (kept := skips.kept(0)).any():

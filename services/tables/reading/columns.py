@@ -33,6 +33,12 @@ class Typed:
     # What was written where a number or a date could not be read.
     unread: pl.Series | None = None
     currency: str | None = None
+    # Of a long text column with few values, those values: far quicker to search than its cells.
+    distinct: pl.Series | None = None
+
+    @property
+    def searched(self) -> pl.Series:
+        return self.cells if self.distinct is None else self.distinct
 
     def filter(self, kept: Bools) -> "Typed":
         unread = None if self.unread is None else self.unread.filter(kept)
@@ -41,12 +47,12 @@ class Typed:
         )
 
 
-def tidied_from(grid: Grid, start: int, options: ReadOptions) -> list[pl.Series]:
-    def column(place: int) -> pl.Series:
+def tidied_from(grid: Grid, start: int, options: ReadOptions) -> list[Typed]:
+    def column(place: int) -> Typed:
         if (tail := grid.tails.get(place)) is not None:
-            head = tidied(grid.columns[place].slice(start), options)
+            head = tidied(grid.columns[place].slice(start), options).cells
             if head.dtype == tail.dtype:
-                return pl.concat([head, tail])
+                return Typed(pl.concat([head, tail]))
         return tidied(grid.text(place, start), options)
 
     if grid.height < _PARALLEL_ROWS:
@@ -55,21 +61,32 @@ def tidied_from(grid: Grid, start: int, options: ReadOptions) -> list[pl.Series]
         return list(pool.map(column, range(len(grid.columns))))
 
 
-def tidied(cells: pl.Series, options: ReadOptions) -> pl.Series:
+def tidied(cells: pl.Series, options: ReadOptions) -> Typed:
     """Numbers or dates if all are plain and can mean nothing else; otherwise trimmed text."""
     if cells.dtype != pl.String:
-        return cells
+        return Typed(cells)
     if (values := plain(cells, options)) is not None:
-        return values
-    if repeats(cells) and not cells.unique().str.contains(r"^\s|\s$|^$").any():
-        return cells
+        return Typed(values)
+    if repeats(cells) and not (distinct := _distinct(cells)).str.contains(r"^\s|\s$|^$").any():
+        return Typed(cells, distinct=distinct)
     text = cells.str.strip_chars()
     lengths = text.str.len_bytes()
     if lengths.min() == 0:
         text = text.replace("", None)
     elif lengths.sum() == cells.str.len_bytes().sum():
-        return cells
-    return text if (values := plain(text, options)) is None else values
+        return Typed(cells)
+    return Typed(text if (values := plain(text, options)) is None else values)
+
+
+def _distinct(cells: pl.Series) -> pl.Series:
+    """The streaming engine uses every core for it."""
+    return cells.to_frame("cells").lazy().unique().collect(engine="streaming").to_series().alias("")
+
+
+def iso_dates(cells: pl.Series) -> pl.Series | None:
+    """None unless every filled cell is one."""
+    dates = cells.str.to_date("%Y-%m-%d", strict=False, cache=False)
+    return dates if dates.null_count() == cells.null_count() and (cells.str.len_bytes() == 10).all() else None
 
 
 def plain(cells: pl.Series, options: ReadOptions) -> pl.Series | None:
@@ -77,8 +94,7 @@ def plain(cells: pl.Series, options: ReadOptions) -> pl.Series | None:
     if sample.is_empty():
         return None
     if sample.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
-        dates = cells.str.to_date("%Y-%m-%d", strict=False, cache=False)
-        return dates if dates.null_count() == empty and cells.str.len_bytes().min() == 10 else None
+        return iso_dates(cells)
     if sample.cast(pl.Float64, strict=False).null_count():
         return None
     whole = not sample.cast(pl.Int64, strict=False).null_count()
@@ -94,22 +110,22 @@ def plain(cells: pl.Series, options: ReadOptions) -> pl.Series | None:
 
 
 def typed(
-    columns: dict[str, pl.Series], units: dict[str, Unit], options: ReadOptions, report: Report
+    columns: dict[str, Typed], units: dict[str, Unit], options: ReadOptions, report: Report
 ) -> dict[str, Typed]:
     """Of tidied columns. The decimal mark is the file's, so they are typed together."""
     result: dict[str, Typed] = {}
     written: dict[str, tuple[pl.Series, WrittenNumbers]] = {}
-    for name, cells in columns.items():
-        if cells.dtype != pl.String:
-            result[name] = Typed(cells)
-        elif isinstance(outcome := _from_text(name, cells, options, report), Typed):
+    for name, column in columns.items():
+        if column.cells.dtype != pl.String:
+            result[name] = column
+        elif isinstance(outcome := _from_text(name, column, options, report), Typed):
             result[name] = outcome
         else:
             written[name] = outcome
     own = {name: options.decimal or _own_mark(name, *parts) for name, parts in written.items()}
     shown_by_file = {mark for mark in own.values() if mark}
     if report.reading.format in ("csv", "tsv"):
-        shown_by_file |= {"." for cells in columns.values() if cells.dtype == pl.Float64}
+        shown_by_file |= {"." for column in columns.values() if column.cells.dtype == pl.Float64}
         report.reading.decimal = options.decimal or "."
     for name, (cells, numbers) in written.items():
         mark = own[name] or _file_mark(name, cells, numbers, shown_by_file, report)
@@ -125,13 +141,14 @@ def typed(
 
 
 def _from_text(
-    name: str, cells: pl.Series, options: ReadOptions, report: Report
+    name: str, column: Typed, options: ReadOptions, report: Report
 ) -> Typed | tuple[pl.Series, WrittenNumbers]:
     """A column is of numbers or of dates if most cells that are not marked as missing are."""
+    cells = column.cells
     sample = sample_of(cells)
     sample = sample.filter(~matches(sample, MISSING))
     if 4 * sample.str.contains(r"\d").sum() < len(sample):
-        return _text(cells)
+        return _text(column)
     dated = 2 * look_like_dates(sample) > len(sample)
     # A short column is no more work than its sample.
     if (
@@ -139,7 +156,7 @@ def _from_text(
         and len(cells) > 2 * len(sample) + 100
         and 4 * written_numbers(sample).readable.sum() < len(sample)
     ):
-        return _text(cells)
+        return _text(column)
     marked = matches(cells, MISSING)
     present = only(cells, ~marked)
     if dated:
@@ -158,11 +175,15 @@ def _from_text(
         if lead > 0 or (lead == 0 and meaning(name) == "loss"):
             _note_marked(name, cells, marked, report)
             return present, numbers
-    return _text(cells)
+    return _text(column)
 
 
-def _text(cells: pl.Series) -> Typed:
-    return Typed(cells.str.strip_prefix(EXACT) if cells.str.starts_with(EXACT).any() else cells)
+def _text(column: Typed) -> Typed:
+    return (
+        Typed(column.cells.str.strip_prefix(EXACT))
+        if column.searched.str.starts_with(EXACT).any()
+        else column
+    )
 
 
 def _are_labels(name: str, cells: pl.Series) -> bool:

@@ -45,7 +45,7 @@ class Grid:
     widths: Ints | None = None
     # Cells that span rows: the column, and the first and last row, all from 0.
     merged: list[tuple[int, int, int]] = field(default_factory=list)
-    # Column → its last rows, where the reader parsed those as numbers. Its text then stops short of them.
+    # Column → its last rows, where the reader typed those. Its text then stops short of them.
     tails: dict[int, pl.Series] = field(default_factory=dict)
 
     @property
@@ -55,11 +55,12 @@ class Grid:
     def text(self, place: int, start: int = 0, count: int | None = None) -> pl.Series:
         """Of a column's rows from `start`."""
         cells = self.columns[place].slice(start, count)
-        if place not in self.tails:
+        if place not in self.tails or len(cells) == count:
             return cells
         beyond = max(start - len(self.columns[place]), 0)
-        numbers = self.tails[place].slice(beyond, None if count is None else count - len(cells))
-        return pl.concat([cells, EXACT + numbers.cast(pl.String)])
+        values = self.tails[place].slice(beyond, None if count is None else count - len(cells))
+        text = values.cast(pl.String)
+        return pl.concat([cells, text if values.dtype == pl.Date else EXACT + text])
 
     def rows(self, start: int, count: int) -> list[list[str]]:
         """Trimmed, with "" for an empty cell."""

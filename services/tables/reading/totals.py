@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from services.arrays import Bools, Floats, Ints
-from services.tables.cells import as_numbers, filled, matches, repeats
+from services.tables.cells import as_numbers, filled, matches
 from services.tables.names import meaning
 from services.tables.reading.columns import Typed
 from services.tables.reading.grid import Report
@@ -48,17 +48,26 @@ def total_rows(columns: dict[str, Typed], report: Report, *, unlabelled: bool = 
     numeric = [name for name, column in columns.items() if column.cells.dtype.is_numeric()]
     figures = [name for name in numeric if meaning(name) not in KEYS]
     losses = [name for name in figures if meaning(name) == "loss"] or figures
-    amounts = {name: as_numbers(columns[name].cells).to_numpy() for name in losses}
     totals = np.zeros(len(next(iter(columns.values())).cells), np.bool_)
-    if not amounts or len(totals) < 2:
+    if not losses or len(totals) < 2:
         return np.flatnonzero(totals)
     keys = {name: column.cells for name, column in columns.items() if name not in figures}
     # Words among numbers or dates are the surest labels, so they go first.
-    texts = [(name, column.unread, True) for name, column in columns.items() if column.unread is not None]
-    texts += [(name, cells, False) for name, cells in keys.items() if cells.dtype == pl.String]
+    texts = [
+        (name, Typed(column.unread), True) for name, column in columns.items() if column.unread is not None
+    ]
+    texts += [(name, columns[name], False) for name, cells in keys.items() if cells.dtype == pl.String]
+    labelled = [
+        (name, column.cells, labels, misplaced)
+        for name, column, misplaced in texts
+        if (labels := _labels(column)).any()
+    ]
+    if not labelled and not _may_hide_totals([columns[name].cells for name in losses], list(keys.values())):
+        return np.flatnonzero(totals)
+    amounts = {name: as_numbers(columns[name].cells).to_numpy() for name in losses}
     with np.errstate(all="ignore"):
-        for name, text, misplaced in texts:
-            if not (labels := _labels(text)).any() or not 0 < labels[rest := ~totals].sum() < rest.sum():
+        for name, text, labels, misplaced in labelled:
+            if not 0 < labels[rest := ~totals].sum() < rest.sum():
                 continue
             gaps = [~filled(cells) for cells in keys.values() if filled(cells)[~labels].mean() > 0.7]
             bare = np.logical_or.reduce([np.full(len(text), misplaced and name not in amounts), *gaps])
@@ -71,8 +80,14 @@ def total_rows(columns: dict[str, Typed], report: Report, *, unlabelled: bool = 
     return np.flatnonzero(totals)
 
 
-def _labels(text: pl.Series) -> Bools:
-    hinted = text.unique() if repeats(text) else text
+def _may_hide_totals(losses: list[pl.Series], keys: list[pl.Series]) -> bool:
+    """Without a label, a total is a row of figures alone, or the last row and the largest."""
+    has_bare_rows = bool(keys) and all(cells.null_count() for cells in keys)
+    return has_bare_rows or any(cells[-1] == cells.max() for cells in losses)
+
+
+def _labels(column: Typed) -> Bools:
+    text, hinted = column.cells, column.searched
     distinct = hinted.filter(hinted.str.contains_any(_HINTS.split(), ascii_case_insensitive=True))
     labels = distinct.filter(matches(distinct, TOTAL) | matches(distinct, _WHOLE))
     if labels.is_empty():
@@ -213,7 +228,7 @@ def _unlabelled(
                 "sum of the others, so it counts as data; if it is a total, remove it.",
             )
         return []
-    if not keys and (unread := columns[name].unread) is not None and _labels(unread)[-2]:
+    if not keys and (unread := columns[name].unread) is not None and _labels(Typed(unread))[-2]:
         return [-2, -1]
     if bare:
         return [-1]

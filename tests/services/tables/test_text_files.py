@@ -102,6 +102,28 @@ def test_numbers_parsed_at_once_read_as_they_do_from_text(odd, place, line, monk
     assert (quick.reading.skipped_rows, quick.warnings) == (slow.reading.skipped_rows, slow.warnings)
 
 
+@pytest.mark.parametrize(
+    "odd",
+    ["", "01/02/2020", "01-02-2020", "20-01-02", "2020-1-2", " 2020-01-02", "2020-02-30", "TBD"],
+)
+@pytest.mark.parametrize("place", [3, 9000])
+def test_dates_parsed_at_once_read_as_they_do_from_text(odd, place, monkeypatch):
+    lines = [f"2020-03-{row % 28 + 1:02},Flood,1.25" for row in range(11_000)]
+    lines[place] = f"{odd},Flood,1.25"
+    text = "\n".join(["date,peril,loss", *lines])
+    monkeypatch.setattr(delimited, "PIECE_BYTES", 40_000)
+    quick = read(text, date_order="mdy")
+    monkeypatch.setattr(delimited, "plain", lambda *_: None)
+    assert quick.frame.equals((slow := read(text, date_order="mdy")).frame)
+    assert (quick.reading, quick.warnings) == (slow.reading, slow.warnings)
+    assert quick.frame["date"][place] in (None, date(2020, 1, 2))
+
+
+def test_a_total_is_found_among_the_few_labels_of_a_long_file():
+    table = read("peril,loss\n" + "Flood,1.5\nHail,2.5\n" * 10_000 + "Total,40000\n")
+    assert (table.frame.height, table.reading.skipped_counts) == (20_000, {"total": 1})
+
+
 CLEAN = [[1980, "Flood", 1.5], [1981, "Storm", 20], [1982, "Hail", 300]]
 ROWS = "1980,Flood,1.5\n1981,Storm,20\n1982,Hail,300\n"
 HEADER = "year,peril,loss\n"

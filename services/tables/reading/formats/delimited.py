@@ -7,8 +7,10 @@ reads stray quotation marks in its own way, so it gets only the pieces in which 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -17,11 +19,13 @@ from schemas.reading import ReadOptions
 from services.arrays import Ints
 from services.errors import Refusal
 from services.tables.limits import TableLimits
-from services.tables.reading.columns import plain
+from services.tables.reading.columns import iso_dates, plain
 from services.tables.reading.formats.delimiter import delimiter_of
 from services.tables.reading.grid import SPARE_ROWS, Grid, Report
 
-PIECE_BYTES = 1 << 24
+PIECE_BYTES = 1 << 23
+# One piece is checked while Polars parses another.
+_PIECES_AT_ONCE = 4
 # Titles and footnotes make a piece irregular, so the first and the last are short.
 _END_PIECE_BYTES = 1 << 13
 _SAMPLE_BYTES = 1 << 17
@@ -40,14 +44,14 @@ def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, re
     delimiter = report.reading.delimiter = delimiter_of(sample, options)
     report.reading.format = "tsv" if delimiter == "\t" else "csv"
     parser = partial(_Parser, content, delimiter or _NO_DELIMITER, limits)
-    # Parsing numbers at once is much quicker than by way of text, but one word among them spoils it.
+    # Typing each piece as it is read is much quicker than by way of text, but one odd cell spoils it.
     try:
         return parser(options).grid()
-    except _NotAllNumbersError:
+    except _NotAllPlainError:
         return parser(None).grid()
 
 
-class _NotAllNumbersError(Exception):
+class _NotAllPlainError(Exception):
     pass
 
 
@@ -55,22 +59,22 @@ class _Parser:
     def __init__(
         self, content: bytes, delimiter: str, limits: TableLimits, options: ReadOptions | None
     ) -> None:
-        """Given options, it parses as numbers the columns whose first piece has plain decimals or years."""
+        """Given options, it types the columns whose first piece has plain decimals, years or ISO dates."""
         self.content, self.delimiter, self.limits, self.options = content, delimiter, limits, options
         self.height = self.width = 0
-        self.numbers: dict[int, pl.DataType] = {}
+        self.types: dict[int, pl.DataType] = {}
 
     def grid(self) -> Grid:
         batches: list[Batch] = []
         for columns, widths in self._batches():
-            if self.numbers and (len(columns) != self.width or columns[min(self.numbers)].dtype == pl.String):
-                raise _NotAllNumbersError
+            if self.types and (len(columns) != self.width or columns[min(self.types)].dtype == pl.String):
+                raise _NotAllPlainError
             if not batches and self.options and len(self.content) > _SAMPLE_BYTES:
                 lower = [plain(cells.slice(len(widths) // 2), self.options) for cells in columns]
-                self.numbers = {
+                self.types = {
                     place: cells.dtype
                     for place, cells in enumerate(lower)
-                    if cells is not None and (cells.dtype.is_float() or _are_years(cells))
+                    if cells is not None and (cells.dtype != pl.Int64 or _are_years(cells))
                 }
             batches.append((columns, widths))
             self.height, self.width = self.height + len(widths), max(self.width, len(columns))
@@ -81,7 +85,7 @@ class _Parser:
         columns, tails = [], {}
         for place in range(self.width):
             parts = [part[place] if place < len(part) else nothing.clear(len(n)) for part, n in batches]
-            if place in self.numbers and len(parts) > 1:
+            if place in self.types and len(parts) > 1:
                 parts, tails[place] = parts[:1], pl.concat(parts[1:])
             columns.append(pl.concat(parts))
         return Grid(columns, np.concatenate([widths for _, widths in batches]), tails=tails)
@@ -89,18 +93,39 @@ class _Parser:
     def _batches(self) -> Iterator[Batch]:
         start, counted = 0, False
         while start < len(self.content):
+            start = (yield from self._quick_batches(start)) if start else 0
             end = self._end_of_piece(start)
-            if end is None or not self._has_regular_quotes(piece := self.content[start:end]):
+            if end is None or not self._has_regular_quotes(self.content[start:end]):
                 # No later line break is sure to end a row.
-                piece, quick = self.content[start:], None
-            else:
-                quick = (self._blank(piece) or self._quick(piece)) if start else None
-            if not quick and not counted and len(piece) > _SAMPLE_BYTES:
+                end = len(self.content)
+            if not counted and end - start > _SAMPLE_BYTES:
                 # The careful way takes seconds to reach the limit.
                 counted = True
                 self._check_height()
-            yield from [quick] if quick else self._careful(piece)
-            start += len(piece)
+            yield from self._careful(self.content[start:end])
+            start = end
+
+    def _quick_batches(self, start: int) -> Generator[Batch, None, int]:
+        """Until a piece needs the careful way. Returns where that piece starts."""
+
+        def batch(span: tuple[int, int]) -> Batch | None:
+            piece = self.content[slice(*span)]
+            return (self._blank(piece) or self._quick(piece)) if self._has_regular_quotes(piece) else None
+
+        spans = self._spans(start)
+        with ThreadPoolExecutor(_PIECES_AT_ONCE) as pool:
+            while several := list(islice(spans, _PIECES_AT_ONCE)):
+                for (_, end), quick in zip(several, list(pool.map(batch, several)), strict=True):
+                    if quick is None:
+                        return start
+                    yield quick
+                    start = end
+        return start
+
+    def _spans(self, start: int) -> Iterator[tuple[int, int]]:
+        while start < len(self.content) and (end := self._end_of_piece(start)):
+            yield start, end
+            start = end
 
     def _check_height(self) -> None:
         """By the line breaks outside quotes."""
@@ -151,7 +176,7 @@ class _Parser:
         return bool(edge[codes[quotes[::2] - 1]].all() and edge[codes[quotes[1::2] + 1]].all())
 
     def _quick(self, piece: bytes) -> Batch | None:
-        """None unless every row has as many cells as the widest so far."""
+        """None unless every row has as many cells as the widest so far, and the typed ones are plain."""
         codes = np.frombuffer(piece, np.uint8)
         if self.delimiter == " " or not self.width or piece.startswith(b"\xef\xbb\xbf"):
             return None
@@ -160,30 +185,40 @@ class _Parser:
         # Polars would pad a run of blank lines to a vast table.
         if np.count_nonzero(codes == ord("\n")) * self.width > len(piece):
             return None
+        # Polars would also take 01/02/2020 for a date, day first.
+        dated = [place for place, kind in self.types.items() if kind == pl.Date]
+        types = self.types | dict.fromkeys(dated, pl.String())
         try:
             columns = pl.read_csv(
                 piece if piece.endswith(b"\n") else piece + b"\n",
                 has_header=False,
                 separator=self.delimiter,
-                schema={str(n): self.numbers.get(n, pl.String) for n in range(self.width)},
+                schema={str(n): types.get(n, pl.String) for n in range(self.width)},
             ).get_columns()
         except pl.exceptions.PolarsError:
             return None
-        if not all(_are_years(cells) for cells in columns if cells.dtype == pl.Int64):
+        years = [cells for cells in columns if cells.dtype == pl.Int64]
+        if not all(map(_are_years, years)) or not self._has_full_rows(piece, columns):
             return None
-        height = len(columns[0])
-        # Polars refuses a long row, and a short one leaves the last column empty.
-        texts = [cells for cells in columns if cells.dtype == pl.String]
-        if self.width == 1 and (columns[0].null_count() or (texts and texts[0].str.starts_with(" ").any())):
-            return None
-        if columns[-1].null_count():
-            delimiters = int(np.count_nonzero(codes == ord(self.delimiter)))
-            if b'"' in piece:
-                inside = (cells.str.count_matches(self.delimiter, literal=True).sum() for cells in texts)
-                delimiters -= sum(map(int, inside))
-            if delimiters != height * (self.width - 1):
+        for place in dated:
+            if (dates := iso_dates(columns[place])) is None:
                 return None
-        return [cells.alias("") for cells in columns], np.full(height, self.width, np.int64)
+            columns[place] = dates
+        return [cells.alias("") for cells in columns], np.broadcast_to(np.int64(self.width), len(columns[0]))
+
+    def _has_full_rows(self, piece: bytes, columns: list[pl.Series]) -> bool:
+        """Polars refuses a long row, and a short one leaves the last column empty."""
+        texts = [cells for cells in columns if cells.dtype == pl.String]
+        if self.width == 1:
+            return not (columns[0].null_count() or (texts and texts[0].str.starts_with(" ").any()))
+        if not columns[-1].null_count():
+            return True
+        delimiters = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord(self.delimiter)))
+        if b'"' in piece:
+            delimiters -= sum(
+                int(text.str.count_matches(self.delimiter, literal=True).sum()) for text in texts
+            )
+        return delimiters == len(columns[0]) * (self.width - 1)
 
     def _careful(self, piece: bytes) -> Iterator[Batch]:
         rows: list[list[str]] = []
