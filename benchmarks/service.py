@@ -3,7 +3,8 @@
 Latencies are medians of requests sent one at a time over a kept connection, in turns with their yardstick.
 The load is 32 clients for 60 s, who upload, price and fit in rotation; the server is then restarted, and
 every acknowledged id is fetched and compared with the first answer.
-Throughput is the better of two turns.
+Throughput is that of four turns of two forecasts a worker. One worker and two take turns, on a database
+each, because the machine's speed drifts by more than the service costs.
 """
 
 import multiprocessing
@@ -36,6 +37,11 @@ CREDIBILITY = {
     "data": {"dataset_id": "world-regions", "columns": {"loss": "insured_loss", "weight": "events"}}
 }
 LONG = {"data": {"dataset_id": "us-disasters"}, "horizons": [15], "paths": 200_000}
+# The tests' own are much shorter.
+DEFAULTS = {"worker_timeout_seconds": Settings().worker_timeout_seconds}
+
+# Runs so many forecasts a worker, and says how many that was.
+Clear = Callable[[int], int]
 
 
 def run() -> Iterator[Figure]:
@@ -43,9 +49,7 @@ def run() -> Iterator[Figure]:
         for measure in (_latencies, _cancelling, _load):
             with _database(backend) as url:
                 yield from measure(backend, url)
-    with _database("Postgres") as url:
-        yield _two_workers(url)
-    yield _two_bare_processes()
+    yield from _throughput()
 
 
 @contextmanager
@@ -67,7 +71,7 @@ def _database(backend: str) -> Iterator[str]:
 def _service(
     url: str, program: tuple[str, ...] | None = TAILMARK, processes: int = Settings().processes
 ) -> Any:
-    return closing(Service(url, program=program, processes=processes, worker_timeout_seconds=20).started())
+    return closing(Service(url, program=program, processes=processes, **DEFAULTS).started())
 
 
 def _medians(*calls: Callable[[], object], rounds: int = 300, pause: float = 0.0) -> list[float]:
@@ -148,25 +152,49 @@ def _client(where: tuple[str, float]) -> list[httpx.Response | None]:
     return replies
 
 
-def _two_workers(url: str, analyses: int = 4) -> Figure:
-    seconds = []
-    with _service(url, processes=0) as service, ExitStack() as workers:
+def _throughput(turns: int = 4) -> Iterator[Figure]:
+    with ExitStack() as stack:
+        rivals = [stack.enter_context(way(count)) for way in (_workers, _bare_processes) for count in (1, 2)]
+        seconds = [0.0] * len(rivals)
+        for _ in range(turns):
+            for place, clear in enumerate(rivals):
+                start = time.perf_counter()
+                analyses = clear(2)
+                seconds[place] += (time.perf_counter() - start) / (analyses * turns)
+    for what, target, (one, two) in (
+        ("Throughput of two workers ÷ one", 1.7, seconds[:2]),
+        ("The same in plain processes, with no service", None, seconds[2:]),
+    ):
+        yield Figure(what, one / two, at_least=target, detail=f"a forecast every {one:.2f} s and {two:.2f} s")
 
-        def clear(count: int) -> float:
-            start = time.perf_counter()
-            with ThreadPoolExecutor(count) as threads:
-                wait = {"Prefer": "wait=600"}
-                ask = partial(service.create, "forecasts", headers=wait, timeout=600)
-                assert all(each["status"] == "succeeded" for each in threads.map(ask, [LONG] * count))
-            return time.perf_counter() - start
 
-        for _ in range(2):
-            worker = workers.enter_context(closing(Worker(url, program=TAILMARK, processes=1)))
+@contextmanager
+def _workers(count: int) -> Iterator[Clear]:
+    with _database("Postgres") as url, _service(url, processes=0) as service, ExitStack() as workers:
+        ask = partial(service.create, "forecasts", headers={"Prefer": "wait=600"}, timeout=600)
+
+        def clear(each: int) -> int:
+            with ThreadPoolExecutor(count * each) as threads:
+                assert all(end["status"] == "succeeded" for end in threads.map(ask, [LONG] * count * each))
+            return count * each
+
+        for _ in range(count):
+            worker = workers.enter_context(closing(Worker(url, program=TAILMARK, processes=1, **DEFAULTS)))
             eventually(lambda: "the worker has started" in worker.log)  # noqa: B023
-            clear(2)
-            seconds.append(min(clear(analyses), clear(analyses)))
-    detail = f"{analyses} forecasts in {seconds[0]:.1f} s and {seconds[1]:.1f} s"
-    return Figure("Throughput of two workers ÷ one", seconds[0] / seconds[1], at_least=1.7, detail=detail)
+        clear(1)
+        yield clear
+
+
+@contextmanager
+def _bare_processes(count: int) -> Iterator[Clear]:
+    """The most that this machine lets two workers gain."""
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+
+        def clear(each: int) -> int:
+            return len(list(pool.map(_forecast, range(count * each))))
+
+        clear(1)
+        yield clear
 
 
 def _forecast(_: int) -> None:
@@ -175,16 +203,3 @@ def _forecast(_: int) -> None:
         Context({"us-disasters": pl.read_csv(US_DISASTERS)}),
     )
     forecast.compute(request, forecast.prepare(request, context), context)
-
-
-def _two_bare_processes(analyses: int = 4) -> Figure:
-    """The most that this machine lets two workers gain."""
-    seconds = []
-    for count in (1, 2):
-        with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(_forecast, range(count)))
-            start = time.perf_counter()
-            list(pool.map(_forecast, range(analyses)))
-            seconds.append(time.perf_counter() - start)
-    detail = f"{analyses} forecasts in {seconds[0]:.1f} s and {seconds[1]:.1f} s"
-    return Figure("The same in plain processes, with no service", seconds[0] / seconds[1], detail=detail)

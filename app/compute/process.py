@@ -26,7 +26,9 @@ from app.storage.database import OUTAGES, Database
 
 log = logging.getLogger("tailmark.process")
 
-WATCH_EVERY_SECONDS = 0.2
+# Each look is a query, and takes its time from the computing.
+WATCH_EVERY_SECONDS = 0.5
+ANSWER_SECONDS = 0.2
 RETRY_AFTER_SECONDS = 0.5
 # After this long, an analysis in the express process gives way as soon as another short one waits.
 EXPRESS_SECONDS = 2.0
@@ -107,7 +109,7 @@ class ComputeProcess:
                 with self._database.read() as connection:
                     if not attempts.is_unfinished(connection, analysis_id):
                         # It may be this very process that ended it, and is about to say so.
-                        return None if self._pipe.poll(WATCH_EVERY_SECONDS) else _Outcome.ENDED
+                        return None if self._pipe.poll(ANSWER_SECONDS) else _Outcome.ENDED
                     if self.express and seconds > EXPRESS_SECONDS and attempts.a_short_one_waits(connection):
                         return _Outcome.INTERRUPTED
         return None

@@ -118,6 +118,7 @@ class Worker:
             with suppress(procrastinate.exceptions.ConnectorException):
                 await manager.retry_job(job)
         await asyncio.to_thread(self._defer_strays)
+        await asyncio.sleep(self._settings.worker_timeout_seconds / BEATS_PER_TIMEOUT - RETRY_AFTER_SECONDS)
 
     def _defer_strays(self) -> None:
         with self._database.write() as connection:
