@@ -73,7 +73,7 @@ def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeri
         raise Refusal(
             "too_many_groups",
             f"Column {shown(selection.columns['group'])} has {len(groups):,} values and the limit is "
-            f"{MAX_GROUPS:,}. Name another column in data.columns.group, or select some with data.where.",
+            f"{MAX_GROUPS:,}. Name another column in `data.columns.group`, or select some with `data.where`.",
         )
     codes = labels.replace_strict(groups, range(len(groups))).to_numpy()
     return dict(zip(groups, _annual(selection, codes, context), strict=True))
@@ -104,14 +104,14 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
         "loss",
         "unknown_annual_loss",
         f"leaves a year with no known loss ({listed(np.unique(selection.years[unknown]).tolist(), 10)}). "
-        "Fill it in, or narrow data.period. To count such years as loss-free, "
-        f'give column {shown(selection.columns["loss"])} the range {{"min": 0}} in data.where',
+        "Fill it in, or narrow `data.period`. To count such years as loss-free, "
+        f'give column {shown(selection.columns["loss"])} the range {{"min": 0}} in `data.where`',
     )
     if np.isinf(totals).any():
         raise Refusal(
             "non_finite_loss",
             f"The losses of {years[totals.argmax() % len(years)]} add up to more than floating point holds. "
-            "Reduce data.scale.",
+            "Reduce `data.scale`.",
         )
     _warn_left_out(selection, context, empty, "empty")
     _warn_unrecorded_years(selection, period, context)
@@ -134,16 +134,17 @@ def _warn_unrecorded_years(selection: Selection, period: Period, context: Contex
     if period.first < recorded[0] or period.last > recorded[-1]:
         context.warn(
             "period_beyond_data",
-            f"data.period runs from {period.first} to {period.last} but the table from {recorded[0]} to "
-            f"{recorded[-1]}. The other years count as loss-free; narrow the period if they went unobserved.",
+            f"The period asked for runs from {period.first} to {period.last} but the table from "
+            f"{recorded[0]} to {recorded[-1]}, and the other years count as loss-free. If they went "
+            "unobserved, narrow `data.period`.",
         )
     on_year = folded(selection.columns["year"]) in map(folded, selection.data.where)
     recorded = recorded[(recorded >= period.first) & (recorded <= period.last)]
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
         context.warn(
             "years_filtered_out",
-            f"data.where leaves no row in {listed(dropped, 10)}, and those years count as loss-free. "
-            "To leave years out of the series, use data.period instead.",
+            f"The filter leaves no row in {listed(dropped, 10)}, and those years count as loss-free. "
+            "To leave years out of the series, use `data.period` instead of `data.where`.",
         )
     gaps = np.diff(recorded) - 1
     if gaps.size and gaps.max() >= max(_LONG_GAP, len(recorded)):
@@ -151,5 +152,5 @@ def _warn_unrecorded_years(selection: Selection, period: Period, context: Contex
         context.warn(
             "long_gap",
             f"The table has no row between {recorded[widest]} and {recorded[widest + 1]}, so "
-            f"{gaps[widest]:,} years on end count as loss-free. Check those two years, or set data.period.",
+            f"{gaps[widest]:,} years on end count as loss-free. Check those two years, or set `data.period`.",
         )

@@ -27,7 +27,7 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
             return column
     raise Refusal(
         "unknown_column",
-        f"{field} names {shown(name)}, which the table does not have. "
+        f"`{field}` names {shown(name)}, which the table does not have. "
         f"Its columns are {listed(column_names(frame), 100)}.",
     )
 
@@ -42,7 +42,7 @@ def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
         if other:
             raise Refusal(
                 "conflicting_columns",
-                f"data.columns gives {shown(column)} as both {other} and {role}. Give each its own column.",
+                f"`data.columns` gives {shown(column)} as both {other} and {role}. Give each its own column.",
             )
         roles[role] = column
     return roles
@@ -127,9 +127,9 @@ def _counts_rows(cells: pl.Series) -> bool:
 
 def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> Refusal:
     what = " or ".join(roles)
-    fields = " or ".join(f"data.columns.{role}" for role in roles)
+    fields = " or ".join(f"`data.columns.{role}`" for role in roles)
     if len(found) > 1:
-        wide = " If each is a peril or a risk, list them in data.stack." if "loss" in roles else ""
+        wide = " If each is a peril or a risk, list them in `data.stack`." if "loss" in roles else ""
         return Refusal(
             "ambiguous_column",
             f"Several columns could be the {what}: {listed(found)}. Name one in {fields}.{wide}",
@@ -138,9 +138,9 @@ def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str
         return Refusal(
             "ambiguous_column", f"Column {shown(found[0])} could be the {what}. Say which, in {fields}."
         )
-    inline = " (or, beside data.losses, give data.years)" if "year" in roles else ""
+    inline = " Beside `data.losses`, give `data.years`." if "year" in roles else ""
     return Refusal(
         "missing_column",
-        f"No column was recognised as the {what}. Name one in {fields}{inline}. "
-        f"The table has {listed(column_names(frame), 100)}.",
+        f"No column was recognised as the {what}; the table has {listed(column_names(frame), 100)}. "
+        f"Name one in {fields}.{inline}",
     )

@@ -119,11 +119,15 @@ def _head(
     if place is None:
         start = top = 0 if options.header_row == 0 else next((n for n, r in enumerate(rows) if is_data(r)), 0)
         if options.header_row is None:
-            message = "No row names the columns, so they are numbered. If one does, set header_row."
+            message = (
+                "No row names the columns, so they are numbered. If one does, set the option `header_row`."
+            )
             report.warn("no_header", message)
     else:
         if place >= grid.height or not any(headers := grid.rows(place, 1)[0]):
-            raise Refusal("invalid_header", f"header_row: row {place + 1} is empty. Rows are counted from 1.")
+            raise Refusal(
+                "invalid_header", f"Row {place + 1} is empty. The option `header_row` counts from 1."
+            )
         top, start = place, place + 1
         upper = grid.rows(place - 1, 1)[0] if place else units
         if grid.widths is not None:
@@ -194,7 +198,9 @@ def _table(columns: dict[str, Typed], stated: dict[str, Unit], report: Report) -
             reading.columns[role] = fits[0]
     reading.unit = units.get(reading.columns.get("loss", ""), Unit()).label()
     if not any(column.cells.dtype.is_numeric() for column in columns.values()):
-        message = "No column was read as numbers. Check the rows, and the options delimiter and header_row."
+        message = (
+            "No column was read as numbers. Check the rows, and the options `delimiter` and `header_row`."
+        )
         report.warn("no_numbers", message)
     described = [
         Column(
@@ -215,6 +221,5 @@ def _list_unread(name: str, unread: pl.Series, report: Report) -> None:
     report.warn(
         "unread_cells",
         f"Column {shown(name)} has {counted(len(rows), 'cell')} that could not be read as the others were: "
-        f"{listed([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}; "
-        "reading.unread_cells lists them.",
+        f"{listed([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
     )

@@ -166,7 +166,8 @@ def _from_text(
             return Typed(dates, _unread(present, dates))
         if options.date_order:
             message = (
-                f"Most dates of column {shown(name)} do not fit the option date_order, so it stays text."
+                f"Most dates of column {shown(name)} do not fit the order given, so it stays text. "
+                "Check the option `date_order`."
             )
             report.warn("option_ignored", message)
     elif present.count() and not _are_labels(name, present):
@@ -217,7 +218,7 @@ def _own_mark(name: str, cells: pl.Series, numbers: WrittenNumbers) -> DecimalMa
         raise Refusal(
             "ambiguous_decimal",
             f"Column {shown(name)} has both {_example(cells, point)} and {_example(cells, comma)}. Write its "
-            "numbers alike, or set the option decimal to '.' or ',' and the others will be listed as unread.",
+            "numbers alike, or set the option `decimal` to '.' or ',' and the rest will be listed as unread.",
         )
     return "." if point.any() else "," if comma.any() else None
 
@@ -241,14 +242,14 @@ def _file_mark(
         raise Refusal(
             "ambiguous_decimal",
             f"In column {shown(name)}, {example} could have a decimal mark or a thousands separator. "
-            "Set the option decimal to '.' or ',', or write the numbers with no thousands separator.",
+            "Set the option `decimal` to '.' or ',', or write the numbers with no thousands separator.",
         )
     if commas.any() or delimiter != ",":
         report.doubt(
             name,
             "ambiguous_decimal",
             f"In column {shown(name)}, {example} was read with the point as the decimal mark and the comma "
-            "for thousands. If it is the other way round, upload with the option decimal set to ','.",
+            "for thousands. If it is the other way round, upload with the option `decimal` set to ','.",
         )
     return "."
 
@@ -292,5 +293,5 @@ def _doubt_sizes(name: str, cells: pl.Series, values: pl.Series, sizes: pl.Serie
             "mixed_sizes",
             f"In column {shown(name)}, {_example(cells, plain)} was read as it stands, beside "
             f"{_example(cells, sized)}. If the plain numbers are in thousands or millions, upload with the "
-            "option unit set to say so.",
+            "option `unit` set to say so.",
         )

@@ -37,7 +37,7 @@ def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None 
         report.reading.sheets, sheets = read_sheets(content, options.sheet, limits)
         return table_from_grid(chosen_sheet(sheets, report), options, limits, report)
     if options.sheet is not None:
-        report.warn("option_ignored", "The file is not a workbook, so the option sheet was not used.")
+        report.warn("option_ignored", "The file is not a workbook, so the option `sheet` was not used.")
     if content.startswith((b"PAR1\x15", b"PAR1\x19")) or content[:4] == content[-4:] == b"PAR1":
         report.reading.format = "parquet"
         return table_from_columns(read_parquet(content, limits), options, report)

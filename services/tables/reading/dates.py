@@ -68,7 +68,7 @@ def read_dates(name: str, cells: pl.Series, options: ReadOptions, report: Report
         example = distinct.filter(open_order & (a != b))[0]
         message = (
             f"In column {shown(name)}, {shown(example)} could have the day or the month first, so the column "
-            "is kept as text. Its years can be used. For dates, set the option date_order to dmy or mdy."
+            "is kept as text. Its years can be used. For dates, set the option `date_order` to dmy or mdy."
         )
         report.decide(name, "ambiguous_date_order", message)
         report.warn("ambiguous_date_order", message)
@@ -109,7 +109,9 @@ def full_years(name: str, short: np.ndarray, options: ReadOptions, report: Repor
     if options.two_digit_years_from:
         report.decide(name, "two_digit_years", message)
     else:
-        remedy = f"For a century that does not start in {start}, upload with the option two_digit_years_from."
+        remedy = (
+            f"For a century that does not start in {start}, upload with the option `two_digit_years_from`."
+        )
         report.doubt(name, "two_digit_years", f"{message} {remedy}")
     return years
 

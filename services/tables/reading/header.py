@@ -139,7 +139,7 @@ def unique_names(headers: Sequence[str], report: Report) -> list[str]:
             raise Refusal(
                 "invalid_header",
                 f"Column {place} is headed {shown(header)}. Give it a name of at most {MAX_NAME_LENGTH} "
-                "printable characters, or name the right row in the option header_row.",
+                "printable characters, or name the right row in the option `header_row`.",
             )
         name = stem = header or f"column_{place}"
         copy = 1

@@ -156,7 +156,7 @@ class Body:
                 raise Refusal(
                     "several_tables",
                     f"Row {self.start + row + 1} seems to head a second table: {shown(row_text(cells))}. "
-                    "Send one table at a time, or set the option header_row to read the last.",
+                    "Send one table at a time, or set the option `header_row` to read the last.",
                 )
 
     def _find_foot(self, skips: Skips, last: int) -> None:
@@ -219,7 +219,7 @@ class Body:
                 "ragged_rows",
                 f"Row {self.start + row + 1} has {counted(int(self.widths[row]), 'cell')} and the table "
                 f"{width}: {shown(row_text(self.grid.rows(self.start + row, 1)[0]))}. Quote cells that hold "
-                "the delimiter and fill in missing ones, or set the option delimiter or header_row.",
+                "the delimiter and fill in missing ones, or set the option `delimiter` or `header_row`.",
             )
         if short.any():
             report.warn(

@@ -15,15 +15,18 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
     if isinstance(inflation.index, str):
         levels, which = context.price_indices.get(inflation.index, {}), f"The index {inflation.index}"
     else:
-        levels, which = {int(year): level for year, level in inflation.index.items()}, "data.inflation.index"
+        levels, which = (
+            {int(year): level for year, level in inflation.index.items()},
+            "`data.inflation.index`",
+        )
     distinct, places = np.unique(years, return_inverse=True)
     lacking = [year for year in distinct.tolist() if year not in levels]
     if lacking or inflation.to_year not in levels:
         span = f" It runs from {min(levels)} to {max(levels)}." if levels else ""
         what, remedy = (
-            (f"{listed(lacking, 10)}, where there are losses", "Narrow data.period")
+            (f"{listed(lacking, 10)}, where there are losses", "Narrow `data.period`")
             if inflation.to_year in levels
-            else (f"{inflation.to_year}, which is data.inflation.to_year", "Choose another year")
+            else (f"{inflation.to_year}, which is `data.inflation.to_year`", "Choose another year")
         )
         raise Refusal(
             "year_outside_index",
@@ -39,13 +42,13 @@ def restated(unit: Unit, column: str, inflation: Inflation, context: Context) ->
     if unit.adjusted:
         context.warn(
             "already_adjusted",
-            f"The table says that column {shown(column)} is already adjusted, so data.inflation counts "
-            "inflation twice. Drop data.inflation, or choose a column of unadjusted losses.",
+            f"The table says that column {shown(column)} is already adjusted, so inflation is "
+            "counted twice. Drop `data.inflation`, or choose a column of unadjusted losses.",
         )
     if inflation.index == "us_cpi" and unit.currency not in (None, "$", "US$"):
         context.warn(
             "index_currency",
-            f"Column {shown(column)} is in {unit.currency}, but us_cpi measures prices in US dollars. "
-            "Give that currency's own index in data.inflation.index.",
+            f"Column {shown(column)} is in {unit.currency}, but the index measures prices in US dollars. "
+            "Give that currency's own index in `data.inflation.index`.",
         )
     return unit.model_copy(update={"adjusted": True, "price_year": inflation.to_year})

@@ -69,7 +69,7 @@ def _frame(data: Data, context: Context) -> pl.DataFrame:
         if totals := table.reading.skipped_rows:
             raise Refusal(
                 "total_row",
-                f"data.rows[{totals[0].first - 1}] is a total, and would count as a loss: "
+                f"`data.rows[{totals[0].first - 1}]` is a total, and would count as a loss: "
                 f"{shown(totals[0].text)}. Remove it.",
             )
         return table.frame
@@ -77,7 +77,7 @@ def _frame(data: Data, context: Context) -> pl.DataFrame:
         years = [] if data.years is None else [("year", pl.Series(data.years, dtype=pl.Int64))]
         return inline_table([("loss", pl.Series(data.losses, dtype=pl.Float64)), *years]).frame
     if data.dataset_id is None or data.dataset_id not in context.tables:
-        raise Refusal("unknown_dataset", f"data.dataset_id: there is no dataset {shown(data.dataset_id)}.")
+        raise Refusal("unknown_dataset", f"`data.dataset_id`: there is no dataset {shown(data.dataset_id)}.")
     return context.tables[data.dataset_id]
 
 
@@ -90,7 +90,7 @@ def _usual(notes: Notes, wide: Stacked | None, data: Data, context: Context) -> 
         return notes.roles
     context.warn(
         "unadjusted_column_used",
-        f"Column {shown(notes.roles['loss'])} is already adjusted for inflation, so data.inflation was "
+        f"Column {shown(notes.roles['loss'])} is already adjusted for inflation, so the index was "
         f"applied to {shown(nominal)} instead.",
     )
     return notes.roles | {"loss": nominal}
@@ -111,7 +111,7 @@ def _assign(
         fits = [(role, named[role]) for role in roles if role in named]
         if len(fits) > 1:
             both = " and ".join(role for role, _ in fits)
-            raise Refusal("conflicting_columns", f"data.columns names both {both}. Give one of them.")
+            raise Refusal("conflicting_columns", f"`data.columns` names both {both}. Give one of them.")
         if not fits:
             taken = {*named.values(), *columns.values()}
             free = [name for name in column_names(frame) if name not in taken]
@@ -142,7 +142,7 @@ def _repeat_doubts(selection: Selection, notes: Notes, context: Context) -> None
                 context.warn(
                     "mixed_samples",
                     f"The rows hold {counted(samples.n_unique(), 'value')} of {shown(name)}, statistics as "
-                    "well as samples, so each event counts more than once. Choose one with data.where.",
+                    "well as samples, so each event counts more than once. Choose one with `data.where`.",
                 )
 
 
@@ -156,7 +156,7 @@ def _warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Contex
         context.warn(
             "unadjusted_only",
             f"Column {shown(loss)} is empty in {counted(count, 'row')} where {shown(nominal)} has a loss. "
-            "To count those losses, give data.inflation, which restates the unadjusted column.",
+            "To count those losses, give `data.inflation`, which restates the unadjusted column.",
         )
 
 
@@ -168,7 +168,8 @@ def _used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
     if len({(unit.currency, unit.size) for unit in units if unit.label()}) > 1:
         raise Refusal(
             "mixed_units",
-            f"The columns stacked as {shown(name)} are in different units. List those of one in data.stack.",
+            f"The columns stacked as {shown(name)} are in different units. "
+            "List those of one in `data.stack`.",
         )
     unit = units.pop() if len(units) == 1 else Unit()
     if data.inflation:
@@ -197,7 +198,7 @@ def _dated(selection: Selection, needed: bool) -> Selection:
         "year",
         "invalid_year",
         "is not a year such as 1980 or a date such as 1980-04-10. Correct it, or name another column "
-        "in data.columns.year",
+        "in `data.columns.year`",
     )
     period = selection.data.period
     if period is None:
@@ -207,7 +208,7 @@ def _dated(selection: Selection, needed: bool) -> Selection:
     if not inside.any():
         raise Refusal(
             "no_rows",
-            f"No row falls in data.period, {period.first} to {period.last}. "
+            f"No row falls in `data.period`, {period.first} to {period.last}. "
             f"The rows selected run from {years.min()} to {years.max()}.",
         )
     return replace(selection, rows=selection.rows[inside], years=years[inside], period=period)

@@ -56,10 +56,11 @@ class Selection:
             ~np.isfinite(values) & filled(cells),
             role,
             f"non_finite_{role}",
-            "is not a finite number. Correct the cell, empty it, or leave it out with a range in data.where",
+            "is not a finite number. Correct the cell, empty it, or leave it out with a "
+            "range in `data.where`",
         )
         self.refuse_any(
-            values < 0, role, f"negative_{role}", "is negative. Correct it, or leave it out with data.where"
+            values < 0, role, f"negative_{role}", "is negative. Correct it, or leave it out with `data.where`"
         )
         if role not in MONEY:
             return values.copy()
@@ -67,7 +68,7 @@ class Selection:
             scaled: Floats = values * self.data.scale
             if self.uplifts is not None:
                 scaled = np.where(values > 0, scaled * self.uplifts[self.rows], scaled)
-        change = "data.scale" if self.uplifts is None else "data.scale or data.inflation"
+        change = "`data.scale`" if self.uplifts is None else "`data.scale` or `data.inflation`"
         self.refuse_any(
             (values > 0) & ~((scaled > 0) & np.isfinite(scaled)),
             role,
@@ -84,7 +85,7 @@ class Selection:
             role,
             "not_a_number",
             "is not a number. Correct it or, to leave out every such cell, give column "
-            f'{shown(self.columns[role])} the range {{"min": 0}} in data.where',
+            f'{shown(self.columns[role])} the range {{"min": 0}} in `data.where`',
         )
         if words.any():
             first = int(words.argmax())
@@ -98,7 +99,7 @@ class Selection:
         """As text, with no empty cell."""
         cells = self.cells(role)
         if cells.null_count():
-            fault = f"names no {role}. Fill it in, or leave the row out with data.where"
+            fault = f"names no {role}. Fill it in, or leave the row out with `data.where`"
             self.refuse_any(cells.is_null().to_numpy(), role, f"missing_{role}", fault)
         return as_text(cells)
 

@@ -32,8 +32,8 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         values = condition if isinstance(condition, list) else [condition]
         matches, absent = _among(cells, values)
         if absent or not values:
-            note = f"data.where: column {shown(name)} has no {listed(absent) or 'match in an empty list'}."
-            note = f"{note} {_holdings(cells)}"
+            lacking = listed(absent) or "match in an empty list"
+            note = f"Column {shown(name)} has no {lacking}. {_holdings(cells)} Check `data.where`."
             if not matches.any():
                 raise Refusal("no_rows", note)
             context.warn("unmatched_value", note)
@@ -53,7 +53,8 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         kept &= _within(name, cells, bounds, kept)
     if not kept.any():
         raise Refusal(
-            "no_rows", f"No row meets all the conditions of data.where, on {listed(list(where))}. Relax one."
+            "no_rows",
+            f"No row meets all the conditions of `data.where`, on {listed(list(where))}. Relax one.",
         )
     return kept
 
@@ -102,7 +103,7 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
         if end is not None and np.isnan(limit):
             raise Refusal(
                 "invalid_where",
-                f"data.where: min and max for column {shown(name)} must be {kind}; found {shown(end)}.",
+                f"`data.where`: min and max for column {shown(name)} must be {kind}; found {shown(end)}.",
             )
     values = _magnitudes(cells, dated)
     present = filled(cells)
@@ -110,14 +111,16 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
         row = int(unreadable[0])
         raise Refusal(
             "invalid_where",
-            f"data.where: a range needs {kind}, but row {row + 1}, column {shown(name)} holds "
+            f"`data.where`: a range needs {kind}, but row {row + 1}, column {shown(name)} holds "
             f"{shown(cells[row])}. Correct the cell, or list the values to keep."
-            + (" If day and month are in doubt, upload with the option date_order." if dated else ""),
+            + (" If day and month are in doubt, upload with the option `date_order`." if dated else ""),
         )
     # An open end is NaN, which no value is beyond.
     inside: Bools = present & ~(values < limits[0]) & ~(values > limits[1])
     if not inside.any():
-        raise Refusal("no_rows", f"data.where: nothing in {shown(name)} is in that range. {_holdings(cells)}")
+        raise Refusal(
+            "no_rows", f"`data.where`: nothing in {shown(name)} is in that range. {_holdings(cells)}"
+        )
     return inside
 
 

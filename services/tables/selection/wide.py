@@ -50,8 +50,8 @@ def stacked(
         if 0 < len(totals := list(filter(says_total, chosen))) < len(chosen):
             context.warn(
                 "total_stacked",
-                f"data.stack lists {listed(totals)} beside other columns. If that is their total, each loss "
-                "counts twice: take it off the list.",
+                f"The columns stacked include {listed(totals)}. If that is the total of the others, each "
+                "loss counts twice. Take a total out of `data.stack`.",
             )
         return _by_peril(frame, chosen, data)
     if any(name and folded(name) in present for name in (data.columns.loss, data.columns.ratio)):
@@ -70,7 +70,7 @@ def stacked(
     context.warn(
         "columns_stacked",
         f"The columns {listed(perils, 10)} were taken as the losses of one peril or risk each. "
-        "To choose others, list them in data.stack.",
+        "To choose others, list them in `data.stack`.",
     )
     return _by_peril(frame, perils, data)
 

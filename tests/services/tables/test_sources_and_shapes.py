@@ -263,7 +263,7 @@ def test_inline_data_follows_the_rules_of_files():
     events = event_losses(Data(losses=[1, 2], years=[72, 92]), context := Context())
     assert (events.years.tolist(), warning_codes(context)) == ([1972, 1992], {"two_digit_years"})
     rows = [{"peril": "Hail", "loss": 1}, {"peril": "Wind", "loss": 2}, {"peril": "Total", "loss": 3}]
-    with pytest.raises(Refusal, match=r"data.rows\[2\] is a total"):
+    with pytest.raises(Refusal, match=r"data.rows\[2\]` is a total"):
         event_losses(Data(rows=rows), Context())
 
 

@@ -245,7 +245,7 @@ def test_headers(text, names):
             {"decimal": ","},
             [["x", 1234], ["y", 950]],
         ),
-        ("loss\n1,234\n950", "ambiguous_decimal", "option decimal", {"decimal": "."}, [[1234], [950]]),
+        ("loss\n1,234\n950", "ambiguous_decimal", "option `decimal`", {"decimal": "."}, [[1234], [950]]),
         (
             "a;b\nx;1.5\ny;2,5\nz;3",
             "ambiguous_decimal",
@@ -353,7 +353,7 @@ def test_the_list_of_skipped_rows_is_bounded_and_keeps_what_matters():
         ("year,loss,remark\n1980,1,234\n1981,950", {}, "ragged_rows", "Row 3"),
         ('name,loss\n"open,1\nb,2', {}, "malformed_csv", "Row 2"),
         ("x" * 300 + "\n1", {}, "invalid_header", "200"),
-        ("loss\n1", {"header_row": 9}, "invalid_header", "row 9"),
+        ("loss\n1", {"header_row": 9}, "invalid_header", "Row 9"),
         (b"loss\n1\n\xfc", {"encoding": "utf-8"}, "unsupported_encoding", "Line 3"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "unsupported_format", "binary"),
         ("<html>\n<p>Sign in</p>", {}, "unsupported_format", "HTML"),

@@ -264,7 +264,7 @@ class _Parser:
             raise Refusal(
                 "malformed_csv",
                 f"Row {number} cannot be read ({error}). Close each quoted cell, and double any quotation "
-                "mark inside it. If the cells are not separated as guessed, set the option delimiter.",
+                "mark inside it. If the cells are not separated as guessed, set the option `delimiter`.",
             ) from None
 
 

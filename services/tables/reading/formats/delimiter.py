@@ -93,5 +93,5 @@ def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
     raise Refusal(
         "ambiguous_delimiter",
         f"The line {shown(lines[numbers[0]])} may be one number with a comma in it, or a cell on each side "
-        "of the comma. Set the option delimiter to 'none' for one column, or to ',' for several.",
+        "of the comma. Set the option `delimiter` to 'none' for one column, or to ',' for several.",
     )

@@ -42,7 +42,7 @@ def _refuse_binary(content: bytes) -> None:
         raise Refusal(
             "unsupported_format",
             f"Line {line} holds a NUL byte, so the file is binary or damaged. Save it as CSV, xlsx, ods, "
-            "Parquet or JSON. If it is text, remove that byte, or set the option encoding.",
+            "Parquet or JSON. If it is text, remove that byte, or set the option `encoding`.",
         )
 
 
@@ -83,7 +83,7 @@ def _code_page(content: bytes, report: Report) -> str:
     report.warn(
         "encoding_guessed",
         f"The file is not UTF-8, and was read as {encoding}, which gives {example!r}. "
-        "If letters look wrong, name the right one in the option encoding.",
+        "If letters look wrong, name the right one in the option `encoding`.",
     )
     return encoding
 
@@ -95,6 +95,6 @@ def _recoded(content: bytes, encoding: str) -> bytes:
         line = content[: getattr(error, "start", 0)].count(b"\n") + 1
         raise Refusal(
             "unsupported_encoding",
-            f"Line {line} is not {encoding} text. Name the right encoding in the option encoding, "
+            f"Line {line} is not {encoding} text. Name the right encoding in the option `encoding`, "
             "or save the file as UTF-8.",
         ) from None

@@ -31,7 +31,7 @@ def read_sheets(content: bytes, sheet: str | None, limits: TableLimits) -> tuple
         lacking = "visible sheet" if sheet is None else f"sheet {shown(sheet)}"
         raise Refusal(
             "unknown_sheet",
-            f"The workbook has no {lacking}. Name one of {listed(names)} in the option sheet.",
+            f"The workbook has no {lacking}. Name one of {listed(names)} in the option `sheet`.",
         )
     return names, {fields["name"].replace("\0", ""): _grid(fields, payload) for fields, payload in parts}
 
