@@ -22,7 +22,8 @@ from schemas.datasets import Dataset
 from schemas.diagnostics import DiagnosticsRequest, DiagnosticsResult
 from schemas.distributions import GivenDistribution
 from schemas.estimator_studies import EstimatorStudyRequest, EstimatorStudyResult
-from schemas.fits import FitRequest, FitResult, ModelEntry
+from schemas.fit_models import ModelEntry
+from schemas.fits import FitRequest, FitResult
 from schemas.forecast_backtests import ForecastBacktestRequest, ForecastBacktestResult
 from schemas.forecasts import ForecastRequest, ForecastResult
 from schemas.priors import PriorRequest, PriorResult

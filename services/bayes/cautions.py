@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from schemas.common import Notice
-from schemas.fits import ModelEntry
+from schemas.fit_models import ModelEntry
 from schemas.posteriors import IndependentPrior, PosteriorSummary
 from schemas.priors import LognormalParetoPrior, MixturePrior
 from services.bayes.exact.conflict import Conflict

@@ -7,7 +7,7 @@ from typing import get_args
 
 from scipy import special
 
-from schemas.fits import ModelFit
+from schemas.fit_models import ModelFit
 from schemas.posteriors import BayesFactor, Evidence
 from services.context import Context
 from services.distributions.tabulated import LOG_LARGEST

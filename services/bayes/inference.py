@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.common import Notice
-from schemas.fits import ModelEntry
+from schemas.fit_models import ModelEntry
 from schemas.posteriors import DensityCurve, IndependentPrior, ModelPrior, PosteriorPoints, PosteriorSummary
 from services.arrays import Floats, finite_or_none
 from services.bayes import cautions

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from schemas.common import Notice
-from schemas.fits import FitRequest, ModelEntry, ModelFit
+from schemas.fit_models import ModelEntry, ModelFit
+from schemas.fits import FitRequest
 from services.arrays import finite_or_none
 from services.bayes.inference import infer
 from services.bayes.predictive import predictive

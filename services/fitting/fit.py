@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from schemas.common import Notice
-from schemas.fits import Criterion, FitMethod, FitRequest, FitResult, ModelFit, OrderedLoss
+from schemas.fit_models import ModelFit
+from schemas.fits import Criterion, FitMethod, FitRequest, FitResult, OrderedLoss
 from services.bayes import inference
 from services.bayes.comparison import compare
 from services.context import Context

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from schemas.common import Notice
-from schemas.fits import GoodnessOfFit, TailCheck, TailTest
+from schemas.fit_models import GoodnessOfFit, TailCheck, TailTest
 from services.arrays import finite_or_none
 from services.distributions.family import Family
 from services.distributions.log_space import log_complement

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from schemas.common import Notice
-from schemas.fits import AVERAGE, FitRequest, FitResult, ModelFit, ThresholdSearch
+from schemas.fit_models import ModelFit, ThresholdSearch
+from schemas.fits import AVERAGE, FitRequest, FitResult
 from schemas.risk_measures import Basis
 from services.bayes.predictive import Predictive, predictive
 from services.context import Context

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from schemas.fits import FitResult, ModelFit
+from schemas.fit_models import ModelFit
+from schemas.fits import FitResult
 
 # On the scale of Kass and Raftery (1995), a difference in BIC under 2 is no evidence and over 10 very strong.
 INDISTINCT, PLAUSIBLE = 2.0, 10.0

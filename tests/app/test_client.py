@@ -31,7 +31,7 @@ from app.client import (
     connection,
 )
 from app.client.wire import decode, encode
-from schemas.fits import ModelFit
+from schemas.fit_models import ModelFit
 from tests.app.service import Service, free_port
 from tests.reference import ROOT
 

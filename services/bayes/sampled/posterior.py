@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from schemas.fits import ThresholdRange
+from schemas.fit_models import ThresholdRange
 from schemas.posteriors import Marginal
 from services.arrays import Floats
 from services.bayes.sampled import importance, priors

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from schemas.common import Notice
-from schemas.fits import ThresholdSearch
+from schemas.fit_models import ThresholdSearch
 from services.errors import Refusal
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from schemas.fits import ThresholdSearch
+from schemas.fit_models import ThresholdSearch
 from services.distributions.families.peaks import Peaks
 from services.distributions.families.spliced import Spliced
 from services.distributions.family import Family

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from scipy.special import xlog1py
 
-from schemas.fits import ThresholdPoint, ThresholdSearch
+from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.arrays import Floats
 from services.distributions.families.peaks import Peaks
 from services.distributions.families.spliced import Spliced

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from schemas.fits import ThresholdRange
+from schemas.fit_models import ThresholdRange
 from services.arrays import Floats, Ints
 from services.errors import Refusal
 from services.fitting.sample import ROUNDING, Sample

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.fits import ThresholdPoint, ThresholdSearch
+from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.arrays import Floats, Ints
 from services.errors import Refusal
 from services.fitting.coordinates import Coordinates
