@@ -117,7 +117,7 @@ class ForecastRequest(ForecastSettings):
     `robust_exponential` are their baselines; `window_mean` takes the years as independent and lognormal;
     `ensemble` weights those six, on `window` and on up to three times as many years, by their past
     forecasts."""
-    interval_level: Annotated[float, Field(ge=0.5, le=0.999)] | None = 0.95
+    confidence: Annotated[float, Field(ge=0.5, le=0.999)] | None = 0.95
     """Confidence of `parameter_intervals` and `loss_free.interval`; null leaves them out, which is faster."""
     paths: Annotated[int, Field(ge=1_000, le=2_000_000), WHOLE] = 100_000
     """How many futures to simulate. Four times as many halve the Monte Carlo error."""
@@ -250,7 +250,7 @@ class LossFreeEstimate(Result):
     """Their share of the window, with the years before it counting as one more year. It is never 0. For
     `ensemble`, the weighted mean of its members'."""
     interval: Interval | None
-    """Clopper and Pearson's, from the window alone, at `interval_level`."""
+    """Clopper and Pearson's, from the window alone, at `confidence`."""
 
 
 class EnsembleMember(Result):
@@ -272,7 +272,7 @@ class SeriesForecast(Result):
     parameters: Annotated[ForecastParametersUsed | dict[str, float], Field(union_mode="left_to_right")]
     """Estimated or given. Each model has names of its own; `ensemble` gives each model's weight."""
     parameter_intervals: dict[str, Interval] | None
-    """For `two_factor` on data: parameter → [low, high] at `interval_level`; an end that the data leave open
+    """For `two_factor` on data: parameter → [low, high] at `confidence`; an end that the data leave open
     is null. Those of `delta`, `gamma`, `eta` and `rho` take the volatility in `history` as observed
     exactly."""
     members: list[EnsembleMember]

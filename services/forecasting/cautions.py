@@ -121,7 +121,7 @@ def warn_of_open_ends(intervals: dict[str, Ends], context: Context) -> None:
     ]
     if open_ends:
         context.warn(
-            "open_interval",
+            "unbounded_interval",
             f"These ends of parameter_intervals are null: {', '.join(open_ends)}. The window does not rule "
             "out values as far as the edge of the parameter's range. A longer window may close them.",
         )
@@ -178,7 +178,7 @@ def warn_of_levels(settings: ForecastSettings, years: int, context: Context) -> 
 def warn_of_bounds(bounds: Floats, largest_loss: float, context: Context) -> None:
     if np.isinf(bounds).any():
         context.warn(
-            "loss_overflow",
+            "overflow",
             "A bound is beyond 1.8e308, the largest number that can be held, and is null. Lower the level, "
             "or check the losses for a mistyped amount.",
         )

@@ -107,8 +107,8 @@ def _from_data(request: ForecastRequest, series: AnnualSeries, context: Context)
         calibration = calibrate(history, ewma_weight=request.ewma_weight, rho_estimator=request.rho_estimator)
         cautions.warn_of_calibration(calibration, context)
         cautions.warn_of_process(calibration.process, context)
-        if request.interval_level is not None:
-            ends = calibration.intervals(request.interval_level)
+        if request.confidence is not None:
+            ends = calibration.intervals(request.confidence)
             cautions.warn_of_open_ends(ends, context)
             intervals = {name: list(pair) for name, pair in ends.items()}
     else:
@@ -124,7 +124,7 @@ def _from_data(request: ForecastRequest, series: AnnualSeries, context: Context)
         parameters=_parameters(process, scale),
         parameter_intervals=intervals,
         members=_members(rolling, now) if model == "ensemble" else [],
-        loss_free=_loss_free(history, loss_free, request.interval_level),
+        loss_free=_loss_free(history, loss_free, request.confidence),
         history=_history_years(history, request.ewma_weight),
         forecasts=years_ahead(request, process, scale, estimated, simulating),
     )

@@ -24,7 +24,7 @@ def _enough_paths(paths: int, share: float, level: float, context: Context) -> b
     enough = min(share, 1 - share) * paths >= _LEAST_PATHS_BEYOND - 1e-6
     if not enough:
         context.warn(
-            "too_few_paths",
+            "few_tail_paths",
             f"Fewer than {_LEAST_PATHS_BEYOND} of the {paths:,} paths lie beyond level {level}, so its "
             "simulated quantiles are null. Raise paths, or ask for a less extreme level.",
         )
@@ -37,7 +37,7 @@ def _read_money(
     loss, error = read_quantile(ordered, share)
     if not math.isfinite(error):
         context.warn(
-            "loss_overflow",
+            "overflow",
             f"At level {level} a loss or its standard error is beyond 1.8e308, the largest number that "
             "can be held, and is null. Check the transform and the parameters; log_loss is unaffected.",
         )

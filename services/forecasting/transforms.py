@@ -88,7 +88,7 @@ def select_history(years: Ints, totals: Floats, *, window: int, transform: Trans
         cumulative = float(totals.sum()) if transform == "cumulative_log_return" else None
     if transform != "log" and (values[known].max() < 1e-100 or cumulative == np.inf):
         raise Refusal(
-            "losses_out_of_range",
+            "out_of_range",
             f"The annual totals are too large or too small for transform {transform}. "
             "Use transform log, or change their unit with data.scale.",
         )

@@ -194,8 +194,6 @@ def _model(analysis: Analysis) -> list[Table]:
         Column("Value", lambda row: row[1], "number"),
     ]
     if intervals:
-        columns.append(
-            Column(f"{level(analysis.request['interval_level'])} interval", interval, interval=True)
-        )
+        columns.append(Column(f"{level(analysis.request['confidence'])} interval", interval, interval=True))
     rows = [row for row in result["parameters"].items() if row[1] is not None]
     return [Table("Parameters", rows, columns, "They describe the log-loss, not the loss itself.")]

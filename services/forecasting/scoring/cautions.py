@@ -33,8 +33,8 @@ def warn_of_scores(result: SeriesBacktest, context: Context) -> None:
             "zero_log_loss": any(point.log_loss == 0 for point in tested.points),
             "undefined_score": None in (skill.rmse, skill.pinball_loss)
             or any(None in (each.nrmse, each.mape) for each in errors),
-            "too_few_forecasts": None in (skill.pinball_loss_p_value, skill.rmse_p_value),
-            "loss_overflow": tested.pinball_loss_in_money is None,
+            "few_forecasts": None in (skill.pinball_loss_p_value, skill.rmse_p_value),
+            "overflow": tested.pinball_loss_in_money is None,
             "few_expected_exceedances": any(
                 each.expected_exceedances < FEW_EXPECTED for each in tested.coverage
             ),
@@ -52,9 +52,9 @@ _MESSAGES = {
     "zero_log_loss": "Years with a log-loss of 0 are left out of the MAPE, which would divide by it.",
     "undefined_score": "Some NRMSE, MAPE or skill is null, because the values to be forecast are missing, "
     "all equal or all 0, or because window_mean made no error.",
-    "too_few_forecasts": f"At some horizons the forecasts number fewer than {LEAST_SPANS} times the horizon. "
+    "few_forecasts": f"At some horizons the forecasts number fewer than {LEAST_SPANS} times the horizon. "
     "No margin between models can be tested there, and its p-value is null.",
-    "loss_overflow": "A bound or a pinball loss in money is beyond 1.8e308 and is null. Check the losses for "
+    "overflow": "A bound or a pinball loss in money is beyond 1.8e308 and is null. Check the losses for "
     "a mistyped amount.",
     "few_expected_exceedances": f"At some levels fewer than {FEW_EXPECTED:.0f} exceedances are expected. Go "
     "by exact_p_value, and do not take a pass as proof: a bound that is much too low can pass as well.",

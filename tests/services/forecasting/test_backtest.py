@@ -40,7 +40,7 @@ def test_later_years_change_no_earlier_forecast_and_each_is_the_one_then_served(
         made = [[point.model_dump(exclude=outcomes) for point in each.points[:2]] for each in (one, other)]
         assert made[0] == made[1]
     for tested in first.models[1::2]:
-        fields = {"data": data(losses[:21]), "model": tested.model, "horizons": [2], "interval_level": None}
+        fields = {"data": data(losses[:21]), "model": tested.model, "horizons": [2], "confidence": None}
         request = ForecastRequest.model_validate(fields | options | {"paths": 1000})
         served = forecast.compute(request, forecast.prepare(request, Context()), Context()).forecasts[0]
         point = tested.points[1]

@@ -25,9 +25,7 @@ TRANSFORMS = ["log", "log1p", "cumulative_log_return"]
 
 
 def run(**fields):
-    request = ForecastRequest.model_validate(
-        {"paths": 5000, "horizons": [1, 3], "interval_level": None} | fields
-    )
+    request = ForecastRequest.model_validate({"paths": 5000, "horizons": [1, 3], "confidence": None} | fields)
     context = Context(tables=TABLES)
     return compute(request, prepare(request, context), context), warning_codes(context)
 
@@ -50,7 +48,7 @@ def bounds(result, of="bounds", field="loss"):
 def test_the_examples_run_and_their_stored_form_repeats(example):
     stored = ForecastRequest.model_validate(example | {"paths": 2000}).model_dump(mode="json")
     result, codes = run(**stored)
-    assert result == run(**example, paths=2000, interval_level=0.95)[0]
+    assert result == run(**example, paths=2000, confidence=0.95)[0]
     assert ("plug_in_quantiles" if "data" in example else "known_parameters") in codes
 
 
@@ -115,7 +113,7 @@ def test_returned_parameters_repeat_the_forecast(transform, last):
 
 
 def test_1988_has_its_own_probability():
-    result, codes = run(data=US, window=37, levels=[0.02, 0.5, 0.99], interval_level=0.95)
+    result, codes = run(data=US, window=37, levels=[0.02, 0.5, 0.99], confidence=0.95)
     assert result.parameters.loss_free_probability == result.loss_free.probability == 1.5 / 38
     assert result.loss_free.interval == pytest.approx([1 - 0.975 ** (1 / 37), 0.1416], abs=1e-4)
     assert (result.history[8].year, result.history[8].loss, result.history[8].log_loss) == (1988, 0, None)
@@ -132,9 +130,7 @@ def test_1988_has_its_own_probability():
 
 
 def test_a_window_without_a_loss_free_year_does_not_rule_one_out():
-    short, long = (
-        run(data=annual(1 + np.arange(n) % 7), interval_level=0.9, model="ar1")[0] for n in (10, 59)
-    )
+    short, long = (run(data=annual(1 + np.arange(n) % 7), confidence=0.9, model="ar1")[0] for n in (10, 59))
     assert (short.loss_free.probability, long.loss_free.probability) == pytest.approx((0.5 / 11, 0.01 / 11))
     assert short.loss_free.interval == pytest.approx([0, 1 - 0.05**0.1])
 
@@ -170,10 +166,10 @@ def test_cumulative_returns_compound():
 
 
 def test_a_constant_series_is_forecast_as_itself():
-    result, codes = run(data=annual([7] * 10), interval_level=0.95)
+    result, codes = run(data=annual([7] * 10), confidence=0.95)
     assert quantiles(result) == pytest.approx(7)
     assert result.parameter_intervals["alpha"] == [None, None]
-    assert {"zero_volatility", "open_interval"} <= codes
+    assert {"zero_volatility", "unbounded_interval"} <= codes
 
 
 @pytest.mark.parametrize("growth", [1.2, 0.7])
@@ -195,7 +191,7 @@ def test_overflow_and_unreachable_levels_are_null():
     median, extreme = result.forecasts[0].quantiles
     assert (median.loss, extreme.log_loss) == (None, None)
     assert median.log_loss == pytest.approx(800, rel=0.01)
-    assert {"loss_overflow", "too_few_paths"} <= codes
+    assert {"overflow", "few_tail_paths"} <= codes
 
 
 @pytest.mark.parametrize(
@@ -209,7 +205,7 @@ def test_overflow_and_unreachable_levels_are_null():
         ({"data": annual([5, 0, 6, 0])}, "too_few_years", "needs 10 years of data"),
         ({"data": annual([5, 6] + [0] * 28), "bound": "gpd_mean"}, "too_few_years", "use bound calibrated"),
         ({"data": annual([1, 2, 3, 4, 5] + [0] * 101)}, "no_recent_loss", "2004"),
-        ({"data": annual([1e-200] * 10), "transform": "log1p"}, "losses_out_of_range", "data.scale"),
+        ({"data": annual([1e-200] * 10), "transform": "log1p"}, "out_of_range", "data.scale"),
         ({"data": annual(range(1, 13)), "bound": "gpd_mean"}, "too_few_years", "needs 15 years"),
         ({"data": annual([1, 2] * 501), "bound": "gpd_mean"}, "too_many_years", "1,000"),
         ({"parameters": GIVEN, "transform": TRANSFORMS[2]}, "transform_mismatch", "cumulative_loss"),
@@ -338,7 +334,7 @@ def test_any_series_is_refused_or_gives_a_forecast_that_repeats(losses, transfor
     options = {"transform": transform, "paths": 1000}
     try:
         result, _ = run(
-            data=annual(losses), window=6, interval_level=0.95 if len(losses) > 10 else None, **options
+            data=annual(losses), window=6, confidence=0.95 if len(losses) > 10 else None, **options
         )
     except Refusal:
         return
