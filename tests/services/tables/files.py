@@ -1,6 +1,7 @@
 """Writes tables in the forms that users send, and reads them."""
 
 import io
+import struct
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -66,6 +67,37 @@ def xls(sheets):
                 sheet.write(number, place, cell, *([day] if hasattr(cell, "year") else []))
     book.save(file := io.BytesIO())
     return file.getvalue()
+
+
+def xlsb(rows):
+    """One sheet, in the records of [MS-XLSB]; no library writes them."""
+
+    def record(kind, body=b""):
+        return bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7]) + bytes([len(body)]) + body
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    def cell(place, value):
+        kind, body = (6, wide(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+        return record(kind, struct.pack("<II", place, 0) + body)
+
+    size = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    body = b"".join(
+        record(0, struct.pack("<I13x", number)) + b"".join(cell(*each) for each in enumerate(row))
+        for number, row in enumerate(rows)
+    )
+    sheets = record(143) + record(156, bytes(8) + wide("r1") + wide("Losses")) + record(144)
+    link = '<Relationships><Relationship Id="r1" Type="{}" Target="{}"/></Relationships>'.format
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    return zipped(
+        {
+            "_rels/.rels": link(f"{kinds}/officeDocument", "xl/workbook.bin"),
+            "xl/workbook.bin": record(131) + sheets + record(157, bytes(26)) + record(132),
+            "xl/_rels/workbook.bin.rels": link(f"{kinds}/worksheet", "worksheets/sheet1.bin"),
+            "xl/worksheets/sheet1.bin": record(129) + size + record(145) + body + record(146) + record(130),
+        }
+    )
 
 
 def ods(sheets, raw_rows=""):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from services.errors import Refusal
 from services.tables import TableLimits, table_from_rows, table_rows
 from tests.reference import warning_codes
-from tests.services.tables.files import cells, ods, parquet, read, refused, unzipped, xls, xlsx, zipped
+from tests.services.tables.files import cells, ods, parquet, read, refused, unzipped, xls, xlsb, xlsx, zipped
 
 SHEET = [
     [],
@@ -234,3 +234,8 @@ def test_a_flood_of_json_rows_is_refused_before_it_is_parsed(flood, monkeypatch)
 
 def test_the_cells_of_a_json_row_do_not_count_as_rows():
     assert cells(read('[{"a": 1, "b": 2, "c": 3, "d": 4}]', TableLimits(max_rows=1))) == [[1, 2, 3, 4]]
+
+
+def test_a_binary_workbook_is_read():
+    table = read(xlsb([["year", "peril", "loss"], [1980, "Grêle", 1.234], [1981, "Flood", 20]]))
+    assert (table.reading.format, cells(table)) == ("xlsb", [[1980, "Grêle", 1.234], [1981, "Flood", 20]])
