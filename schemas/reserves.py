@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from schemas.annual_losses import Principle
 from schemas.annual_models import MAX_LAYERS, Amount, AnnualLossModel, PositiveAmount
-from schemas.common import DEFAULT_SEED, WHOLE, Id, Interval, Label, RefersTo, Request, Result, Seed
+from schemas.common import DEFAULT_SEED, WHOLE, Id, Interval, Label, Notice, RefersTo, Request, Result, Seed
 
 MAX_YEARS, LEAST_PATHS, MAX_PATHS = 15, 1000, 1_000_000
 
@@ -184,7 +184,7 @@ class NetProfitCondition(Result):
     """Over all the years, in the losses' unit."""
     first_failure: int | None
     """The first horizon at which they do not."""
-    reason: str | None
+    reason: Notice | None
     """Why `holds` is null."""
 
 

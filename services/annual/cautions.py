@@ -8,10 +8,10 @@ import numpy as np
 from services.annual.engine.compound import Estimate
 from services.annual.figures import Answers, Questions
 from services.annual.scenarios import TRIED
-from services.annual.sources.inputs import Events
+from services.annual.sources.inputs import AnnualInputs, Events
 from services.context import Context
 from services.risk.cautions import FRAGILE_TAIL_INDEX, warn_of_unsteady_mean
-from services.wording import amount
+from services.wording import amount, exact, listed
 
 _FEW_TAIL_YEARS = 10
 _NOTABLE_SIMULATION_ERROR = 0.02
@@ -23,6 +23,20 @@ def relative_error(found: Estimate) -> float:
     return float((found.error[known] / np.maximum(found.value, found.error)[known]).max(initial=0))
 
 
+def warn_of_censored_history(inputs: AnnualInputs, context: Context) -> None:
+    events = inputs.source
+    if not isinstance(events, Events) or events.severity is None or events.history is None:
+        return
+    censoring = events.severity.describe().censoring or math.inf
+    for name, layer in zip(inputs.names, inputs.layers, strict=True):
+        if layer.top > censoring:
+            context.warn(
+                "censored_burning_cost",
+                f"The burning cost of {name} may be too low: the layer reaches above {exact(censoring)}, "
+                "where past losses were capped, and takes them as recorded.",
+            )
+
+
 def warn_of_tail(events: Events, answers: Mapping[str, Answers], context: Context) -> None:
     index = float(events.law.tail_index)
     no_mean = [name for name, each in answers.items() if each.part.moments.mean == math.inf]
@@ -30,28 +44,26 @@ def warn_of_tail(events: Events, answers: Mapping[str, Answers], context: Contex
     if index <= 1:
         # A fit passes on a warning of the same code, which speaks of one loss.
         context.warnings[:] = [notice for notice in context.warnings if notice.code != "infinite_mean"]
-        cause = f"The tail index is {index:.4g}, and at 1 or less an unlimited loss has no finite mean"
+        cause = f"An unlimited loss has no finite mean, since the tail index, {index:.4g}, is 1 or less"
         remedy = ""
         if events.severity and events.severity.predictive:
             cause = "The posterior allows tails so heavy that an unlimited loss has no finite mean"
-            remedy = ' basis "plug_in" takes the parameters of one model as known.'
+            remedy = " To take the parameters of one model as known, set `severity.basis` to `plug_in`."
         context.warn(
             "infinite_mean",
-            f"{cause}, so the mean, sd, TVaRs and premiums of {', '.join(no_mean)} are null. A layer with a "
-            f"limit has them all.{remedy}",
+            f"{cause}. So there is no mean, standard deviation, TVaR or premium for {listed(no_mean)}. A "
+            f"layer with a limit has them all.{remedy}",
         )
     elif index <= 2:
         context.warn(
             "infinite_variance",
-            f"The tail index is {index:.4g}. At 2 or less an unlimited loss has no finite variance, so the "
-            f"sd of {', '.join(no_variance)} and the premiums that need it are null.",
+            f"An unlimited loss has no finite variance, since the tail index, {index:.4g}, is 2 or less. So "
+            f"there is no standard deviation, nor a premium that needs one, for {listed(no_variance)}.",
         )
     warn_of_fragile_mean(events, "A layer with a limit is not affected.", context)
     overflowed = any(np.isinf(each.var.value).any() for each in answers.values())
     if overflowed or (index > 1 and no_mean) or (index > 2 and no_variance):
-        context.warn(
-            "overflow", "Figures too large for floating point are null. Check the model and its parameters."
-        )
+        context.warn("overflow", "Some figures are too large to compute. Check the model and its parameters.")
 
 
 def warn_of_fragile_mean(events: Events, remedy: str, context: Context) -> None:
@@ -61,8 +73,8 @@ def warn_of_fragile_mean(events: Events, remedy: str, context: Context) -> None:
     if 1 < index < FRAGILE_TAIL_INDEX:
         context.warn(
             "barely_finite_mean",
-            f"The tail index is only {index - 1:.3g} above 1. Unlimited means and TVaRs grow like "
-            f"1 / (index − 1), so a small error in the index changes them greatly. {remedy}",
+            f"The mean of an unlimited loss barely exists: the tail index is only {index - 1:.3g} above 1. "
+            f"A small error in the index changes such means and TVaRs greatly. {remedy}",
         )
 
 
@@ -76,10 +88,10 @@ def warn_of_selection(
         if each.posterior_error and each.part.method == "fft"
     }
     if missed := [name for name, error in errors.items() if error > questions.request.tolerance]:
-        remedy = " A lower tolerance takes more points, and longer." if points <= TRIED[-1] else ""
+        remedy = " A lower `tolerance` takes more points, and longer." if points <= TRIED[-1] else ""
         context.warn(
             "tolerance_missed",
-            f"Some figures of {', '.join(missed)} may be off by {amount(100 * max(errors.values()), 2)}%, as "
+            f"Some figures of {listed(missed)} may be off by {amount(100 * max(errors.values()), 2)}%, as "
             f"{points:,} points stand for the posterior. Each has its error beside it.{remedy}",
         )
 
@@ -92,8 +104,8 @@ def warn_of_errors(answers: Mapping[str, Answers], questions: Questions, context
         if each.part.method != "periods" and np.isnan(asked.value).any():
             context.warn(
                 "beyond_simulation",
-                f"Under annual terms, some figures of {name} are simulated, and those that too few simulated "
-                "years reach are null. Use lower levels and return periods.",
+                f"Some figures of {name} are not given: under annual terms they are simulated, and too few "
+                "simulated years reach them. Use lower `levels` and `return_periods`.",
             )
         cause = "as they are simulated" if error > _NOTABLE_SIMULATION_ERROR else None
         if (
@@ -119,7 +131,7 @@ def warn_of_extrapolation(events: Events, longest: float, context: Context) -> N
         return
     reach = (
         f"The figures reach once in {amount(longest)} years, but the record holds only as many losses as "
-        f"{amount(record, 2)} such years would bring."
+        f"{amount(record, 2)} years would bring at this frequency."
     )
     if severity.fit is None:
         context.warn(
@@ -139,7 +151,7 @@ def warn_of_few_periods(periods: int, questions: Questions, context: Context) ->
     if (chances < questions.rarest).any():
         context.warn(
             "level_beyond_data",
-            f"The table says nothing of years rarer than one in {periods:,}, so those figures are null.",
+            f"The table says nothing of years rarer than one in {periods:,}, so those figures are not given.",
         )
     if ((chances >= questions.rarest) & (chances < _FEW_TAIL_YEARS * questions.rarest)).any():
         context.warn(

@@ -11,18 +11,22 @@ from services.annual.figures import Answers, Questions, annual_loss, asked_chanc
 from services.annual.parts import Part, Summed
 from services.annual.programmes import Modelled, Tabled
 from services.annual.scenarios import select_scenarios
-from services.annual.sources.inputs import AnnualInputs, Events, inputs_of
+from services.annual.sources.inputs import AnnualInputs, Events, check_layer, inputs_of
 from services.arrays import Floats
 from services.context import Context
 
 IntervalMethod = Literal["profile_likelihood", "posterior", "order_statistics"]
+_GROSS, _NET = "the gross", "the net"
 
 
 def prepare(request: AnnualLossesRequest, context: Context) -> AnnualInputs:
     inputs = inputs_of(request, context)
+    for index in range(len(inputs.layers)):
+        check_layer(inputs, index, context)
+    cautions.warn_of_censored_history(inputs, context)
     if overlap := inputs.overlap:
         context.warn(
-            "overlapping_layers", f"{overlap}. Each is priced on its own, as an alternative, and net is null."
+            "overlapping_layers", f"{overlap}. Each is priced on its own, as an alternative; there is no net."
         )
     return inputs
 
@@ -46,19 +50,20 @@ def compute(request: AnnualLossesRequest, inputs: AnnualInputs, context: Context
         answers[name] = Answers.of(part, questions, tolerance)
         context.progress(len(answers) / (len(parts) + 1))
     cautions.warn_of_errors(answers, questions, context)
-    below = {f"layers[{index}]": each.share * each.attachment for index, each in enumerate(inputs.layers)}
+    named = dict(zip(inputs.names, inputs.layers, strict=True))
+    below = {name: each.share * each.attachment for name, each in named.items()}
     answers = {name: each.widened(left_out, below.get(name, 0.0)) for name, each in answers.items()}
     if isinstance(programme, Modelled):
         cautions.warn_of_selection(answers, questions, len(programme.model.scenarios), context)
 
     method, ends = _intervals(programme, events, questions, context)
-    gross = annual_loss(answers["gross"], questions, ends)
+    gross = annual_loss(answers[_GROSS], questions, ends)
     history = events.history if events else None
     layers = [
-        layer_loss(answers[f"layers[{index}]"], questions, layer, terms, programme.usage(index), history)
-        for index, (layer, terms) in enumerate(zip(request.layers, inputs.layers, strict=True))
+        layer_loss(answers[name], questions, request.layers[index], terms, programme.usage(index), history)
+        for index, (name, terms) in enumerate(named.items())
     ]
-    net = annual_loss(answers["net"], questions) if "net" in answers else None if layers else gross
+    net = annual_loss(answers[_NET], questions) if _NET in answers else None if layers else gross
 
     if isinstance(programme, Tabled):
         cautions.warn_of_few_periods(programme.table.count, questions, context)
@@ -79,19 +84,18 @@ def compute(request: AnnualLossesRequest, inputs: AnnualInputs, context: Context
 
 def _parts(programme: Modelled | Tabled, inputs: AnnualInputs, context: Context) -> dict[str, Part]:
     """Under the names by which warnings call them."""
-    parts: dict[str, Part] = {"gross": programme.gross}
     ceded: Sequence[Part] = programme.ceded
-    parts |= {f"layers[{index}]": part for index, part in enumerate(ceded)}
+    parts: dict[str, Part] = {_GROSS: programme.gross, **dict(zip(inputs.names, ceded, strict=True))}
     if not inputs.layers or inputs.overlap:
         return parts
     if programme.net is None:
         context.warn(
             "too_many_events",
-            "Under annual terms the net is simulated event by event, and a busy year has too many, so it is "
-            "null. Model only the larger losses.",
+            "The net is not given: under annual terms it is simulated event by event, and a busy year has "
+            "too many. Model only the larger losses.",
         )
         return parts
-    return parts | {"net": programme.net}
+    return parts | {_NET: programme.net}
 
 
 def _intervals(
@@ -113,7 +117,7 @@ def _intervals(
     if not np.isfinite(ends).all():
         context.warn(
             "unbounded_interval",
-            "The data do not bound some of the return periods, so an end of their intervals is null.",
+            "The data do not bound some of the return periods, so an end of their intervals is left open.",
         )
     return method, ends
 

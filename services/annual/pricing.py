@@ -17,18 +17,15 @@ def premium(principle: Principle, loading: float, moments: Moments, var: float) 
     """`var` is the VaR at the level of the capital."""
     mean, sd = moments.mean, moments.sd
     if mean == math.inf:
-        raise Refusal("infinite_mean", f"The {principle} premium needs the mean loss, which is not finite.")
+        raise Refusal("infinite_mean", "This premium needs the mean loss, which is not finite.")
     if principle in ("variance", "standard_deviation") and sd == math.inf:
-        raise Refusal(
-            "infinite_variance",
-            f"The {principle} premium needs the variance of the loss, which is not finite.",
-        )
+        raise Refusal("infinite_variance", "This premium needs the loss's variance, which is not finite.")
     if principle == "cost_of_capital" and not math.isfinite(var):
-        raise Refusal("unknown_capital", "The cost_of_capital premium needs a VaR that is out of reach.")
+        raise Refusal("unknown_capital", "This premium needs a VaR that is out of reach.")
     risks = {"expected_value": mean, "variance": sd * sd, "standard_deviation": sd}
     loaded = mean + loading * risks.get(principle, max(var - mean, 0))
     if not math.isfinite(loaded):
-        raise Refusal("overflow", f"The {principle} premium is beyond the range of floating point.")
+        raise Refusal("overflow", "This premium is too large to compute.")
     return loaded
 
 

@@ -19,7 +19,7 @@ from services.annual.engine.simulation import can_simulate, plain_years
 from services.annual.parts import Part
 from services.annual.programmes import ListedYears, Modelled, Tabled
 from services.annual.scenarios import MOST_SCENARIOS, select_scenarios
-from services.annual.sources.inputs import Events, inputs_of
+from services.annual.sources.inputs import AnnualInputs, Events, check_layer, inputs_of
 from services.arrays import Floats
 from services.context import Context
 from services.errors import Refusal
@@ -164,26 +164,15 @@ def outgo_of(request: ReservesRequest, context: Context) -> Outgo:
         model = AnnualLossesRequest.model_validate(context.analyses[request.annual_losses_id].request)
     assert model is not None
     inputs = inputs_of(model, context)
-    layers, row = inputs.layers, NET
-    if request.basis == "gross":
-        layers, row = [], GROSS
-    elif request.layer is not None:
-        if request.layer >= len(layers):
-            raise Refusal(
-                "unknown_layer",
-                f"layer is {request.layer}, but the annual losses have {counted(len(layers), 'layer')}, "
-                "numbered from 0.",
-            )
-        layers, row = [layers[request.layer]], 1
-    elif overlap := inputs.overlap:
-        raise Refusal(
-            "overlapping_layers",
-            f"{overlap}, so there is no net. Lower their shares, or take the basis layer.",
-        )
+    places, row = _basis(request, inputs)
+    for place in places:
+        check_layer(inputs, place, context)
+    layers = [inputs.layers[place] for place in places]
     if any(any(layer.reinstatement_rates) for layer in layers):
         context.warn(
             "reinstatement_premiums_left_out",
-            "Reinstatement premiums are neither paid nor received in the reserve. Allow for them in premium.",
+            "Reinstatement premiums are neither paid nor received in the reserve. Allow for them in "
+            "`premium`.",
         )
     if isinstance(inputs.source, ListedYears):
         return TableOutgo(Tabled(inputs.source, layers), row, request.years)
@@ -191,6 +180,27 @@ def outgo_of(request: ReservesRequest, context: Context) -> Outgo:
     if outgo.most_paths < LEAST_PATHS:
         raise _too_many_events()
     return outgo
+
+
+def _basis(request: ReservesRequest, inputs: AnnualInputs) -> tuple[list[int], int]:
+    """The places of the layers that bear on it, and its row in a ledger of those."""
+    count = len(inputs.layers)
+    if request.basis == "gross":
+        return [], GROSS
+    if request.layer is not None:
+        if request.layer >= count:
+            raise Refusal(
+                "unknown_layer",
+                f"`layer` is {request.layer}, but the annual losses have {counted(count, 'layer')}, numbered "
+                "from 0.",
+            )
+        return [request.layer], 1
+    if overlap := inputs.overlap:
+        raise Refusal(
+            "overlapping_layers",
+            f"{overlap}, so there is no net. Lower their shares, or set `basis` to `layer`.",
+        )
+    return list(range(count)), NET
 
 
 def _forecast(forecast_id: str, request: ReservesRequest, context: Context) -> ForecastOutgo:

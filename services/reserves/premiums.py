@@ -13,8 +13,10 @@ from services.arrays import Floats
 from services.errors import Refusal
 from services.reserves.outgo import ForecastOutgo, Outgo
 
+# Overflowed losses stand here, so that their sums stay numbers.
+VAST = 1e280
 _TOLERANCE = 1e-3
-_REMEDY = "Set annual_limit, bear a limited layer, or take the principle fixed or annual_quantile."
+_REMEDY = "Set `annual_limit`, bear a limited layer, or set `premium.principle` to `fixed` or a quantile."
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Tariff:
                         ]
                     )
                 except Refusal as refusal:
-                    raise Refusal(refusal.code, f"premium: {refusal.detail} {_REMEDY}") from None
+                    raise Refusal(refusal.code, f"{refusal.detail} {_REMEDY}") from None
 
     @cached_property
     def _laws(self) -> list[Part] | None:
@@ -84,10 +86,6 @@ class Tariff:
         past = self.outgo.cumulative_loss or 0.0
         before = past + np.pad(self._losses.cumsum(axis=1)[:, :-1], ((0, 0), (1, 0)))
         return np.diff(past * np.cumprod(1 + _quantiles(self._losses / before, level)), prepend=past)
-
-
-# Overflowed losses stand here, so that their sums stay numbers.
-VAST = 1e280
 
 
 def borne(losses: Floats, annual_limit: float | None) -> Floats:

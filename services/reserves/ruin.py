@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import stats
 
+from schemas.common import Notice
 from schemas.reserves import (
     CapitalNeeded,
     NetProfitCondition,
@@ -36,14 +37,15 @@ def prepare(request: ReservesRequest, context: Context) -> Outgo:
     if rule.principle == "compounded_quantile" and not compounds:
         raise Refusal(
             "transform_mismatch",
-            "premium: compounded_quantile multiplies yearly growth factors of the total loss, so it needs a "
-            "forecast with the transform cumulative_log_return. Take annual_quantile, which adds years up.",
+            "A compounded premium multiplies yearly growth factors of the total loss, so it needs a forecast "
+            "under `cumulative_log_return`. To add the years up, set `premium.principle` to "
+            "`annual_quantile`.",
         )
     if rule.level and expected_exceedances(paths, rule.level) < _FEW_PATHS:
         raise Refusal(
             "too_few_paths",
-            f"premium.level {rule.level} leaves fewer than {_FEW_PATHS} of the {paths:,} paths above it. "
-            "Raise paths, or lower the level.",
+            f"Fewer than {_FEW_PATHS} of the {paths:,} paths lie above the premium's level, {rule.level}. "
+            "Raise `paths`, or lower `premium.level`.",
         )
     if paths < request.paths:
         context.warn(
@@ -60,8 +62,8 @@ def compute(request: ReservesRequest, inputs: Outgo, context: Context) -> Reserv
     if not (premiums < VAST / 1e10).all():
         raise Refusal(
             "premium_out_of_reach",
-            "premium: the quantile is too large for floating point, or too rare to simulate. Lower "
-            "premium.level, or set annual_limit.",
+            "The premium is too large to compute, or its level too rare to simulate. Lower `premium.level`, "
+            "or set `annual_limit`.",
         )
     income = premiums.cumsum()
     expected = np.cumsum([each.mean for each in tariff.moments])
@@ -134,13 +136,18 @@ def _capital(worst: Floats, target: float) -> CapitalNeeded:
 
 def _net_profit(income: Floats, expected: Floats, outgo: Outgo, context: Context) -> NetProfitCondition:
     if np.isinf(expected).any():
-        source = "A forecast's losses have" if isinstance(outgo, ForecastOutgo) else "These losses have"
-        reason = (
-            f"{source} so heavy a tail that their mean is not finite, and no premium can exceed it. The "
-            "expected loss and reserve and the net profit condition are null. annual_limit gives them a mean."
+        source = "a forecast" if isinstance(outgo, ForecastOutgo) else "the model"
+        reason = Notice(
+            code="infinite_mean",
+            message=f"No premium can be said to exceed the expected loss: {source} allows tails so heavy "
+            "that the mean is not finite.",
         )
-        context.warnings[:] = [notice for notice in context.warnings if notice.code != "infinite_mean"]
-        context.warn("infinite_mean", reason)
+        context.warnings[:] = [notice for notice in context.warnings if notice.code != reason.code]
+        context.warn(
+            reason.code,
+            f"{reason.message} So there is no expected reserve either. To give the losses a mean, set "
+            "`annual_limit`.",
+        )
         return NetProfitCondition(holds=None, expected_profit=None, first_failure=None, reason=reason)
     failures = np.flatnonzero(income <= expected * (1 + _ROUNDING))
     if failures.size:
@@ -160,16 +167,17 @@ def _net_profit(income: Floats, expected: Floats, outgo: Outgo, context: Context
 
 def _warn_of_source(outgo: Outgo, request: ReservesRequest, context: Context) -> None:
     """More paths narrow the intervals, but tell nothing new of years that the data never saw."""
-    longest = request.years / request.target_ruin_probability
+    longest = max(request.years / request.target_ruin_probability, 1 / (1 - (request.premium.level or 0)))
     if isinstance(outgo, EventOutgo):
         warn_of_extrapolation(outgo.events, longest, context)
         if request.annual_limit is None and outgo.is_unlimited:
-            warn_of_fragile_mean(outgo.events, "annual_limit steadies the expected loss.", context)
-    elif isinstance(outgo, TableOutgo) and longest > (periods := outgo.programme.table.count):
+            warn_of_fragile_mean(outgo.events, "To steady the expected loss, set `annual_limit`.", context)
+    elif isinstance(outgo, TableOutgo) and longest * (1 - 1e-9) > (periods := outgo.programme.table.count):
         context.warn(
             "level_beyond_data",
-            f"The target allows ruin once in {amount(longest)} years, and the table has {periods:,}. No year "
-            "can be worse than its worst, so the capital needed is likely too low.",
+            f"The figures reach once in {amount(longest)} years, but the table holds only {periods:,}. No "
+            "year can be worse than its worst, so the capital needed, or a premium set by a quantile, is "
+            "likely too low.",
         )
 
 
@@ -185,7 +193,7 @@ def _warn_of_simulation(result: ReservesResult, request: ReservesRequest, contex
         context.warn(
             "few_tail_paths",
             f"Fewer than {_FEW_PATHS} of the {result.paths:,} paths lie beyond some level or the target. "
-            "Those figures are unsteady, and null where less than one path does. Raise paths.",
+            "Those figures are unsteady, and not given where less than one path does. Raise `paths`.",
         )
     elif None in (*result.capital_needed.interval, *(each.reserve for each in result.years[-1].quantiles)):
-        context.warn("overflow", "Figures too large for floating point are null. Set annual_limit.")
+        context.warn("overflow", "Some figures are too large to compute. Set `annual_limit`.")

@@ -41,7 +41,7 @@ def describe(analysis: Analysis) -> Findings:
 def _profit(result: Record) -> str:
     condition = result["net_profit_condition"]
     if condition["holds"] is None:
-        return str(condition["reason"])
+        return str(condition["reason"]["message"])
     if condition["holds"]:
         return f"They exceed the expected losses by {rounded(condition['expected_profit'])}."
     return f"By year {condition['first_failure']} they no longer exceed the expected losses."

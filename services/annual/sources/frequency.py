@@ -118,14 +118,14 @@ def fitted(frequency: Frequency, years: Ints, events: Ints, context: Context) ->
     if years.size < _LEAST_YEARS and (frequency.trend or frequency.model != "poisson"):
         raise Refusal(
             "too_few_years",
-            f"frequency: a trend or a negative binomial needs {_LEAST_YEARS} years of losses, and there "
-            f"are {years.size}. Use a Poisson without a trend, or give frequency.mean.",
+            f"A trend or a negative binomial needs {_LEAST_YEARS} years of losses, and there are only "
+            f"{years.size}. Use a Poisson without a trend, or give `frequency.mean`.",
         )
     if frequency.trend and not _has_slope(events):
         raise Refusal(
-            "no_trend",
-            "frequency.trend: all the events fall in the first or the last year, so no finite rate of growth "
-            "fits them. Remove the trend.",
+            "unbounded_trend",
+            "All the events fall in the first or the last year, so no finite rate of growth fits them. "
+            "Remove `frequency.trend`.",
         )
     fit = _regression(years, events, math.inf, trend=year is not None)
     if frequency.model == "negative_binomial":
@@ -159,8 +159,8 @@ def _negative_binomial(poisson: Regression, context: Context) -> Regression:
     if ((events - poisson.expected(years)) ** 2).sum() <= events.sum():
         context.warn(
             "no_overdispersion",
-            "The yearly counts vary no more than a Poisson's, which is the negative binomial's limit, so the "
-            "frequency is a Poisson.",
+            "The yearly counts vary no more than chance explains, so a Poisson takes the place of the "
+            "negative binomial.",
         )
         return poisson
 
@@ -199,12 +199,13 @@ def _warn_of_misfit(fit: Regression, year: int | None, context: Context) -> None
                 "frequency_trend",
                 f"The count of events changes by {math.expm1(line.coefficients[1]):+.1%} a year, which the "
                 f"frequency ignores: it expects {amount(fit.events.mean(), 3)} a year, and the trend "
-                f"{amount(line.expected(years[-1:])[0], 3)} in {years[-1]}. Set frequency.trend.",
+                f"{amount(line.expected(years[-1:])[0], 3)} in {years[-1]}. To follow the trend, set "
+                "`frequency.trend`.",
             )
     if year is not None and max(year - years[-1], years[0] - year) > years.size / 2:
         context.warn(
             "distant_projection",
-            f"frequency.trend.year, {year}, lies far outside the years observed, {years[0]} to {years[-1]}. "
+            f"The trend is carried to {year}, far outside the years observed, {years[0]} to {years[-1]}. "
             "Growth at a constant rate seldom lasts that long.",
         )
     chance = special.chdtrc(fit.freedom, fit.freedom * fit.dispersion) if fit.freedom else 1
@@ -212,5 +213,5 @@ def _warn_of_misfit(fit: Regression, year: int | None, context: Context) -> None
         context.warn(
             "overdispersed_counts",
             f"The yearly counts have {amount(fit.dispersion, 2)} times the variance that the Poisson allows, "
-            "so bad years are understated. Set frequency.model to negative_binomial.",
+            "so bad years are understated. Set `frequency.model` to `negative_binomial`.",
         )

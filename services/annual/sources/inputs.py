@@ -47,6 +47,8 @@ class Events:
 class AnnualInputs:
     source: Events | ListedYears
     layers: list[Terms]
+    # What messages call each layer.
+    names: list[str]
 
     @property
     def overlap(self) -> str | None:
@@ -59,19 +61,30 @@ class AnnualInputs:
 
 
 def inputs_of(request: AnnualLossModel, context: Context) -> AnnualInputs:
-    layers = [_terms(layer) for layer in request.layers]
+    layers = request.layers
+    return AnnualInputs(_source(request, context), [_terms(layer) for layer in layers], _names(layers))
+
+
+def _names(layers: list[Layer]) -> list[str]:
+    """No two are the same."""
+    titles = [
+        layer.label or f"{exact(layer.limit) if layer.limit else 'unlimited'} xs {exact(layer.attachment)}"
+        for layer in layers
+    ]
+    if len(set(titles)) == len(titles):
+        return [f"the layer {title}" for title in titles]
+    return [f"layer {number} ({title})" for number, title in enumerate(titles, 1)]
+
+
+def _source(request: AnnualLossModel, context: Context) -> Events | ListedYears:
     if request.severity is not None:
-        events = _events(request.severity, request.frequency or Frequency(), context)
-        _check_layers(layers, events, context)
-        return AnnualInputs(events, layers)
+        return _events(request.severity, request.frequency or Frequency(), context)
     assert request.data is not None
     if request.periods is not None:
-        return AnnualInputs(
-            tables.period_table(request.data, request.periods, request.samples, context), layers
-        )
+        return tables.period_table(request.data, request.periods, request.samples, context)
     rate, law = tables.event_table(request.data, context)
     _check_range(law)
-    return AnnualInputs(Events(frequency.of_event_table(rate), law), layers)
+    return Events(frequency.of_event_table(rate), law)
 
 
 def event_law(law: Distribution) -> Distribution:
@@ -111,7 +124,7 @@ def _events(request: Severity, asked: Frequency, context: Context) -> Events:
         raise Refusal(
             "no_years",
             f"The frequency is fitted to the years of the severity's losses, and {cause}. Give "
-            "frequency.mean, or use losses with data.years or data.columns.year.",
+            "`frequency.mean`, or use losses with `data.years` or `data.columns.year`.",
         )
     else:
         events = history.counts(-1 if threshold is None else threshold)
@@ -119,15 +132,15 @@ def _events(request: Severity, asked: Frequency, context: Context) -> Events:
         if history.has_gaps:
             context.warn(
                 "events_not_counted",
-                "Events with an empty loss are left out of the frequency, as they are of the severity. If "
-                "they did cost something, the annual loss is understated: give frequency.mean.",
+                "Events without an amount are not counted. If they did cost something, the annual loss is "
+                "understated. To allow for them, give `frequency.mean`.",
             )
     if threshold:
         context.warn(
             "tail_only",
-            f"gpd describes only the losses above {exact(threshold)}, of which a year has "
-            f"{amount(counts.counts.mean, 3)}. Gross and net count those alone, at their whole amount, and "
-            "so understate the total of all losses. The layers are complete.",
+            f"The model describes only the losses above {exact(threshold)}, of which a year has "
+            f"{amount(counts.counts.mean, 3)}. The gross and the net count those alone, at their whole "
+            "amount, and so understate the total of all losses. The layers are complete.",
         )
     return Events(counts, law, severity, history)
 
@@ -139,36 +152,32 @@ def _check_range(law: Distribution) -> None:
         raise Refusal(
             "out_of_range",
             f"A typical loss is {amount(typical)}. It must be at least 1e-100, and neither it nor any listed "
-            "loss above 1e100. Check the losses or the parameters, or change the unit with data.scale.",
+            "loss above 1e100. Check the losses or the parameters, or change the unit with `data.scale`.",
         )
 
 
-def _check_layers(layers: list[Terms], events: Events, context: Context) -> None:
-    assert events.severity is not None
-    used, threshold = events.severity.describe(), threshold_of(events.severity)
-    for index, layer in enumerate(layers):
-        subject = f"layers[{index}] attaches at {exact(layer.attachment)}"
-        if threshold and layer.attachment < threshold:
-            raise Refusal(
-                "layer_below_threshold",
-                f"{subject}, and gpd describes only the losses above {exact(threshold)}. Attach there or "
-                "higher, lower the threshold, or use a body-and-GPD model.",
-            )
-        if used.truncation and layer.attachment < used.truncation:
-            context.warn(
-                "layer_below_truncation",
-                f"{subject}, but losses below {exact(used.truncation)} are not in the model. They would "
-                "reach the layer too, so its cost is understated.",
-            )
-        if used.censoring and layer.top > used.censoring and events.history:
-            context.warn(
-                "censored_burning_cost",
-                f"layers[{index}] reaches above {exact(used.censoring)}, where the losses were censored. Its "
-                "burning cost takes them as recorded, and may be too low.",
-            )
-        if isinstance(events.law, Discrete) and layer.top > events.law.losses[-1]:
-            context.warn(
-                "layer_beyond_data",
-                f"layers[{index}] reaches above the largest loss, {amount(events.law.losses[-1])}, and "
-                "severity.data allows none larger, so that part costs nothing. Fit a model to price it.",
-            )
+def check_layer(inputs: AnnualInputs, index: int, context: Context) -> None:
+    """That the severity describes all the losses that reach the layer."""
+    events, layer, name = inputs.source, inputs.layers[index], inputs.names[index]
+    if not isinstance(events, Events) or events.severity is None:
+        return
+    truncation, threshold = events.severity.describe().truncation, threshold_of(events.severity)
+    if threshold and layer.attachment < threshold:
+        raise Refusal(
+            "layer_below_threshold",
+            f"The model describes only the losses above {exact(threshold)}, and {name} attaches at "
+            f"{exact(layer.attachment)}. Raise `layers[{index}].attachment`, lower the threshold, or use a "
+            "body-and-GPD model.",
+        )
+    if truncation and layer.attachment < truncation:
+        context.warn(
+            "layer_below_truncation",
+            f"The cost of {name} is understated: it attaches at {exact(layer.attachment)}, and losses below "
+            f"{exact(truncation)} are not in the model.",
+        )
+    if isinstance(events.law, Discrete) and layer.top > events.law.losses[-1]:
+        context.warn(
+            "layer_beyond_data",
+            f"The part of {name} above the largest past loss, {amount(events.law.losses[-1])}, costs nothing "
+            "here, since only past losses can recur. Fit a model to price it.",
+        )

@@ -34,7 +34,8 @@ def event_table(data: Data, context: Context) -> tuple[float, Discrete]:
             raise
         raise Refusal(
             refusal.code,
-            f"{refusal.detail} For a period loss table, give periods; for past losses, use severity.data.",
+            f"{refusal.detail} For a period loss table, give `periods`; for past losses, use "
+            "`severity.data`.",
         ) from None
     _refuse_versions(selection, _VERSIONS)
     losses, rates = _complete(selection, "loss"), _complete(selection, "rate")
@@ -50,7 +51,8 @@ def event_table(data: Data, context: Context) -> tuple[float, Discrete]:
     if name := _named(selection, _SPREADS):
         context.warn(
             "secondary_uncertainty_ignored",
-            f"Each event costs exactly its loss; column {shown(name)} is not used. The tail is understated.",
+            f"The tail is understated: each event is taken to cost exactly its loss, and its spread in "
+            f"column {shown(name)} is not used.",
         )
     return float(rates.sum()), Discrete(losses, rates / rates.sum())
 

@@ -193,6 +193,15 @@ def rows(**columns):
     return {"rows": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]}
 
 
+def test_layers_with_one_title_keep_their_own_figures_and_warnings():
+    layers = [{"attachment": 1, "limit": 50, "share": share} for share in (0.2, 0.4)]
+    result, context = run(severity={"data": {"losses": [1, 3]}}, frequency={"mean": 1}, layers=layers)
+    assert [layer.mean for layer in result.layers] == pytest.approx([0.2, 0.4])
+    said = [each.message for each in context.warnings if each.code == "layer_beyond_data"]
+    assert "layer 1 (50 xs 1)" in said[0]
+    assert "layer 2 (50 xs 1)" in said[1]
+
+
 def test_samples_are_separate_years():
     data = rows(Period=[20001, 20001, 20001], SampleId=[1, 1, 2], Loss=[3, 4, 5])
     result, _ = run(data=data, periods=5, samples=2, levels=[0.85], return_periods=[10])
@@ -209,6 +218,13 @@ def test_samples_are_separate_years():
             {
                 "severity": {"data": rows(loss=[1, 2], year=[1990, 1991])},
                 "frequency": {"trend": {"year": 1992}},
+            },
+        ),
+        (
+            "unbounded_trend",
+            {
+                "severity": {"data": {"losses": [1, 2], "years": [9, 9], "period": {"first": 1, "last": 9}}},
+                "frequency": {"trend": {"year": 10}},
             },
         ),
         ("frequency_out_of_range", {"severity": {"data": US}, "frequency": {"trend": {"year": 9999}}}),
