@@ -92,13 +92,6 @@ class EstimatorStudyRequest(Request):
         """Each counted once for every estimator."""
         return self.replications * sum(self.sample_sizes) * len(self.labels)
 
-    @property
-    def is_long(self) -> bool:
-        """Whether it will take more than about two seconds."""
-        estimates = self.replications * len(self.sample_sizes)
-        posteriors = self.posteriors * (30 if self.model == "lognormal_pareto" else 1)
-        return posteriors > 600 or estimates > 5000 or self.losses > 5_000_000
-
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         if len(set(self.sample_sizes)) < len(self.sample_sizes):

@@ -12,12 +12,12 @@ from schemas.priors import LognormalParetoPrior, MixturePrior
 from services.bayes.exact.conflict import Conflict
 from services.bayes.exact.mixture import GammaMixture
 from services.bayes.exact.priors import sign_of
-from services.bayes.exact.result import Posterior
+from services.bayes.exact.result import Posterior, spoken
 from services.bayes.sampled.importance import Draws
 from services.errors import Refusal
 from services.fitting import models
 from services.fitting.sample import Sample
-from services.wording import amount
+from services.wording import amount, listed
 
 _FEW_DRAWS, _LEAST_DRAWS = 1000, 30
 _CAUSES = "The usual causes are a prior that conflicts with the losses, ties, and a model that fits badly."
@@ -44,9 +44,9 @@ def of_prior(entry: ModelEntry, sample: Sample, conflict: Conflict) -> Iterator[
     elif conflict.warnings:
         yield Notice(
             code="prior_data_conflict",
-            message=f"The losses put {conflict.parameter} near {amount(conflict.estimate, 3)}, far out in "
-            "its default prior, which counts against this model in the Bayes factors. If such a value is "
-            "plausible, give a prior that allows it.",
+            message=f"The losses put {spoken(conflict.parameter)} near {amount(conflict.estimate, 3)}, far "
+            "out in its default prior, which counts against this model in the Bayes factors. If such a value "
+            "is plausible, give a `prior` that allows it.",
         )
     if name := _centred_on_estimate(entry, sample):
         yield Notice(
@@ -77,14 +77,14 @@ def _centred_on_estimate(entry: ModelEntry, sample: Sample) -> str | None:
 def of_posterior(found: Posterior, posterior: PosteriorSummary) -> Iterator[Notice]:
     yield from found.warnings
     if missing := [name for name, mean in found.means.items() if mean is None]:
-        message = f"For {' and '.join(missing)}, parameters holds the posterior median in place of the mean."
+        message = f"For {listed(map(spoken, missing))}, the estimate is the posterior's median, not its mean."
         yield Notice(code="median_for_mean", message=message)
     if posterior.effective_draws and posterior.effective_draws < _FEW_DRAWS:
         yield Notice(
             code="few_effective_draws",
             message=f"The {posterior.draws:,} weighted draws are worth only {posterior.effective_draws:,.0f} "
             f"independent ones, where {_FEW_DRAWS:,} are wanted, so the posterior, its marginal likelihood "
-            f"and its risk measures are rough. Compare another seed. {_CAUSES}",
+            f"and its risk measures are rough. {_CAUSES} Compare another `seed`.",
         )
     if posterior.threshold_range:
         low, high = np.log(np.array(posterior.threshold_range, dtype=float))
@@ -93,6 +93,6 @@ def of_posterior(found: Posterior, posterior: PosteriorSummary) -> Iterator[Noti
             yield Notice(
                 code="threshold_at_edge",
                 message=f"The posterior of the threshold piles up near {amount(found.medians['threshold'])}, "
-                "at the edge of its range. The range may have chosen it rather than the losses: try another "
-                f"threshold.{'min' if place < 0.5 else 'max'}.",
+                "at the edge of its range. The range may have chosen it rather than the losses. Try another "
+                f"`threshold.{'min' if place < 0.5 else 'max'}`.",
             )

@@ -11,6 +11,7 @@ from schemas.fit_models import ModelFit
 from schemas.posteriors import BayesFactor, Evidence
 from services.context import Context
 from services.distributions.tabulated import LOG_LARGEST
+from services.wording import listed
 
 # Jeffreys' grades are half a power of ten apart.
 _GRADE = math.log(10) / 2
@@ -28,14 +29,13 @@ def compare(fits: Sequence[ModelFit], context: Context) -> list[BayesFactor]:
     pairs = combinations(sorted(logs, key=lambda label: -logs[label]), 2)
     factors = [_factor(better, worse, logs[better] - logs[worse]) for better, worse in pairs]
     if any(factor.bayes_factor is None for factor in factors):
-        context.warn(
-            "out_of_range", "Some Bayes factors exceed 1.8e308, and are null. Read log_bayes_factor."
-        )
+        context.warn("out_of_range", "Some Bayes factors are too large to state. Read `log_bayes_factor`.")
     if factors and (fixed := [label for label, each in posteriors.items() if each.method == "fixed_split"]):
         context.warn(
             "fixed_split_compared",
-            f"The marginal likelihood of {', '.join(fixed)} holds the split fixed, as the papers do, and so "
-            'is not the probability of the losses under any model. To compare fairly, use posterior "exact".',
+            f"The comparison is not a fair one: the marginal likelihood of {listed(fixed)} holds the split "
+            "fixed, as the papers do, and so is not the probability of the losses under any model. Set "
+            "`posterior` to `exact`.",
         )
     return factors
 

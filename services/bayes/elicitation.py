@@ -138,9 +138,9 @@ def _estimated_mean(model: str, sample: Sample, context: Context) -> float:
         context.warn(notice.code, notice.message)
     context.warn(
         "data_used_twice",
-        f"The prior is centred on {amount(mean)}, the estimate of {name} from data. A fit of the same losses "
-        "with it uses them twice: its credible intervals are too narrow and its Bayes factors flatter it. "
-        "Fit other losses with it, or take the mean from elsewhere.",
+        f"The prior is centred on {amount(mean)}, the estimate of {name} from the losses. A fit of the same "
+        "losses with it uses them twice: its credible intervals are too narrow and its Bayes factors "
+        "flatter it. Fit other losses with it, or take the mean from elsewhere.",
     )
     return mean
 

@@ -21,7 +21,7 @@ from schemas.priors import MixturePrior, Prior
 from services.arrays import Bools, Floats
 from services.bayes.exact.mixture import GammaMixture
 from services.bayes.exact.posterior import check_kind, solve
-from services.bayes.exact.priors import check_prior, default_prior, sign_of
+from services.bayes.exact.priors import check_form, default_prior, sign_of
 from services.bayes.exact.result import from_logs
 from services.context import Context
 from services.distributions import FAMILIES
@@ -30,7 +30,7 @@ from services.distributions.family import Family
 from services.errors import Refusal
 from services.fitting import models
 from services.fitting.sample import Sample
-from services.wording import amount
+from services.wording import amount, listed
 
 # Within these ranges every simulated loss is a floating-point number, and no two are equal.
 _RANGES = {"theta": (1e-30, 1e30), "rate": (1e-30, 1e30), "beta": (0.1, 1e3)}
@@ -62,7 +62,7 @@ def prepare(request: EstimatorStudyRequest, context: Context) -> Family:
     if set(request.parameters) != set(names):
         raise Refusal(
             "invalid_parameter",
-            f"parameters must hold {' and '.join(names)} for {request.model}, only.",
+            f"`parameters` must hold {listed(names)} for {request.model}, and nothing else.",
         )
     for name, value in request.parameters.items():
         low, high = _RANGES[name]
@@ -74,7 +74,7 @@ def prepare(request: EstimatorStudyRequest, context: Context) -> Family:
     for index, entry in enumerate(request.priors):
         check_kind(request.model, entry.posterior)
         if entry.prior is not None:
-            check_prior(request.model, entry.prior, f"priors[{index}].prior")
+            check_form(request.model, entry.prior, f"priors[{index}].prior")
     return family(**request.parameters)
 
 
@@ -162,15 +162,16 @@ def _bayes(request: EstimatorStudyRequest, trials: _Trials, sample: Sample) -> d
 
 def _score(trials: _Trials, size: int, true: dict[str, float], context: Context) -> StudiedEstimator:
     answers, entry = trials.answers[trials.answered], trials.entry
-    subject = f"{trials.label}, samples of {size:,}"
+    subject = f"{trials.label if entry else 'Maximum likelihood'}, samples of {size:,}"
     if trials.failures:
-        causes = ", ".join(f"{code} {count:,}" for code, count in trials.failures.most_common())
         rest = "The figures leave them out, which can bias them" if len(answers) > 1 else "It has no figures"
-        remedy = ' Set estimate to "median".' if "no_posterior_mean" in trials.failures else ""
+        remedy = "`failures` gives the causes."
+        if "no_posterior_mean" in trials.failures:
+            remedy = "Some posteriors have no mean. Set `estimate` to `median`."
         context.warn(
             "failed_replications",
             f"{subject}: {trials.failures.total():,} of {len(trials.answers):,} replications gave no "
-            f"estimate ({causes}). {rest}.{remedy}",
+            f"estimate. {rest}. {remedy}",
         )
     accuracies = {}
     for index, (name, value) in enumerate(true.items() if len(answers) > 1 else ()):

@@ -45,18 +45,10 @@ def check(entry: ModelEntry, sample: Sample, field: str) -> None:
         raise Refusal(refusal.code, f"{field}: {refusal.detail}") from None
     if prior is None:
         return
-    if isinstance(prior, IndependentPrior) == (model in exact.EXACT_MODELS):
-        wanted = "{parameters: {name: {family, ...}}}"
-        if model in exact.EXACT_MODELS:
-            wanted = "{components: [{weight, shape, scale}]}"
-        if model == "lognormal_pareto":
-            wanted = "{beta_shape, beta_scale, log_theta_mean}"
-        raise Refusal("prior_mismatch", f"{field}.prior does not fit the model: {model} takes {wanted}.")
+    exact_priors.check_form(model, prior, f"{field}.prior")
     if isinstance(prior, IndependentPrior):
         fixed = isinstance(entry.threshold, (int, float))
         priors.check_prior(model, prior, f"{field}.prior", fixed_threshold=fixed)
-    else:
-        exact_priors.check_prior(model, prior, f"{field}.prior")
 
 
 def infer(entry: ModelEntry, sample: Sample, probability: float, seed: int) -> Inference:

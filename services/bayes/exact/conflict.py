@@ -18,7 +18,7 @@ from services.arrays import Floats
 from services.bayes.exact.mixture import GammaMixture
 from services.bayes.exact.posterior import solve
 from services.bayes.exact.priors import default_prior, sign_of
-from services.bayes.exact.result import Nodes
+from services.bayes.exact.result import Nodes, spoken
 from services.distributions.families.lognormal_pareto import K
 from services.fitting.sample import Sample
 from services.wording import amount
@@ -43,9 +43,10 @@ class Conflict:
             return ()
         chance = "below 0.000001" if self.p_value < 1e-6 else amount(self.p_value, 2)
         message = (
-            f"The prior and the losses conflict: by themselves the losses put {self.parameter} near "
-            f"{amount(self.estimate, 3)}, and the prior's probability of losses so far from what it expects "
-            f"is {chance}. Check that the prior is in the unit of the losses, and compare with the default."
+            f"The prior and the losses conflict: by themselves the losses put {spoken(self.parameter)} "
+            f"near {amount(self.estimate, 3)}, and the prior's probability of losses so far from what it "
+            f"expects is {chance}. Check that the prior is in the unit of the losses, and compare with the "
+            "default."
         )
         return (Notice(code="prior_data_conflict", message=message),)
 

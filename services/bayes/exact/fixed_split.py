@@ -75,13 +75,14 @@ def _first_solution(pieces: Pieces, splits: Ints, estimates: Floats) -> tuple[in
         raise Refusal(
             "no_fixed_split",
             "The fixed-split search has no solution for these losses and this prior: no split gives an "
-            'estimate of theta between its own two losses. Use posterior "exact", which always exists.',
+            "estimate of theta between its own two losses. Set `posterior` to `exact`, which always exists.",
         )
     if found.size == 1:
         return int(found[0]), ()
     thetas = from_logs(estimates[found] + pieces.log_unit)
     message = (
         f"The fixed-split search has {found.size} solutions, with theta from {amount(thetas[0])} to "
-        f'{amount(thetas[-1])}. The first is reported, as in the papers. Posterior "exact" is unique.'
+        f"{amount(thetas[-1])}. The first is reported, as in the papers. For a unique answer, set "
+        "`posterior` to `exact`."
     )
     return int(found[0]), (Notice(code="several_fixed_splits", message=message),)

@@ -7,7 +7,6 @@ import numpy as np
 from schemas.priors import ExactModel, MixturePrior, PosteriorKind, Prior
 from services.bayes.exact import fixed_split, one_parameter
 from services.bayes.exact.likelihoods import GAMMA_PIECES, NormalPieces
-from services.bayes.exact.priors import check_prior
 from services.bayes.exact.result import Posterior
 from services.bayes.exact.two_parameters import TwoParameters
 from services.errors import Refusal
@@ -33,17 +32,16 @@ def check_kind(model: str, kind: PosteriorKind, complete: bool = True) -> None:
         reason = "is not defined for truncated or censored losses"
     else:
         return
-    raise Refusal("fixed_split_unavailable", f'posterior "fixed_split" {reason}. Use "exact".')
+    raise Refusal("fixed_split_unavailable", f"The fixed split {reason}. Set `posterior` to `exact`.")
 
 
 def solve(
     model: str, sample: Sample, prior: Prior, kind: PosteriorKind = "exact"
 ) -> one_parameter.OneParameter | TwoParameters:
-    """For a caller that needs only some of the figures."""
-    check_prior(model, prior)
+    """For a caller that needs only some of the figures. The prior has passed `check_form`."""
     check_kind(model, kind, sample.complete)
     if not sample.uncensored:
-        raise Refusal("too_few_losses", "Every loss is censored. Raise censoring, or leave it out.")
+        raise Refusal("too_few_losses", "Every loss is censored. Raise `censoring`, or leave it out.")
     if np.abs(sample.logs[[0, -1]]).max() > _LOG_REACH:
         raise out_of_range(sample)
     fixed = kind == "fixed_split"

@@ -2,11 +2,13 @@
 
 import math
 import sys
+from typing import get_args
 
 import numpy as np
 from scipy import special
 
-from schemas.priors import LognormalParetoPrior, MixturePrior, Prior, PriorComponent
+from schemas.posteriors import IndependentPrior, ModelPrior
+from schemas.priors import LognormalParetoPrior, MixtureModel, MixturePrior, Prior, PriorComponent
 from services.bayes.exact.likelihoods import GAMMA_PIECES, NormalPieces
 from services.errors import Refusal
 from services.fitting.likelihood import out_of_range
@@ -21,14 +23,16 @@ def sign_of(model: str) -> int:
     return GAMMA_PIECES[model].sign if model in GAMMA_PIECES else 1
 
 
-def check_prior(model: str, prior: Prior, field: str = "prior") -> None:
-    if model == "lognormal_pareto" and not isinstance(prior, LognormalParetoPrior):
-        wanted = "{beta_shape, beta_scale, log_theta_mean}, not components"
-    elif model != "lognormal_pareto" and not isinstance(prior, MixturePrior):
-        wanted = "{components: [{weight, shape, scale}]}, not the prior of lognormal_pareto"
+def check_form(model: str, prior: ModelPrior, field: str) -> None:
+    form: type[ModelPrior]
+    if model == "lognormal_pareto":
+        form, wanted = LognormalParetoPrior, "{beta_shape, beta_scale, log_theta_mean}"
+    elif model in get_args(MixtureModel):
+        form, wanted = MixturePrior, "{components: [{weight, shape, scale}]}"
     else:
-        return
-    raise Refusal("prior_mismatch", f"{field} does not fit the model: {model} takes {wanted}.")
+        form, wanted = IndependentPrior, "{parameters: {name: {family, ...}}}"
+    if not isinstance(prior, form):
+        raise Refusal("prior_mismatch", f"{field} does not fit the model: {model} takes {wanted}.")
 
 
 def default_prior(model: str, sample: Sample) -> Prior:

@@ -109,7 +109,7 @@ def check_reach(name: str, log_median: float) -> None:
             "out_of_range",
             f"The posterior of {name} lies beyond the range of floating-point numbers. Check that the "
             "prior is in the unit of the losses and not all but flat, or bring the losses nearer to 1 with "
-            "data.scale.",
+            "`data.scale`.",
         )
 
 
@@ -126,6 +126,11 @@ def curve(logs: Floats, log_prior: Floats, log_posterior: Floats) -> Curve:
             np.exp(np.minimum(each - logs, _LOG_REACH)) for each in (log_prior, log_posterior)
         )
     return Curve(from_logs(logs), prior, posterior)
+
+
+def spoken(parameter: str) -> str:
+    """Its name in a message."""
+    return f"the {parameter.replace('_', ' ')}" if "_" in parameter else parameter
 
 
 def missing_moments(name: str, mean: float | None, sd: float | None) -> tuple[Notice, ...]:

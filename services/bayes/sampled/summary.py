@@ -22,9 +22,8 @@ _CURVE_POINTS = 50
 def _counted(sampled: Sampled) -> tuple[dict[str, Floats], Floats]:
     weights = sampled.draws.weights
     kept = weights > _NEGLIGIBLE_WEIGHT
-    return {name: each[kept] for name, each in sampled.draws.quantities.items()}, weights[kept] / weights[
-        kept
-    ].sum()
+    quantities = {name: each[kept] for name, each in sampled.draws.quantities.items()}
+    return quantities, weights[kept] / weights[kept].sum()
 
 
 def _natural(name: str, t: Floats) -> Floats:
@@ -39,11 +38,8 @@ def summarise(sampled: Sampled, probability: float) -> result.Posterior:
         if name not in quantities:
             assert sampled.thresholds
             fixed = sampled.thresholds[0]
-            values[name], quantiles[name], moments[name] = (
-                np.full(weights.size, fixed),
-                np.full(3, fixed),
-                (fixed, 0.0),
-            )
+            values[name], quantiles[name] = np.full(weights.size, fixed), np.full(3, fixed)
+            moments[name] = fixed, 0.0
             continue
         own = weighted_quantiles(quantities[name], weights, result.central_levels(probability))
         result.check_reach(name, own[1])
@@ -88,8 +84,8 @@ def _unsteady(name: str, mean: float | None) -> Notice:
     missing = "mean and standard deviation" if mean is None else "standard deviation"
     return Notice(
         code="no_posterior_moment",
-        message=f"The posterior of {name} has so long a tail that its {missing} cannot be measured, and may "
-        "be infinite. Go by its median and its credible interval.",
+        message=f"The posterior of {result.spoken(name)} has so long a tail that its {missing} cannot be "
+        "measured, and may be infinite. Go by its median and its credible interval.",
     )
 
 

@@ -188,7 +188,6 @@ def test_fixed_split_of_lognormal_pareto_follows_the_corrected_equations():
 @pytest.mark.parametrize(
     ("model", "sample", "kind", "code"),
     [
-        ("lognormal_pareto", Sample.of(LOSSES), "exact", "prior_mismatch"),
         ("exponential", Sample.of(LOSSES), "fixed_split", "fixed_split_unavailable"),
         ("exponential_pareto", Sample.of(LOSSES, censoring=20), "fixed_split", "fixed_split_unavailable"),
         ("exponential_pareto", Sample.of(np.array([1e-300, 1, 1, 2, 1e300])), "exact", "out_of_range"),
