@@ -2,8 +2,9 @@
 
 Each side starts from its own kind of data frame, holding a label, a ratio and a weight a row, and ends with
 an array of premiums under the credibility-weighted complement. So both check the values and factorise the
-labels on the clock, and neither reads a file or builds a response. The panel is balanced, because the peer
-averages the risks' variances where Tailmark pools them, and the two differ on any other.
+labels on the clock. Tailmark's steps are those that a request runs, less reading the file, looking for
+repeated periods and building the response, none of which the peer does. The panel is balanced, because the
+peer averages the risks' variances where Tailmark pools them, and the two differ on any other.
 """
 
 import importlib
@@ -27,7 +28,8 @@ def ours(frame: pl.DataFrame) -> Floats:
     ratios, weights = frame["ratio"].to_numpy(), frame["weight"].to_numpy()
     if not (np.isfinite(ratios).all() and np.isfinite(weights).all() and weights.min() > 0):
         raise ValueError("ratios must be finite and weights positive")
-    experience = summarise(Grouping.by_label(frame["risk"]), ratios, weights)
+    risks, _ = Grouping.by_label(frame["risk"])
+    experience = summarise(risks, ratios, weights)
     return estimate(experience, "credibility_weighted", "unbiased").premiums
 
 

@@ -19,7 +19,7 @@ _FEW = 5
 
 
 def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> None:
-    counts = np.bincount(panel.risks, minlength=len(panel.labels))
+    counts = panel.risks.counts()
     observed = [panel.labels[risk] for risk in np.flatnonzero(counts)[:2]]
     if len(observed) < 2:
         found = f"only {listed(observed)} has any" if observed else "none has any"
@@ -94,9 +94,9 @@ def _check_groups(observed_groups: Ints, context: Context) -> None:
 
 
 def _check_times(request: CredibilityRequest, panel: Panel, times: Floats, counts: Ints) -> None:
-    one_time = np.zeros(len(counts))
-    one_time[panel.risks] = times
-    sloped = np.bincount(panel.risks, times != one_time[panel.risks], len(counts)) > 0
+    risks, one_time = panel.risks.by_row, np.zeros(len(counts))
+    one_time[risks] = times
+    sloped = np.bincount(risks, times != one_time[risks], len(counts)) > 0
     if np.count_nonzero(sloped) < 2 or not (counts > 1 + sloped).any():
         raise Refusal(
             "too_few_periods",

@@ -1,7 +1,7 @@
 """Rows grouped by their labels, none of which may be null."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -24,17 +24,24 @@ class Grouping:
     size: int
 
     @classmethod
-    def by_label(cls, labels: pl.Series) -> Self:
-        """Groups are numbered in order of first appearance."""
+    def by_label(cls, labels: pl.Series) -> tuple[Self, Ints]:
+        """Groups are numbered in order of first appearance. Each one's first row comes too."""
         starts, lengths = _runs(labels)
         codes, first_runs = factorise(labels.gather(starts))
-        return cls(starts, lengths, codes, len(first_runs))
+        return cls(starts, lengths, codes, len(first_runs)), starts[first_runs]
 
-    @classmethod
-    def by_code(cls, codes: Ints, size: int) -> Self:
-        """A group may have no rows."""
+    @cached_property
+    def by_row(self) -> Ints:
+        """Each row's group."""
+        return np.repeat(self.codes, self.lengths)
+
+    def keeping(self, rows: Ints) -> "Grouping":
+        """Of these rows, which are in order. The groups keep their numbers, so one may have no rows."""
+        if len(rows) == len(self.by_row):
+            return self
+        codes = self.by_row[rows]
         starts, lengths = _runs(pl.Series(codes))
-        return cls(starts, lengths, codes[starts], size)
+        return Grouping(starts, lengths, codes[starts], self.size)
 
     def counts(self) -> Ints:
         return np.bincount(self.codes, self.lengths, self.size).astype(np.int64)
@@ -85,5 +92,5 @@ def _small_keys(labels: pl.Series) -> Ints:
 
 def _runs(labels: pl.Series) -> tuple[Ints, Ints]:
     values = labels.to_numpy() if labels.dtype == pl.Int64 else labels
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    starts = np.flatnonzero(np.append(len(labels) > 0, values[1:] != values[:-1]))
     return starts, np.diff(starts, append=len(labels))

@@ -105,7 +105,7 @@ def _regression(
     units: Units,
     context: Context,
 ) -> Pricing:
-    own = regression.own_lines(experience, panel.risks, times, panel.ratios, panel.weights)
+    own = regression.own_lines(experience, panel.risks.by_row, times, panel.ratios, panel.weights)
     matrix: CredibilityMatrix = "diagonal" if own.suits_diagonal else "full"
     if request.credibility_matrix != "auto":
         matrix = request.credibility_matrix

@@ -10,7 +10,7 @@ from schemas.credibility import CredibilityRequest, RepeatedCells
 from schemas.data import Role
 from services.arrays import Bools, Floats, Ints
 from services.context import Context
-from services.credibility.grouping import factorise
+from services.credibility.grouping import Grouping, factorise
 from services.credibility.periods import period_times
 from services.errors import Refusal
 from services.tables import Selection, select
@@ -24,10 +24,10 @@ MAX_RISKS = 1_000_000
 
 @dataclass(frozen=True)
 class Panel:
-    """An entry of each array is one observed cell; `risks` indexes `labels`. Weights are positive."""
+    """An entry of each array is one observed cell; `risks` numbers them by `labels`. Weights are positive."""
 
     labels: list[str]
-    risks: Ints
+    risks: Grouping
     ratios: Floats
     weights: Floats
     weighted: bool
@@ -46,8 +46,10 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
     selection = select(request.data, context, required, optional, any_period=True)
     weighted = "weight" in selection.columns
     _check_weight_column(request, selection, context)
-    labels, risks = _risks(selection, context)
-    groups, group_labels = _groups(selection, labels, risks) if "group" in selection.columns else (None, [])
+    labels, risks, risk_rows = _risks(selection, context)
+    groups, group_labels = (
+        _groups(selection, labels, risks.by_row, risk_rows) if "group" in selection.columns else (None, [])
+    )
     if request.data.columns.group and groups is None:
         context.warn("group_ignored", "Only the hierarchical model uses data.columns.group.")
     role: Role = "ratio" if "ratio" in selection.columns else "loss"
@@ -60,7 +62,7 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
     selection = replace(selection, rows=selection.rows[used])
     with np.errstate(over="ignore", under="ignore"):
         ratios = values[used] / weights[used] if role == "loss" else values[used]
-    panel = Panel(labels, risks[used], ratios, weights[used], weighted, groups, group_labels)
+    panel = Panel(labels, risks.keeping(used), ratios, weights[used], weighted, groups, group_labels)
     if request.model == "regression" and len(used):
         panel = replace(panel, times=period_times(selection, dates_by_year=request.repeated_cells == "sum"))
     if request.repeated_cells == "separate" or not len(used):
@@ -109,10 +111,11 @@ def _check_weight_column(request: CredibilityRequest, selection: Selection, cont
         )
 
 
-def _risks(selection: Selection, context: Context) -> tuple[list[str], Ints]:
+def _risks(selection: Selection, context: Context) -> tuple[list[str], Grouping, Ints]:
+    """The labels, the rows' risks, and each risk's first row."""
     text = selection.labels("risk")
     cells = selection.cells("risk")
-    risks, first_rows = factorise(cells if cells.dtype == pl.Int64 else text)
+    risks, first_rows = Grouping.by_label(cells if cells.dtype == pl.Int64 else text)
     if len(first_rows) > MAX_RISKS:
         raise Refusal(
             "too_many_risks",
@@ -129,13 +132,12 @@ def _risks(selection: Selection, context: Context) -> tuple[list[str], Ints]:
                 "If they are one, spell them alike.",
             )
             break
-    return labels, risks
+    return labels, risks, first_rows
 
 
-def _groups(selection: Selection, labels: list[str], risks: Ints) -> tuple[Ints, list[str]]:
+def _groups(selection: Selection, labels: list[str], risks: Ints, risk_rows: Ints) -> tuple[Ints, list[str]]:
     text = selection.labels("group")
     groups, first_rows = factorise(text)
-    _, risk_rows = factorise(pl.Series(risks))
     strays = groups != groups[risk_rows][risks]
     if strays.any():
         stray = int(strays.argmax())
@@ -173,20 +175,21 @@ def _one_per_cell(panel: Panel, selection: Selection, repeated: RepeatedCells, c
     if repeated == "sum" and selection.cells("year").dtype == pl.Date:
         period_labels = selection.cells("year").dt.year()
     periods, first_periods = factorise(period_labels)
-    cells, first_rows = factorise(pl.Series(panel.risks * len(first_periods) + periods))
+    risks = panel.risks.by_row
+    cells, first_rows = factorise(pl.Series(risks * len(first_periods) + periods))
     if len(first_rows) < len(cells):
         if repeated == "refuse":
             again = int(np.argmax(first_rows[cells] != np.arange(len(cells))))
             rows = [selection.row_number(int(index)) for index in (first_rows[cells[again]], again)]
             raise Refusal(
                 "repeated_cells",
-                f"Rows {rows[0]} and {rows[1]} are both risk {shown(panel.labels[panel.risks[again]])} in "
+                f"Rows {rows[0]} and {rows[1]} are both risk {shown(panel.labels[risks[again]])} in "
                 f"period {shown(period_labels[again])} of column {shown(selection.columns['year'])}. Remove "
                 "one, or set repeated_cells to 'sum' (parts of a period) or 'separate' (whole periods). If "
                 "they hold different things, such as losses and exposure, give each thing its own columns.",
             )
         panel = _summed(panel, cells, first_rows, is_loss="loss" in selection.columns)
-    absent = int(np.count_nonzero(np.bincount(panel.risks))) * len(first_periods) - len(first_rows)
+    absent = int(np.count_nonzero(panel.risks.counts())) * len(first_periods) - len(first_rows)
     if absent:
         context.warn(
             "unbalanced_panel",
@@ -204,7 +207,7 @@ def _summed(panel: Panel, cells: Ints, first_rows: Ints, *, is_loss: bool) -> Pa
         ratios = losses if is_loss and not panel.weighted else losses / weights
     return replace(
         panel,
-        risks=panel.risks[first_rows],
+        risks=panel.risks.keeping(first_rows),
         times=None if panel.times is None else panel.times[first_rows],
         ratios=ratios.astype(np.float64),
         weights=weights if panel.weighted else np.ones(len(weights)),

@@ -9,7 +9,6 @@ from schemas.credibility import CredibilityRequest, CredibilityResult, PremiumBa
 from services.context import Context
 from services.credibility.buhlmann_straub import Experience, summarise
 from services.credibility.checks import check_panel
-from services.credibility.grouping import Grouping
 from services.credibility.models import Pricing, price
 from services.credibility.panel import Panel, read_panel
 from services.credibility.units import Units, out_of_range
@@ -30,7 +29,7 @@ def compute(request: CredibilityRequest, inputs: Panel, context: Context) -> Cre
     panel = replace(
         inputs, ratios=np.ldexp(inputs.ratios, -units.ratio), weights=np.ldexp(inputs.weights, -units.weight)
     )
-    experience = summarise(Grouping.by_code(panel.risks, len(panel.labels)), panel.ratios, panel.weights)
+    experience = summarise(panel.risks, panel.ratios, panel.weights)
     pricing = price(request, panel, experience, units, context)
     within, between = pricing.within_variance, pricing.raw_between_variance
     raw_between = units.restored(between, ratio=2)

@@ -276,5 +276,6 @@ def test_labels_are_numbered_as_they_first_appear(labels, form, run_length):
     codes, first_rows = factorise(pl.Series(labels))
     assert codes.tolist() == [distinct.index(label) for label in labels]
     assert first_rows.tolist() == [labels.index(label) for label in distinct]
-    counts = Grouping.by_label(pl.Series(labels)).counts()
-    assert counts.tolist() == [labels.count(label) for label in distinct]
+    grouping, starts = Grouping.by_label(pl.Series(labels))
+    assert (grouping.by_row.tolist(), starts.tolist()) == (codes.tolist(), first_rows.tolist())
+    assert grouping.counts().tolist() == [labels.count(label) for label in distinct]

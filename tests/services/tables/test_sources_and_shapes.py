@@ -167,7 +167,7 @@ def test_wide_tables_serve_every_analysis(text):
     assert annual_series(*given_file(text, **stack)).totals.tolist() == [9, 2, 36]
     data, context = given_file(text)
     observed = panel(data, context)
-    assert np.bincount(observed.risks, observed.ratios).tolist() == [7, 40]
+    assert np.bincount(observed.risks.by_row, observed.ratios).tolist() == [7, 40]
     assert (len(context.data_used[0].stacked), observed.weighted) == (2 if stack else 3, False)
     assert context.data_used[0].unit == (None if stack else "EUR millions")
 
@@ -218,7 +218,7 @@ def test_noaas_annual_costs_by_peril():
     np.testing.assert_array_equal(series["Drought"].totals, column(name, "Drought Cost", skip_lines=2))
     assert panel(*given_file(content)).labels == list(series)
     counts = panel(*given_file(content, columns={"weight": "count"}, where={"peril": ["Drought", "Freeze"]}))
-    assert counts.weights[counts.risks == 0].sum() == column(name, "Drought Count", skip_lines=2).sum()
+    assert counts.weights[counts.risks.by_row == 0].sum() == column(name, "Drought Count", skip_lines=2).sum()
 
 
 def test_one_loss_at_two_price_levels_is_not_a_wide_table():
