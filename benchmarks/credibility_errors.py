@@ -42,7 +42,7 @@ def error_ratio(model: str, risks: int, rounds: int, rng: np.random.Generator, *
 def run() -> Iterator[Figure]:
     rng = np.random.default_rng(1)
     for model in ("buhlmann_straub", "hierarchical", "regression"):
-        for risks, rounds in ((6, 1000), (30, 400), (300, 100)):
+        for risks, rounds in ((6, 1000), (12, 800), (30, 400), (300, 100)):
             ratio = error_ratio(model, risks, rounds, rng)
             yield Figure(
                 f"Real ÷ stated error, {model}, {risks} risks", ratio, at_most=1.05 if risks == 300 else None

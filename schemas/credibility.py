@@ -110,7 +110,7 @@ class RiskPremium(Result):
     """Expected loss for one unit of weight; under `buhlmann`, for one period."""
     standard_error: float
     """Root mean squared error of `premium` as an estimate of the risk's true mean, taking the variances as
-    known."""
+    known. With few risks it is therefore too small, and the warning `few_risks` says so."""
     group: str | None = None
     """Under `hierarchical`, the risk's group."""
     line: RiskLine | None = None

@@ -15,7 +15,9 @@ from services.wording import counted
 _ROUNDING = 1e-14
 # Beyond this ratio of weights, the rounding of a heavy risk's mean outweighs all that a light risk says.
 _WEIGHT_SPAN = 1e18
-_FEW = 5
+# Below this many risks, simulated errors exceed the standard errors by more than about 6%.
+_FEW_RISKS = 30
+_FEW_GROUPS = 5
 
 
 def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> None:
@@ -26,26 +28,28 @@ def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> 
         raise Refusal(
             "too_few_risks",
             f"Credibility needs at least two risks with observations, and {found}. "
-            "Check data.columns.risk and data.where.",
+            "Check `data.columns.risk` and `data.where`.",
         )
     if counts.max() < 2:
         raise Refusal(
             "too_few_periods",
             "No risk has more than one observation, so chance cannot be told from real differences between "
-            "risks. Give two or more periods, and check data.columns.risk.",
+            "risks. Give two or more periods, and check `data.columns.risk`.",
         )
     _check_values(panel)
     if unobserved := [panel.labels[risk] for risk in np.flatnonzero(counts == 0)]:
         context.warn(
             "unobserved_risks",
-            f"No observation for {counted(len(unobserved), 'risk')}: {listed(unobserved, 10)}. "
-            "The mean is null, the credibility 0 and the premium that of the collective, or of its group.",
+            f"There is no observation for {counted(len(unobserved), 'risk')}: {listed(unobserved, 10)}. "
+            "Such a risk has no mean and no credibility, and pays the premium of the collective, or of its "
+            "group.",
         )
-    if (risks := np.count_nonzero(counts)) < _FEW:
+    if (risks := np.count_nonzero(counts)) < _FEW_RISKS:
         context.warn(
             "few_risks",
-            f"The between-variance rests on only {risks} risks, so the credibilities are very uncertain "
-            "and the standard errors too small.",
+            f"How much the risks differ is estimated from only {risks} of them, so the credibilities are "
+            "uncertain. The standard errors leave that out: real errors can be about 20% larger with six "
+            "risks, and 10% with twelve.",
         )
     if panel.groups is not None:
         _check_groups(panel.groups[counts > 0], context)
@@ -63,21 +67,21 @@ def _check_values(panel: Panel) -> None:
         raise Refusal(
             "out_of_range",
             f"The weights run from {lightest:g} to {heaviest:g}, too far apart to compute with. "
-            "Check that they share one unit, or leave the extremes out with data.where.",
+            "Check that they share one unit, or leave the extremes out with `data.where`.",
         )
     highest = float(panel.ratios.max())
     if highest - float(panel.ratios.min()) <= _ROUNDING * highest:
         raise Refusal(
             "all_equal",
             f"Every observation is {highest:g}, so there is no variance to estimate credibility from. "
-            "Check data.columns.",
+            "Check `data.columns`.",
         )
 
 
 def _check_groups(observed_groups: Ints, context: Context) -> None:
     sizes = np.bincount(observed_groups)
     groups = np.count_nonzero(sizes)
-    remedy = "Check data.columns.group, or choose the buhlmann_straub model."
+    remedy = "Check `data.columns.group`, or set `model` to `buhlmann_straub`."
     if groups < 2:
         raise Refusal("too_few_groups", f"Only one group has observations, and two are needed. {remedy}")
     if sizes.max() < 2:
@@ -85,11 +89,11 @@ def _check_groups(observed_groups: Ints, context: Context) -> None:
             "too_few_risks",
             f"No group has two risks with observations, so risks cannot be told from groups. {remedy}",
         )
-    if groups < _FEW:
+    if groups < _FEW_GROUPS:
         context.warn(
             "few_groups",
-            f"The variance between groups rests on only {groups} of them, so the groups' credibilities are "
-            "very uncertain.",
+            f"How much the groups differ is estimated from only {groups} of them, so their credibilities are "
+            "very uncertain, and their standard errors can be too small.",
         )
 
 
@@ -101,14 +105,14 @@ def _check_times(request: CredibilityRequest, panel: Panel, times: Floats, count
         raise Refusal(
             "too_few_periods",
             "The regression model needs two risks with two periods or more, and one with three. "
-            "Give more periods, or choose the buhlmann_straub model.",
+            "Give more periods, or set `model` to `buhlmann_straub`.",
         )
     flat = [panel.labels[risk] for risk in np.flatnonzero((counts > 0) & ~sloped)]
     if flat and request.credibility_matrix == "diagonal":
         raise Refusal(
             "too_few_periods",
-            f"A diagonal credibility_matrix needs two periods for every risk, and there is one for "
-            f"{listed(flat, 10)}. Choose 'full'.",
+            "Blending level and slope apart needs two periods for every risk, and there is one for "
+            f"{listed(flat, 10)}. Set `credibility_matrix` to `full`.",
         )
 
 
@@ -117,12 +121,14 @@ def _check_next_weights(next_weights: dict[str, float], labels: list[str], conte
     if unknown := [label for label in next_weights if label not in known]:
         raise Refusal(
             "unknown_risk",
-            f"next_weights names {listed(unknown, 10)}, but the risks are {listed(labels, 10)}. "
-            "To price a new risk, give it a row with an empty observation.",
+            f"An exposure is given for {listed(unknown, 10)}, but the risks are {listed(labels, 10)}. "
+            "To price a new risk, give it a row with an empty observation. Otherwise correct "
+            "`next_weights`.",
         )
     if missing := [label for label in labels if label not in next_weights]:
         context.warn(
             "missing_next_weights",
-            f"next_weights lacks {counted(len(missing), 'risk')}: {listed(missing, 10)}. "
-            "Their total premiums are null, and are not part of total_premium.",
+            f"No exposure in the period priced was given for {counted(len(missing), 'risk')}: "
+            f"{listed(missing, 10)}. Such a risk has no total premium, and is not part of the sum. Add it to "
+            "`next_weights`.",
         )

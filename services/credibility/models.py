@@ -112,8 +112,8 @@ def _regression(
     if matrix == "diagonal" and not own.suits_diagonal:
         context.warn(
             "off_centre_risks",
-            "Some risks' exposure is centred far from the barycentre, so a diagonal credibility_matrix gives "
-            "their levels too much credibility. Choose 'full'.",
+            "Some risks were observed much earlier or later than the rest, so blending level and slope apart "
+            "gives their levels too much credibility. Set `credibility_matrix` to `full`.",
         )
     fit = regression.estimate(own, matrix, request.complement, request.estimator)
     period = period_to_price(times, request.predict_period, context)

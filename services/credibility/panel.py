@@ -51,12 +51,16 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
         _groups(selection, labels, risks.by_row, risk_rows) if "group" in selection.columns else (None, [])
     )
     if request.data.columns.group and groups is None:
-        context.warn("group_ignored", "Only the hierarchical model uses data.columns.group.")
+        context.warn(
+            "group_ignored",
+            f"The groups in column {shown(request.data.columns.group)} play no part in these premiums. "
+            "To use them, set `model` to `hierarchical`.",
+        )
     role: Role = "ratio" if "ratio" in selection.columns else "loss"
     values = selection.amounts(role)
     weights = selection.amounts("weight") if weighted else np.ones(len(values))
     if role == "loss":
-        fault = "is the exposure of a loss above zero. Correct it, or leave the row out with data.where"
+        fault = "is the exposure of a loss above zero. Correct it, or leave the row out with `data.where`"
         selection.refuse_any((weights == 0) & (values > 0), "weight", "loss_without_exposure", fault)
     used = _observed_rows(selection, role, values, weights, context)
     selection = replace(selection, rows=selection.rows[used])
@@ -72,12 +76,12 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
     if request.repeated_cells == "sum":
         raise Refusal(
             "missing_column",
-            "repeated_cells 'sum' needs the periods. Name their column in data.columns.year.",
+            "Adding up the rows of each period needs the periods. Name their column in `data.columns.year`.",
         )
     context.warn(
         "no_periods",
         "No single column was recognised as the period, so each row counts as one period of its risk. "
-        "Name the column in data.columns.year to have repeated rows found.",
+        "To have repeated rows found, name the column in `data.columns.year`.",
     )
     return panel
 
@@ -88,26 +92,26 @@ def _check_weight_column(request: CredibilityRequest, selection: Selection, cont
         if named:
             context.warn(
                 "weight_ignored",
-                f"The buhlmann model counts every period alike, so column {shown(named)} was not used. "
-                "Choose buhlmann_straub to weight by it.",
+                f"The Bühlmann model counts every period alike, so column {shown(named)} was not used. "
+                "To weight by it, set `model` to `buhlmann_straub`.",
             )
     elif used is None:
         context.warn(
             "equal_weights",
             "No column was recognised as the weight, so every period counts alike. "
-            "If there is an exposure, name it in data.columns.weight.",
+            "If there is an exposure, name it in `data.columns.weight`.",
         )
     elif not named and meaning(used) != "weight" and "year" not in selection.columns:
         raise Refusal(
             "ambiguous_column",
             f"Column {shown(used)} could be the weight or the period. "
-            "Name it in data.columns.weight or data.columns.year.",
+            "Name it in `data.columns.weight` or `data.columns.year`.",
         )
     elif not named and ("loss" in selection.columns or meaning(used) != "weight"):
         context.warn(
             "weight_inferred",
             f"Column {shown(used)} was taken as the weight, so premiums are per unit of it. Name the weight "
-            "in data.columns.weight, or choose the buhlmann model for premiums per period.",
+            "in `data.columns.weight`, or set `model` to `buhlmann` for premiums per period.",
         )
 
 
@@ -120,7 +124,7 @@ def _risks(selection: Selection, context: Context) -> tuple[list[str], Grouping,
         raise Refusal(
             "too_many_risks",
             f"Column {shown(selection.columns['risk'])} has {len(first_rows):,} risks and the limit is "
-            f"{MAX_RISKS:,}. Group them, or select a part with data.where.",
+            f"{MAX_RISKS:,}. Group them, or select a part with `data.where`.",
         )
     labels: list[str] = text.gather(first_rows).to_list()
     spellings: dict[str, str] = {}
@@ -184,17 +188,19 @@ def _one_per_cell(panel: Panel, selection: Selection, repeated: RepeatedCells, c
             raise Refusal(
                 "repeated_cells",
                 f"Rows {rows[0]} and {rows[1]} are both risk {shown(panel.labels[risks[again]])} in "
-                f"period {shown(period_labels[again])} of column {shown(selection.columns['year'])}. Remove "
-                "one, or set repeated_cells to 'sum' (parts of a period) or 'separate' (whole periods). If "
-                "they hold different things, such as losses and exposure, give each thing its own columns.",
+                f"period {shown(period_labels[again])} of column {shown(selection.columns['year'])}. If "
+                "they hold different things, such as losses and exposure, give each thing its own columns. "
+                "Otherwise remove one, or set `repeated_cells` to `sum` (parts of a period) or `separate` "
+                "(whole periods).",
             )
         panel = _summed(panel, cells, first_rows, is_loss="loss" in selection.columns)
     absent = int(np.count_nonzero(panel.risks.counts())) * len(first_periods) - len(first_rows)
     if absent:
         context.warn(
             "unbalanced_panel",
-            f"The panel lacks {counted(absent, 'risk-period cell')}, taken as unobserved. "
-            "If a risk was covered and had no loss, give it a row with a loss of 0.",
+            f"In {counted(absent, 'case')} a risk has no observation for a period, and is taken not to have "
+            "been covered then. If it was covered and had no loss, the premiums are too high: give it a row "
+            "with a loss of 0.",
         )
     return panel
 

@@ -21,7 +21,7 @@ def period_times(selection: Selection, *, dates_by_year: bool) -> Floats:
     if "year" not in selection.columns:
         raise Refusal(
             "missing_column",
-            "The regression model needs the periods. Name their column in data.columns.year.",
+            "The regression model needs the periods. Name their column in `data.columns.year`.",
         )
     cells, text = selection.cells("year"), selection.labels("year")
     dates = as_dates(text + "-01" if text.str.contains(_MONTH).all() else cells)
@@ -65,6 +65,6 @@ def period_to_price(times: Floats, wanted: float | None, context: Context) -> fl
         context.warn(
             "far_extrapolation",
             f"Period {period:.10g} is far beyond the data, which run from {first:.10g} to {last:.10g}. "
-            "The standard errors assume that the lines stay straight. Check predict_period.",
+            "The standard errors assume that the lines stay straight. Check `predict_period`.",
         )
     return period

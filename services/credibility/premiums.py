@@ -113,8 +113,8 @@ def _caution(result: CredibilityResult, context: Context) -> None:
         differ = "risks of a group" if result.hierarchy else "risks' levels" if result.regression else "risks"
         context.warn(
             "negative_between_variance",
-            f"The {differ} differ no more than chance explains, so between_variance was set to 0, every "
-            f"risk's credibility is 0, and credibility_constant is null. {understated}",
+            f"The {differ} differ no more than chance explains, so the variance between them was set to 0. "
+            f"No risk's own record earns any credibility, however large its exposure. {understated}",
         )
     elif all(risk.credibility == 1 for risk in result.risks if risk.observations):
         context.warn(
@@ -137,6 +137,6 @@ def _caution(result: CredibilityResult, context: Context) -> None:
     if negative := [risk.risk for risk in result.risks if risk.premium < 0]:
         context.warn(
             "negative_premium",
-            f"The line is below 0 in the period priced for {counted(len(negative), 'risk')}: "
-            f"{listed(negative, 10)}. A straight line does not suit them; choose the buhlmann_straub model.",
+            f"The trend takes the premium below 0 for {counted(len(negative), 'risk')}: "
+            f"{listed(negative, 10)}. A straight line does not suit them. Set `model` to `buhlmann_straub`.",
         )

@@ -181,7 +181,7 @@ def _full(own: OwnLines, complement: Complement, estimator: CredibilityEstimator
         raise Refusal(
             "out_of_range",
             "The weights or the periods are too uneven for the lines to be computed accurately. "
-            "Leave the extremes out with data.where, or choose the buhlmann_straub model.",
+            "Leave the extremes out with `data.where`, or set `model` to `buhlmann_straub`.",
         )
     errors = rest @ between + rest @ collective_error @ rest.mT
     return Lines(within, raw, collective, np.clip(np.einsum("rii->ri", z), 0, 1), lines, errors)

@@ -44,5 +44,5 @@ def out_of_range() -> Refusal:
     return Refusal(
         "out_of_range",
         "The observations, their variances or their totals lie beyond the range of floating point. "
-        "Bring the losses nearer to 1 with data.scale, or give the weights in another unit.",
+        "Bring the losses nearer to 1 with `data.scale`, or give the weights in another unit.",
     )

@@ -47,7 +47,7 @@ def test_the_hierarchical_model_agrees_with_actuar():
     )
     assert each(result, "premium") == printed([2049.73256, 1522.03165, 1864.28006, 1488.50435, 1587.09672], 5)
     assert each(result, "group") == list("12122")
-    assert warning_codes(context) == {"few_groups"}
+    assert warning_codes(context) == {"few_risks", "few_groups"}
 
 
 def test_the_iterative_hierarchical_model_agrees_with_the_actuar_vignette():
@@ -62,7 +62,7 @@ def test_the_regression_model_agrees_with_actuar():
     result, context = run({"dataset_id": "hachemeister"}, model="regression", **BALANCED)
     assert each(result, "premium") == printed([2456.51916, 1651.00525, 2071.25240, 1596.98708, 1697.87121], 5)
     assert (result.regression.period, result.regression.credibility_matrix) == (13, "diagonal")
-    assert not context.warnings
+    assert warning_codes(context) == {"few_risks"}
 
 
 def test_the_estimators_within_groups_follow_their_definitions():
@@ -207,7 +207,12 @@ def test_parallel_falling_lines_share_a_slope_and_may_go_below_zero():
     cells = [(r, t, 30 + 20 * r - 9 * t + t % 2, 1) for r in range(5) for t in range(4)]
     result, context = run(panel(cells), model="regression", predict_period=8)
     assert [line.slope for line in each(result, "line")] == pytest.approx([-8.8] * 5)
-    assert warning_codes(context) == {"negative_slope_variance", "negative_premium", "far_extrapolation"}
+    assert warning_codes(context) == {
+        "few_risks",
+        "negative_slope_variance",
+        "negative_premium",
+        "far_extrapolation",
+    }
 
 
 @pytest.mark.parametrize(
@@ -225,7 +230,7 @@ def test_periods_may_be_on_any_even_scale(label, period):
     result, context = run(panel([(r, label(t), x, w) for r, t, x, w, _ in cells]), model="regression")
     assert result.regression.period == pytest.approx(period, rel=1e-13)
     assert each(result, "premium") == pytest.approx(each(run(panel(cells), model="regression")[0], "premium"))
-    assert not context.warnings
+    assert warning_codes(context) == {"few_risks"}
 
 
 def test_month_codes_are_pointed_out():
@@ -241,7 +246,7 @@ def test_next_weights_give_total_premiums():
         900 * first.standard_error**2 + 30 * result.within_variance
     )
     assert result.total_premium == pytest.approx(30 * first.premium + 2.5 * fourth.premium)
-    assert warning_codes(context) == {"missing_next_weights"}
+    assert warning_codes(context) == {"few_risks", "missing_next_weights"}
 
 
 WHOLE = ragged(1, whole=True)

@@ -28,7 +28,7 @@ def test_buhlmann_on_the_regions_of_jindrova_and_kopecka():
     assert each(result, "premium") == printed(premiums, 5)
     assert each(result, "risk")[:3] == ["North America", "Latin America", "Europe"]
     assert context.data_used[0].columns == {"risk": "region", "loss": "economic_loss", "year": "year"}
-    assert not context.warnings
+    assert warning_codes(context) == {"few_risks"}
 
 
 def test_buhlmann_straub_on_the_regions():
@@ -40,7 +40,7 @@ def test_buhlmann_straub_on_the_regions():
     premiums = [0.488566, 0.113099, 0.197384, 0.038120, 0.090076, 0.362585, 0.088594]
     assert each(result, "premium") == printed(premiums, 6)
     assert np.dot(each(result, "premium"), each(result, "weight")) == printed(366.4, 1)
-    assert not context.warnings
+    assert warning_codes(context) == {"few_risks"}
 
 
 def test_the_credibility_weighted_complement_collects_the_losses():
@@ -56,7 +56,7 @@ def test_hachemeister_agrees_with_actuar():
     assert result.between_variance == printed(89_638.7262, 4)
     assert each(result, "premium") == printed([2055.16535, 1523.70628, 1793.44360, 1442.96655, 1603.28540], 5)
     assert each(result, "risk") == list("12345")
-    assert not context.warnings
+    assert warning_codes(context) == {"few_risks"}
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_hachemeister_with_gaps_agrees_with_actuar(gap, code):
     result, context = run({"rows": rows}, complement="credibility_weighted")
     assert result.between_variance == printed(98_322.2550, 4)
     assert each(result, "premium") == printed([2082.71291, 1522.36198, 1795.40887, 1437.39836, 1602.98144], 5)
-    assert warning_codes(context) == {code, "unbalanced_panel"}
+    assert warning_codes(context) == {"few_risks", code, "unbalanced_panel"}
 
 
 def exact_premiums(cells):
@@ -147,6 +147,13 @@ def test_constant_risks_get_full_credibility_and_an_unobserved_one_none():
     assert {"zero_within_variance", "unobserved_risks"} <= warning_codes(context)
 
 
+@pytest.mark.parametrize(("risks", "codes"), [(29, {"few_risks"}), (30, set())])
+def test_the_standard_errors_of_a_small_panel_are_said_to_run_short(risks, codes):
+    _, context = run(panel([(risk, year, risk + year, 1) for risk in range(risks) for year in (1, 2)]))
+    assert warning_codes(context) == codes
+    assert all("standard errors" in notice.message for notice in context.warnings)
+
+
 def test_a_table_without_weights_comes_to_buhlmann():
     result, context = run(panel([cell[:3] for cell in CELLS], "loss"))
     named = panel(CELLS, "loss") | {"columns": {"weight": "weight"}}
@@ -160,7 +167,7 @@ def test_a_table_without_weights_comes_to_buhlmann():
 def test_dividing_losses_by_an_inferred_weight_is_pointed_out():
     _, context = run({"dataset_id": "world-regions", "columns": {"loss": "insured_loss"}})
     assert context.data_used[0].columns["weight"] == "events"
-    assert warning_codes(context) == {"weight_inferred"}
+    assert warning_codes(context) == {"few_risks", "weight_inferred"}
 
 
 @pytest.mark.parametrize(
