@@ -1,7 +1,8 @@
 """The diagnostics' false-alarm rates and coverage, by simulation, and their cost on 1,000,000 losses.
 
 Every simulated history meets the assumption tested, so a test should reject 5% of them. A rate passes if it
-is within three standard errors of that.
+is within three standard errors of that. A 95% interval must cover 90% of the time, but for that of a mean
+excess with no variance, which is only reported.
 """
 
 import contextlib
@@ -92,7 +93,8 @@ def coverage(rng: np.random.Generator) -> Iterator[Figure]:
             ):
                 covered[f"{name} exceedances, ξ = {xi}"].append(low is not None and low <= truth <= high)
     for name, outcomes in covered.items():
-        yield Figure(f"Coverage of the 95% interval: {name}", np.mean(outcomes))
+        least = None if name.startswith("mean excess") and name.endswith("0.7") else 0.9
+        yield Figure(f"Coverage of the 95% interval: {name}", np.mean(outcomes), at_least=least)
 
 
 def cost(rng: np.random.Generator) -> Iterator[Figure]:

@@ -208,7 +208,7 @@ class DistributionPoint(Result):
     """The Kolmogorov-Smirnov band, which holds at all losses at once."""
 
 
-class ThresholdPoint(Result):
+class TailCurvePoint(Result):
     """A point of a curve over thresholds. Its intervals hold for this point alone."""
 
     threshold: float
@@ -217,7 +217,7 @@ class ThresholdPoint(Result):
     """The number of losses strictly above it."""
 
 
-class MeanExcessPoint(ThresholdPoint):
+class MeanExcessPoint(TailCurvePoint):
     """A rising straight line points to a Pareto tail."""
 
     mean_excess: float
@@ -226,7 +226,7 @@ class MeanExcessPoint(ThresholdPoint):
     """Confidence interval of `mean_excess`; too narrow if the tail has no variance."""
 
 
-class HillPoint(ThresholdPoint):
+class HillPoint(TailCurvePoint):
     """A level stretch points to a Pareto tail."""
 
     xi: float
@@ -235,19 +235,19 @@ class HillPoint(ThresholdPoint):
     """Confidence interval of `xi`."""
 
 
-class StabilityPoint(ThresholdPoint):
+class StabilityPoint(TailCurvePoint):
     """A GPD fit. Above a good threshold, `xi` and `modified_scale` stay level."""
 
     xi: float
     """The GPD's shape."""
     xi_interval: Interval
-    """Confidence interval of `xi`."""
+    """Profile-likelihood interval of `xi`. Under about 100 exceedances it tends to lie too low."""
     tail_scale: float
     """The GPD's scale, in the unit of the losses."""
     modified_scale: float
     """`tail_scale` − `xi` × `threshold`."""
     modified_scale_interval: Interval
-    """Confidence interval of `modified_scale`."""
+    """Profile-likelihood interval of `modified_scale`."""
 
 
 class OmittedPart(Result):

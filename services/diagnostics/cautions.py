@@ -66,9 +66,3 @@ def _explain_nulls(result: DiagnosticsResult, context: Context) -> None:
             "The annual totals follow a trend or a cycle more closely than any Hurst exponent from 0 to 1 "
             "explains, so the exponent is an end of that range and its interval is null.",
         )
-    if any(None in point.modified_scale_interval for point in result.threshold_stability or []):
-        context.warn(
-            "no_stability_interval",
-            "Some points of threshold_stability have null intervals: with ξ at or below −0.5, or a flat "
-            "likelihood, a GPD fit has no standard errors.",
-        )

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special, stats
 
 from schemas.diagnostics import DistributionPoint, HillPoint, MeanExcessPoint, StabilityPoint
-from services.arrays import Floats, Ints, finite_or_none
+from services.arrays import Floats, Ints
+from services.diagnostics.gpd_intervals import gpd_intervals
 from services.errors import Refusal
 from services.fitting.gpd import fit_gpd
 
@@ -83,29 +84,22 @@ def threshold_stability(ascending: Floats, points: int, confidence: float) -> li
 
 
 def _gpd_point(threshold: float, tail: Floats, confidence: float) -> StabilityPoint | None:
-    # In units of the median excess, the scale's variance stays within floating point.
+    # In units of the median excess, the search stays within floating point.
     unit = float(tail[len(tail) // 2] - threshold)
     with np.errstate(over="ignore", under="ignore"):
         excesses = (tail - threshold) / unit
     if tail[0] == tail[-1] or excesses[0] < 1e-100 or excesses[-1] > 1e100:
         return None
     fit = fit_gpd(excesses)
-    modified = fit.scale * unit - fit.xi * float(threshold)
-    gradient = np.array([-threshold / unit, 1])
-    errors = fit.xi_error, unit * math.sqrt(abs(gradient @ fit.covariance @ gradient))
-    z = float(special.ndtri((1 + confidence) / 2))
-    xi_interval, modified_interval = (
-        [finite_or_none(value - z * error), finite_or_none(value + z * error)]
-        for value, error in zip((fit.xi, modified), errors, strict=True)
-    )
+    xi_interval, modified_interval = gpd_intervals(excesses, threshold / unit, fit, confidence)
     return StabilityPoint(
         threshold=threshold,
         exceedances=len(tail),
         xi=fit.xi,
-        xi_interval=xi_interval,
+        xi_interval=xi_interval.tolist(),
         tail_scale=fit.scale * unit,
-        modified_scale=modified,
-        modified_scale_interval=modified_interval,
+        modified_scale=fit.scale * unit - fit.xi * threshold,
+        modified_scale_interval=(modified_interval * unit).tolist(),
     )
 
 

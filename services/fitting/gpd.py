@@ -16,7 +16,7 @@ from services.errors import Refusal
 
 # At or below this ξ the information is infinite, and standard errors do not exist.
 REGULAR_XI = -0.5
-_GRID = np.concatenate([np.arange(-19.75, 16, 0.5), np.geomspace(16.5, 690, 20)])
+GRID = np.concatenate([np.arange(-19.75, 16, 0.5), np.geomspace(16.5, 690, 20)])
 _SCAN_COLUMNS = 200
 # The profile's derivatives cancel as s nears 0. This close to it, ξ is 0 to seven digits.
 _LEAST_S = 1e-7
@@ -24,14 +24,13 @@ _LEAST_S = 1e-7
 
 @dataclass(frozen=True)
 class GpdFit:
-    """The errors, and the covariance of (xi, scale), are NaN where they do not exist."""
+    """The standard errors are NaN where they do not exist."""
 
     xi: float
     scale: float
     nll: float
     xi_error: float
     scale_error: float
-    covariance: Floats
 
 
 def fit_gpd(excesses: Floats, censored: int = 0, limit: float = math.inf) -> GpdFit:
@@ -42,10 +41,8 @@ def fit_gpd(excesses: Floats, censored: int = 0, limit: float = math.inf) -> Gpd
     top = np.array([limit if censored else y[-1]])
     tails = Tails(y[None, :] / top, np.ones(y.size), np.array([float(y.size)]), censored, top)
     xi, scale, nll = (float(each[0]) for each in tails.maxima())
-    relative = _covariance(y, censored, limit, xi, scale)
-    with np.errstate(over="ignore"):
-        covariance = relative * [1, scale] * [[1], [scale]]
-    return GpdFit(xi, scale, nll, math.sqrt(relative[0, 0]), scale * math.sqrt(relative[1, 1]), covariance)
+    xi_error, log_scale_error = _errors(y, censored, limit, xi, scale)
+    return GpdFit(xi, scale, nll, xi_error, scale * log_scale_error)
 
 
 @dataclass(frozen=True)
@@ -98,14 +95,14 @@ class Tails:
 
     def _scan(self) -> Floats:
         """The s of each row's deepest trough; the grid's lower end where it has none."""
-        xi, _, nll = self._profile(_GRID[None, :])
+        xi, _, nll = self._profile(GRID[None, :])
         trough = (np.diff(nll, axis=1, prepend=-np.inf) <= 0) & (xi > -1)
-        return np.asarray(_GRID[np.argmin(np.where(trough, nll, np.inf), axis=1)])
+        return np.asarray(GRID[np.argmin(np.where(trough, nll, np.inf), axis=1)])
 
     def _refine(self, s: Floats) -> Floats:
         """Newton's method, kept within the bracket that the slopes so far have shown."""
-        low, high = np.full(s.size, _GRID[0] - 1), np.full(s.size, _GRID[-1] + 1)
-        rows = np.flatnonzero(s > _GRID[0])
+        low, high = np.full(s.size, GRID[0] - 1), np.full(s.size, GRID[-1] + 1)
+        rows = np.flatnonzero(s > GRID[0])
         for _ in range(80):
             if not rows.size:
                 break
@@ -135,8 +132,8 @@ class Tails:
 
 
 @np.errstate(all="ignore")
-def _covariance(y: Floats, censored: int, limit: float, xi: float, scale: float) -> Floats:
-    """The inverse of the observed information in ξ and ln(scale)."""
+def _errors(y: Floats, censored: int, limit: float, xi: float, scale: float) -> tuple[float, float]:
+    """The standard errors of ξ and ln(scale), from the observed information."""
 
     def information(z: Floats, exact: bool) -> Floats:
         a = xi * z
@@ -153,5 +150,5 @@ def _covariance(y: Floats, censored: int, limit: float, xi: float, scale: float)
         total += censored * information(np.array([limit / scale]), False)
     (p, q), (_, r) = total
     if not (xi > REGULAR_XI and p > 0 and 0 < p * r - q * q < math.inf):
-        return np.full((2, 2), math.nan)
-    return np.asarray(np.array([[r, -q], [-q, p]]) / (p * r - q * q))
+        return math.nan, math.nan
+    return math.sqrt(r / (p * r - q * q)), math.sqrt(p / (p * r - q * q))

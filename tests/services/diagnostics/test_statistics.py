@@ -38,15 +38,37 @@ def test_threshold_stability_agrees_with_evd_on_the_danish_losses():
     point = curves.threshold_stability(np.sort(np.append(losses[losses > 10], 10)), 10, 0.95)[0]
     assert (point.threshold, point.exceedances) == (10, 109)
     assert [point.xi, point.tail_scale] == pytest.approx([0.496986, 6.97547], rel=1e-4)
-    assert point.xi_interval[1] - point.xi == pytest.approx(1.959964 * 0.13628, rel=1e-3)
 
 
-def test_the_modified_scale_has_the_error_that_simulation_shows():
-    rng = np.random.default_rng(1)
-    samples = (np.sort(np.append(5, 5 + 5 * rng.pareto(2, 500))) for _ in range(200))
-    points = [curves.threshold_stability(sample, 4, 0.95)[0] for sample in samples]
-    errors = [np.diff(point.modified_scale_interval) / 2 / 1.96 for point in points]
-    assert np.mean(errors) == pytest.approx(np.std([point.modified_scale for point in points]), rel=0.15)
+@pytest.mark.parametrize(("xi", "size"), [(0.7, 25), (0.0, 60), (-0.4, 200), (0.3, 5000)])
+def test_the_likelihood_has_dropped_by_the_right_amount_at_the_ends_of_the_gpd_intervals(xi, size):
+    excesses = np.sort(stats.genpareto.rvs(xi, scale=3, size=size, random_state=1))
+    point = curves.threshold_stability(np.append(2, 2 + excesses), 4, 0.9)[0]
+
+    def least(parameters, low, high):
+        def nll(free):
+            shape, scale = parameters(free)
+            return min(stats.genpareto.nnlf((shape, 0, scale), excesses), 1e9 - free)
+
+        return optimize.minimize_scalar(nll, bounds=(low, high), options={"xatol": 1e-7}).fun
+
+    best = stats.genpareto.nnlf((point.xi, 0, point.tail_scale), excesses)
+    ends = [least(lambda scale, end=end: (end, scale), 0.1, 20) for end in point.xi_interval]
+    ends += [least(lambda xi, end=end: (xi, end + 2 * xi), -1, 3) for end in point.modified_scale_interval]
+    assert np.subtract(ends, best) == pytest.approx([stats.chi2.ppf(0.9, 1) / 2] * 4, abs=1e-4)
+
+
+def test_a_uniform_tail_has_an_interval_that_starts_at_the_bound():
+    point = curves.threshold_stability(np.arange(1.0, 42.0), 4, 0.95)[0]
+    assert point.xi == point.xi_interval[0] == -1
+    scales = np.linspace(1, 60, 2000)[:, None]
+    best = stats.genpareto.logpdf(np.arange(1, 41), point.xi_interval[1], scale=scales).sum(axis=1).max()
+    assert -40 * math.log(40) - best == pytest.approx(stats.chi2.ppf(0.95, 1) / 2, abs=1e-2)
+
+
+def test_a_tail_that_is_nearly_all_at_a_cap_has_intervals():
+    point = curves.threshold_stability(np.append([1.0, 2.0], np.full(1_000_000, 3.0)), 4, 0.5)[0]
+    assert [*point.xi_interval, *point.modified_scale_interval] == pytest.approx([-1, -1, 3, 3], abs=1e-3)
 
 
 def ragged(rng, years=12, mean=5):

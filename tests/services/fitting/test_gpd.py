@@ -23,7 +23,7 @@ def test_danish_excesses_over_ten_agree_with_evd():
 
 @pytest.mark.parametrize("xi", [-0.3, 0, 0.5, 3])
 @pytest.mark.parametrize("share", [0, 0.1])
-def test_the_score_vanishes_and_the_covariance_inverts_the_information(xi, share):
+def test_the_score_vanishes_and_the_errors_invert_the_information(xi, share):
     y = draw(xi, 400)
     limit = np.quantile(y, 1 - share) * 1.0001
     exact, censored = y[y < limit], int(np.sum(y >= limit))
@@ -37,7 +37,9 @@ def test_the_score_vanishes_and_the_covariance_inverts_the_information(xi, share
     gradient, hessian = derivatives(nll, at)
     assert fit.nll == pytest.approx(nll(at))
     assert gradient == pytest.approx([0, 0], abs=2e-3)
-    assert fit.covariance == pytest.approx(np.linalg.inv(hessian), rel=1e-3)
+    assert np.square([fit.xi_error, fit.scale_error]) == pytest.approx(
+        np.diag(np.linalg.inv(hessian)), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
