@@ -1,7 +1,6 @@
 """Reports of stored analyses. `kinds` describes each one, and `forms` renders the description."""
 
 from app.reports.description import Report
-from app.reports.forms.page import to_html
 from app.reports.frame import describe
 from app.reports.stored import load
 from app.storage.database import Database
@@ -10,8 +9,3 @@ from app.storage.database import Database
 def load_report(database: Database, workspace: int, analysis_id: str) -> Report:
     """Raises NotFoundError, or ConflictError unless the analysis has succeeded."""
     return describe(load(database, workspace, analysis_id))
-
-
-def render_report(database: Database, workspace: int, analysis_id: str) -> str:
-    """The self-contained HTML page."""
-    return to_html(load_report(database, workspace, analysis_id))

@@ -1,7 +1,7 @@
 """Warnings for a committee: one headline in plain words for each code, with its messages beneath."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import get_args
 
 from app.reports.description import Caution, Record
@@ -77,8 +77,21 @@ _FIELDS = {
 }
 _MODELS = (*get_args(ModelName), *get_args(ForecastModel))
 _WORDS = _FIELDS | {model: name(model) for model in _MODELS}
-# Quoted text is the user's own, and an identifier after "to" is what a request should be set to.
-_IDENTIFIER = re.compile(rf"""("[^"]*"|(?<!\w)'[^']*'|\bto \w+_\w+)|(?<![\w.])({"|".join(_WORDS)})\b""")
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)|“[^”]*”"""
+# An identifier after "to" is what a request should be set to.
+_IDENTIFIER = re.compile(rf"({_QUOTED}|`[^`]*`|\bto \w+_\w+)|(?<![\w.])({'|'.join(_WORDS)})\b")
+# Backticks are the user's own within quotes, and in the label with which a message may open.
+_NAME = re.compile(rf"^[^.]*?: |{_QUOTED}|`([\w.\[\]]+)`")
+
+
+def pieces(message: str) -> Iterator[tuple[str, bool]]:
+    """The message in order, and whether each piece is one of the API's names, which come in backticks."""
+    start = 0
+    for found in _NAME.finditer(message):
+        if found[1]:
+            yield from ((message[start : found.start()], False), (found[1], True))
+            start = found.end()
+    yield message[start:], False
 
 
 def plain(message: str) -> str:

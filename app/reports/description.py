@@ -52,6 +52,12 @@ class Column:
     workbook_only: bool = False
     # The page leaves the column out where it is null in every row.
     optional: bool = False
+    # A narrow screen leaves the column out.
+    wide_only: bool = False
+    # The rows are grouped by it, and the page gives its value on the first row of a group.
+    groups: bool = False
+    # It holds the service's messages, whose backticked names the page sets as code.
+    messages: bool = False
 
     def cell(self, record: Any) -> Cell:
         value = dig(record, self.source) if isinstance(self.source, str) else self.source(record)

@@ -17,7 +17,14 @@ from services.wording import counted
 LONGEST_LIST = 20
 # These hold the user's own column names and values, at any depth.
 _USERS_OWN = ("where", "columns", "stack", "next_weights", "label", "group")
-_FIELDS = {"dataset_id": "dataset", "fit_id": "fit", "rank_by": "ranked by", "where": "rows kept where"}
+_FIELDS = {
+    "dataset_id": "dataset",
+    "fit_id": "fit",
+    "forecast_id": "forecast",
+    "annual_losses_id": "annual losses",
+    "rank_by": "ranked by",
+    "where": "rows kept where",
+}
 
 
 def describe(analysis: Analysis) -> Report:
@@ -68,7 +75,7 @@ def _provenance(analysis: Analysis) -> Iterator[tuple[str, Cell]]:
         yield "Data", Cell(f"{source}: {_extent(used)}")
         yield "Read as", Cell(_read_as(analysis.readings.get(used["dataset_id"])))
         yield "Columns", Cell("; ".join(f"{role}: {column}" for role, column in used["columns"].items()))
-        yield "Reporting threshold", Cell(used.get("reporting_threshold"), "exact")
+        yield "Publisher's threshold", Cell(used.get("reporting_threshold"), "exact")
     yield "SHA-256 of the data", Cell(provenance["data_sha256"])
     yield "Analysis", Cell(analysis.document["id"])
     finished = _moment(provenance["finished_at"])
@@ -86,7 +93,7 @@ def _read_as(reading: Record | None) -> str | None:
 
 
 def _inputs(request: Record) -> Iterator[tuple[str, str]]:
-    for field, value in request.items():
+    for field, value in sorted(request.items(), key=lambda item: item[0] != "data"):
         if text := _stated(field, value):
             yield _FIELDS.get(field, name(field)), shortened(text, 1500)
 
@@ -117,8 +124,9 @@ def _scalar(field: str, value: Any, *, own: bool) -> str:
         return "yes" if value else "no"
     if isinstance(value, str):
         return name(value) if not own and re.fullmatch("[a-z][a-z0-9_]*", value) else value
-    # Years and seeds take no separators, and in a list they would pass for its commas.
-    return styled(value, "exact").replace(",", "")
+    # Seeds, years and codes take no separator.
+    text = styled(value, "exact")
+    return text.replace(",", "") if own or field == "seed" or abs(value) < 10_000 else text
 
 
 def _summarised(values: Any) -> str:

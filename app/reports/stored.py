@@ -7,8 +7,10 @@ from typing import Any
 from app.analyses.sources import require_result
 from app.errors import ConflictError, NotFoundError
 from app.reports.description import Record
+from app.reports.wording import rounded
 from app.storage import analyses, datasets
 from app.storage.database import Database
+from services.wording import money
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ class Analysis:
 
     def in_unit(self, label: str) -> str:
         return f"{label} ({self.unit})"
+
+    def money(self, value: float | None) -> str:
+        """In a sentence: "US$2.74 trillion" where the unit allows, and otherwise the bare amount."""
+        return rounded(None) if value is None else money(value, self.known_unit)
 
 
 def load(database: Database, workspace: int, analysis_id: str) -> Analysis:

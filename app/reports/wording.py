@@ -1,6 +1,7 @@
 """Numbers and names as a reader would say them."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, get_args
 
@@ -26,6 +27,8 @@ _NAMES = {
     "cvm": "Cramér-von Mises distance",
     "ml": "maximum likelihood",
     "rmse": "RMSE",
+    "var": "VaR",
+    "gpd_mean": "GPD mean",
     "bayes": "Bayes",
     "ewma_weight": "EWMA weight",
     "us_cpi": "US CPI",
@@ -80,7 +83,7 @@ def parameter_name(identifier: str) -> str:
 
 
 def rounded(value: float | None) -> str:
-    """In a sentence. The line under the report's title gives the unit."""
+    """A figure in a sentence."""
     return "an amount that cannot be stated" if value is None else styled(value, "amount")
 
 
@@ -130,13 +133,13 @@ def cell_text(cell: Cell) -> str:
     return f"{low} or more" if low else f"up to {high}" if high else DASH
 
 
-def within(interval: Any, confidence: float | None) -> str:
+def within(interval: Any, confidence: float, say: Callable[[float | None], str] = rounded) -> str:
     """An interval as an aside to the figure before it; nothing where there is none."""
     low, high = interval or (None, None)
     if low is None and high is None:
         return ""
     if low is None or high is None:
-        ends = f"up to {rounded(high)}" if low is None else f"from {rounded(low)}, with no upper end"
+        ends = f"up to {say(high)}" if low is None else f"from {say(low)}, with no upper end"
     else:
-        ends = f"{rounded(low)} to {rounded(high)}"
-    return f" ({level(confidence) + ' ' if confidence else ''}interval {ends})"
+        ends = f"{say(low)} to {say(high)}"
+    return f" ({level(confidence)} interval {ends})"

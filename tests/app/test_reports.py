@@ -6,7 +6,7 @@ from urllib.parse import unquote
 import pytest
 
 from app.api.reports import XLSX
-from app.reports import render_report
+from app.reports import load_report
 from app.reports.forms.page import to_html
 from app.reports.frame import describe
 from app.reports.stored import Analysis
@@ -70,6 +70,7 @@ def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     assert said["forecast"] in Page(to_html(describe(Analysis(study)))).text
 
 
+@on_sqlite
 def test_each_form_has_the_media_type_that_is_documented(service):
     analysis = service.analyse("risk-measures", MEASURES)
     paths = service.http.get("/openapi.json").json()["paths"]
@@ -127,7 +128,10 @@ def test_only_a_succeeded_analysis_has_a_report(service, gate):
 def test_a_read_only_key_reads_its_own_workspace_alone(launch, database):
     service = launch().started()
     analysis = service.analyse("risk-measures", MEASURES)
-    assert render_report(database, FIRST_WORKSPACE, analysis["id"]) == fetch(service, analysis, "report").text
+    assert (
+        to_html(load_report(database, FIRST_WORKSPACE, analysis["id"]))
+        == fetch(service, analysis, "report").text
+    )
     writer, reader, stranger = (
         service.holding(make_key(database, workspace, read_only))
         for workspace, read_only in (("ours", False), ("ours", True), ("theirs", False))

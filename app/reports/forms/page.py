@@ -2,33 +2,36 @@
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
+from app.reports.cautions import pieces
 from app.reports.charts import Chart
-from app.reports.description import Cell, Report, Section, Table
+from app.reports.description import Cell, Column, Report, Section, Table
 from app.reports.wording import cell_text, printable, shortened
 
 # It is in the page as well as in the reply, so that it holds for a saved copy.
 CONTENT_SECURITY_POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 MESSAGES_SHOWN = 3
+# Longer text in a cell may wrap.
+LONGEST_NAME = 22
 UNEXPLAINED = "Not available; the warnings say why."
 
 
 @dataclass(frozen=True)
 class _ShownCell:
     text: str
-    is_number: bool
-    footnote: int | None
+    classes: str
+    footnote: int | None = None
 
 
 @dataclass(frozen=True)
 class _ShownTable:
     table: Table
-    headings: list[tuple[str, bool]]
+    headings: list[_ShownCell]
     rows: list[list[_ShownCell]]
     footnotes: list[str]
 
@@ -47,7 +50,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"runs": _runs, "laid_out": _laid_out, "svg": _svg}
+    environment.filters |= {"runs": _runs, "laid_out": _laid_out, "svg": _svg, "message": _message}
     return environment.get_template("page.html")
 
 
@@ -63,21 +66,45 @@ def _svg(chart: Chart) -> Markup:
     return Markup(to_svg(chart, inline=True))
 
 
+def _message(text: str) -> Markup:
+    return Markup().join(
+        Markup("<code>{}</code>").format(piece) if is_name else piece
+        for piece, is_name in pieces(printable(text))
+    )
+
+
 def _laid_out(table: Table) -> _ShownTable:
     records = table.records[: table.page_rows]
-    footnotes: dict[str, int] = {}
-
-    def show(cell: Cell) -> _ShownCell:
-        reason = (cell.missing or UNEXPLAINED) if cell.has_gap else None
-        footnote = footnotes.setdefault(reason, len(footnotes) + 1) if reason else None
-        return _ShownCell(shortened(cell_text(cell), 1500), cell.style != "text", footnote)
-
     columns = [
         column
         for column in table.columns
         if not column.workbook_only
         and not (column.optional and all(column.cell(record).value is None for record in records))
     ]
-    rows = [[show(column.cell(record)) for column in columns] for record in records]
-    headings = [(column.heading, cell.is_number) for column, cell in zip(columns, rows[0], strict=True)]
+    cells = [[column.cell(record) for column in columns] for record in records]
+    footnotes: dict[str, int] = {}
+
+    def show(column: Column, cell: Cell) -> _ShownCell:
+        reason = (cell.missing or UNEXPLAINED) if cell.has_gap else None
+        footnote = footnotes.setdefault(reason, len(footnotes) + 1) if reason else None
+        text = shortened(cell_text(cell), 1500)
+        return _ShownCell(_message(text) if column.messages else text, _classes(column, cell, text), footnote)
+
+    rows = [
+        [
+            _ShownCell("", "ditto") if column.groups and row[:end] == above[:end] else show(column, cell)
+            for end, (column, cell) in enumerate(zip(columns, row, strict=True), start=1)
+        ]
+        for above, row in pairwise([[], *cells])
+    ]
+    headings = [
+        _ShownCell(column.heading, _classes(column, cell))
+        for column, cell in zip(columns, cells[0], strict=True)
+    ]
     return _ShownTable(table, headings, rows, list(footnotes))
+
+
+def _classes(column: Column, cell: Cell, text: str = "") -> str:
+    is_text = cell.style == "text"
+    applies = {"number": not is_text, "prose": is_text and len(text) > LONGEST_NAME, "wide": column.wide_only}
+    return " ".join(name for name, holds in applies.items() if holds)

@@ -4,25 +4,26 @@ from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, band, is_wide
 from app.reports.description import Cell, Column, Findings, Record, Section, Table, facts, nested, pluck
 from app.reports.kinds.risk_measures import severity_table
 from app.reports.stored import Analysis
-from app.reports.wording import level, percent, rounded, styled, title, within
+from app.reports.wording import level, percent, styled, title, within
 
 # The return period of Solvency II.
 HEADLINE_YEARS = 200
 BEYOND = "Too large to state, or beyond the reach of the table or the simulation."
 UNBOUNDED = "The data do not bound it."
 _INFINITE = "Infinite, because the tail is so heavy."
+_NO_TVAR = "Infinite, because the tail is so heavy; or else beyond the table or the simulation."
 _UNLIMITED = "The layer has no limit."
 
 
 def describe(analysis: Analysis) -> Findings:
     result, gross = analysis.result, analysis.result["gross"]
-    layers = [layer | {"title": _layer_title(layer)} for layer in result["layers"]]
+    layers = _titled(result["layers"])
     net = [result["net"] | {"title": "Net"}] if result["net"] and layers else []
     bases = [gross | {"title": "Gross"}, *layers, *net]
     severity = severity_table(result["severity"], []) if result["severity"] else None
     return Findings(
         "Annual loss",
-        [_headline(analysis), _expectation(gross, layers), _return_periods(analysis)],
+        [_headline(analysis), _expectation(analysis, layers), _return_periods(analysis)],
         [
             Section("Exceedance curves", [exceedance_chart(analysis), _by_layer(analysis, bases)]),
             Section("Layers", _layers(layers)),
@@ -30,6 +31,15 @@ def describe(analysis: Analysis) -> Findings:
             Section("The model", [frequency_chart(analysis), _frequency(result), severity]),
         ],
     )
+
+
+def _titled(layers: list[Record]) -> list[Record]:
+    """Layers that differ only in their other terms are told apart by their place in the request."""
+    titles = [_layer_title(layer) for layer in layers]
+    return [
+        {**layer, "title": each if titles.count(each) == 1 else f"{each} (no. {place})"}
+        for place, (layer, each) in enumerate(zip(layers, titles, strict=True), start=1)
+    ]
 
 
 def _layer_title(layer: Record) -> str:
@@ -42,21 +52,23 @@ def _headline(analysis: Analysis) -> str:
     if not rows:
         return ""
     row = min(rows, key=lambda row: (row["aep"] is None, abs(row["years"] - HEADLINE_YEARS)))
+    money = analysis.money
     return (
-        f"Once in {styled(row['years'], 'exact')} years, the year's total loss exceeds {rounded(row['aep'])}"
-        f"{within(row.get('aep_interval'), analysis.request['confidence'])}, and the largest single event "
-        f"exceeds {rounded(row['oep'])}."
+        f"Once in {styled(row['years'], 'exact')} years, the year's total loss exceeds {money(row['aep'])}"
+        f"{within(row.get('aep_interval'), analysis.request['confidence'], money)}, and the largest single "
+        f"event exceeds {money(row['oep'])}."
     )
 
 
-def _expectation(gross: Record, layers: list[Record]) -> str:
-    if gross["mean"] is None:
+def _expectation(analysis: Analysis, layers: list[Record]) -> str:
+    money, mean = analysis.money, analysis.result["gross"]["mean"]
+    if mean is None:
         said = ["The tail is so heavy that the expected annual loss is infinite."]
     else:
-        said = [f"The expected loss is {rounded(gross['mean'])} a year."]
+        said = [f"The expected loss is {money(mean)} a year."]
     said += [
         f"The layer {layer['title']} pays in {percent(layer['probability_of_attachment'])} of years"
-        + ("." if layer["mean"] is None else f", and is expected to cost {rounded(layer['mean'])} a year.")
+        + ("." if layer["mean"] is None else f", and is expected to cost {money(layer['mean'])} a year.")
         for layer in layers[:3]
     ]
     return " ".join(said)
@@ -135,7 +147,7 @@ def _layers(layers: list[Record]) -> list[Table]:
         Column("Break-even rate on line", "rate_on_line", "percent", missing=_UNLIMITED),
         Column("Reinstatement premium", "expected_reinstatement_premium", "percent", workbook_only=True),
     ]
-    burnt = nested([layer | layer["burning_cost"] for layer in layers if layer["burning_cost"]], "years")
+    burnt = nested([{**layer, **layer["burning_cost"]} for layer in layers if layer["burning_cost"]], "years")
     by_year = [Column("Layer", "of.title"), Column("Year", "year", "year"), Column("Loss", "loss", "amount")]
     note = "The burning cost is what the layer would have paid in an average year of the record."
     return [
@@ -156,12 +168,14 @@ def _moments(bases: list[Record]) -> Table:
 
 
 def _figures(bases: list[Record]) -> list[Table]:
-    basis = Column("Basis", "of.title")
+    basis = Column("Basis", "of.title", groups=True)
 
     def with_errors(*figures: tuple[str, str]) -> list[Column]:
-        missing = f"{BEYOND} A TVaR may also be infinite."
         return [
-            *(Column(heading, key, "amount", missing=missing) for heading, key in figures),
+            *(
+                Column(heading, key, "amount", missing=_NO_TVAR if key == "tvar" else BEYOND)
+                for heading, key in figures
+            ),
             *(
                 Column(f"Numerical error, {heading}", f"{key}_error", "amount", workbook_only=True)
                 for heading, key in figures
@@ -187,17 +201,20 @@ def _premiums(bases: list[Record]) -> Table:
         reason = row["reason"] and row["reason"]["message"].replace(f"The {row['principle']} ", "This ")
         return Cell(row[key], "amount", reason)
 
+    rows = nested(bases, "premiums")
+    # The two differ only where reinstatements are paid for.
+    same = all(row["initial_premium"] == row["premium"] for row in rows)
     columns = [
-        Column("Basis", "of.title"),
+        Column("Basis", "of.title", groups=True),
         Column("Principle", lambda row: title(row["principle"])),
         Column(
             "Loading", "loading", "number", missing="Its default rests on a mean that is 0 or not finite."
         ),
         Column("Expected premium", lambda row: figure(row, "premium"), "amount"),
-        Column("Paid at the start", lambda row: figure(row, "initial_premium"), "amount"),
+        Column("Paid at the start", lambda row: figure(row, "initial_premium"), "amount", workbook_only=same),
         Column("Rate on line", "rate_on_line", "percent", optional=True, missing="There is no limit."),
     ]
-    return Table("Premiums", nested(bases, "premiums"), columns)
+    return Table("Premiums", rows, columns)
 
 
 def frequency_chart(analysis: Analysis) -> Chart:

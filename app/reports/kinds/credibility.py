@@ -99,7 +99,7 @@ def _weights(result: Record) -> Chart:
 
 def _premium_columns() -> list[Column]:
     return [
-        Column("Exposure", "weight", "number"),
+        Column("Exposure", "weight", "number", wide_only=True),
         Column("Own mean", "mean", "number", missing=_UNOBSERVED),
         Column("Credibility", "credibility", "percent"),
         Column("Premium", "premium", "number"),

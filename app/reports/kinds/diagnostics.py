@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, band, is_wide
 from app.reports.description import Cell, Column, Findings, Record, Section, Table, dig, facts, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import level, percent, rounded
+from app.reports.wording import level, percent
 from services.wording import counted
 
 _TESTS = {
@@ -23,10 +23,10 @@ _OPEN = "The losses do not bound it."
 
 def describe(analysis: Analysis) -> Findings:
     result, summary = analysis.result, analysis.result["summary"]
+    median, mean, largest = (analysis.money(summary[key]) for key in ("median", "mean", "maximum"))
     size = (
-        f"The data hold {counted(summary['n'], 'loss', 'losses')}, with a median of "
-        f"{rounded(summary['median'])} and a mean of {rounded(summary['mean'])}. The largest, "
-        f"{rounded(summary['maximum'])}, is {percent(summary['maximum'] / summary['total'])} of their total."
+        f"The data hold {counted(summary['n'], 'loss', 'losses')}, with a median of {median} and a mean of "
+        f"{mean}. The largest, {largest}, is {percent(summary['maximum'] / summary['total'])} of their total."
     )
     tests = _tests(result)
     rejected = [test["reading"] for test in tests if test["reject"]]
@@ -85,7 +85,7 @@ def groups_table(analysis: Analysis) -> Table:
 
 
 def _summary(summary: Record) -> Table:
-    amounts = {"total": "Total", "mean": "Mean", "median": "Median", "minimum": "Smallest"}
+    amounts = {"total": "Total", "mean": "Mean", "minimum": "Smallest"}
     return facts(
         "Summary of the losses",
         [
@@ -117,7 +117,7 @@ def _evidence(analysis: Analysis) -> list[Table]:
             Column("Statistic", lambda test: test.get("statistic", test.get("exponent")), "amount"),
             Column("p-value", "p_value", "p_value"),
             Column("Rejected", "reject", "yes_no"),
-            Column("Reading", "reading"),
+            Column("Reading", "reading", wide_only=True),
         ],
         f"A test rejects at a p-value of {analysis.request['significance']:g} or less.",
     )
@@ -125,7 +125,10 @@ def _evidence(analysis: Analysis) -> list[Table]:
     whole = {"trend": "Tests of trend", "independence": "Tests of independence"}
     names = {path: f"Test: {claim}" for path, claim in _TESTS.items()} | curves | whole
     part = Column("Part", lambda row: names.get(row["part"], row["part"]))
-    return [tests, Table("Left out", analysis.result["omitted"], [part, Column("Why", "reason")])]
+    return [
+        tests,
+        Table("Left out", analysis.result["omitted"], [part, Column("Why", "reason", messages=True)]),
+    ]
 
 
 def _distribution(analysis: Analysis) -> Chart:

@@ -13,7 +13,7 @@ _FIGURES = {
     "coverage": "Coverage",
     "interval_width": "Width of the interval",
 }
-_SIZE = Column("Sample size", "sample_size", "count")
+_SIZE = Column("Sample size", "sample_size", "count", groups=True)
 _PARAMETER = Column("Parameter", lambda row: parameter_name(row["parameter"]))
 
 
@@ -77,9 +77,10 @@ def _charts(analysis: Analysis, parameter: str, rows: list[Record]) -> list[Char
 
     across = Axis("Losses in a sample", log=is_wide(pluck(rows, "sample_size"), 10), ticks="whole")
     log, subject = is_wide(pluck(rows, "rmse.value"), 10), parameter_name(parameter)
+    slug = parameter.replace("_", "-")
     return [
         Chart(
-            f"rmse-{parameter}",
+            f"rmse-{slug}",
             f"Error in {subject}",
             across,
             Axis("RMSE (unit of the parameter)", log=log, from_zero=not log),
@@ -87,7 +88,7 @@ def _charts(analysis: Analysis, parameter: str, rows: list[Record]) -> list[Char
             f"Lower is better.{more}",
         ),
         Chart(
-            f"coverage-{parameter}",
+            f"coverage-{slug}",
             f"Coverage of {subject}",
             across,
             Axis("Intervals that held the truth", ticks="percent"),
@@ -104,7 +105,9 @@ def _accuracy(analysis: Analysis, rows: list[Record]) -> Table:
         Column("Estimator", lambda row: _title(row["label"])),
         _PARAMETER,
         *(
-            Column(heading, f"{key}.value", "percent" if key == "coverage" else "amount")
+            Column(
+                heading, f"{key}.value", "percent" if key == "coverage" else "amount", wide_only=key == "mean"
+            )
             for key, heading in _FIGURES.items()
         ),
         *(

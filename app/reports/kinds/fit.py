@@ -1,5 +1,6 @@
 """Severity models, ranked, by maximum likelihood or by Bayes."""
 
+from app.reports.cautions import plain
 from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Style, Table, dig, nested
 from app.reports.kinds import fit_charts
 from app.reports.stored import Analysis
@@ -21,17 +22,18 @@ def describe(analysis: Analysis) -> Findings:
     fit_to_data: Blocks = [
         fit_charts.survival(analysis, leading),
         fit_charts.quantiles(analysis, best),
-        fit_charts.threshold_profile(analysis, fitted),
+        fit_charts.threshold_profile(analysis, leading),
         _tail_checks([best], "The best model's upper quantiles", workbook_only=False),
     ]
+    why = Column("Why", lambda model: plain(model["reason"]["message"]), messages=True)
     detail = [
         parameters_table(analysis, fitted),
-        Table("Not fitted", failed, [Column("Model", _title), Column("Why", "reason.message")]),
+        Table("Not fitted", failed, [Column("Model", _title), why]),
         _tail_checks(fitted, "Upper quantiles of all models", workbook_only=True),
         *_points(result, fitted),
     ]
     return Findings(
-        "Severity fit",
+        "Bayesian severity fit" if result.get("method") == "bayes" else "Severity fit",
         [_verdict(result, best, fitted), _tail(best), _recording(result)],
         [
             Section("Ranking", [ranking_table(analysis), _bayes_factors(result, best)]),
@@ -64,14 +66,16 @@ def _verdict(result: Record, best: Record, fitted: list[Record]) -> str:
 
 def _tail(best: Record) -> str:
     index, doubt = best["tail_index"], dig(best, "posterior.infinite_mean_probability")
-    if index is not None and doubt is not None:
+    # A posterior may hold heavy tails though its mean is a light one.
+    if index is None and dig(best, "posterior.predictive_tail_index") is None:
+        return "Its tail is light enough for the mean and the variance to be finite."
+    if doubt is not None:
+        tail = "is lighter than any power law" if index is None else f"index is {rounded(index)}"
         chance = percent(doubt) if doubt else "too small to measure"
         return (
-            f"At the posterior means its tail index is {rounded(index)}; the lower, the heavier the tail. "
-            f"The probability of an index of 1 or less, and so of no finite mean, is {chance}."
+            f"At the posterior means its tail {tail}. The probability of a tail index of 1 or less, and so "
+            f"of no finite mean, is {chance}. The lower the index, the heavier the tail."
         )
-    if index is None:
-        return "Its tail is light enough for the mean and the variance to be finite."
     if index > 2:
         meaning = "so the mean and the variance are finite"
     else:
@@ -100,7 +104,8 @@ def ranking_table(analysis: Analysis) -> Table:
     def figure(heading: str, path: str, *, on_page: bool) -> Column:
         style: Style = "amount" if path.startswith("goodness") else "score"
         shows = on_page or path.endswith(criterion)
-        return Column(heading, path, style, missing=_VAST, workbook_only=not shows)
+        spare = bayes and not path.endswith(criterion)
+        return Column(heading, path, style, missing=_VAST, workbook_only=not shows, wide_only=spare)
 
     posterior = [
         Column("Log marginal likelihood", "posterior.log_marginal_likelihood", "score"),
@@ -132,14 +137,14 @@ def _bayes_factors(result: Record, best: Record) -> Table:
     titles = {model["label"]: _title(model) for model in result["models"]}
     factors = result.get("bayes_factors") or []
     columns = [
-        Column("Model", lambda row: titles[row["model"]]),
+        Column("Model", lambda row: titles[row["model"]], groups=True),
         Column("Against", lambda row: titles[row["against"]]),
         Column("Bayes factor", "bayes_factor", "amount", missing=_VAST),
         Column("Its logarithm", "log_bayes_factor", "number", workbook_only=True),
         Column("Evidence", "evidence"),
     ]
     of_best = sum(row["model"] == best["label"] for row in factors)
-    note = "How many times likelier the losses are under one model than the other, in Jeffreys' words."
+    note = "How many times likelier the losses are under one model than the other, on Jeffreys' scale."
     return Table("Bayes factors", factors, columns, note, page_rows=max(min(of_best, 6), 3))
 
 
@@ -164,7 +169,7 @@ def parameters_table(analysis: Analysis, models: list[Record]) -> Table:
             ),
         ]
     columns = [
-        Column("Model", lambda row: _title(row["of"])),
+        Column("Model", lambda row: _title(row["of"]), groups=True),
         Column("Parameter", lambda row: parameter_name(row["name"])),
         Column("Estimate", lambda row: read(row, "parameters"), "number"),
         *spread,

@@ -97,8 +97,12 @@ def quantiles(analysis: Analysis, model: Record) -> Chart:
 
 def threshold_profile(analysis: Analysis, models: Sequence[Record]) -> Chart:
     marks = []
-    searched = [model for model in models if dig(model, "threshold_search.profile")]
-    for model, tone in zip(searched, SERIES_TONES, strict=False):
+    searched = [at for at, model in enumerate(models) if dig(model, "threshold_search.profile")]
+    # Each keeps the colour that it has in the survival chart. Those not drawn there take the spare ones.
+    kept = [tone for at, tone in enumerate(SERIES_TONES) if at in searched]
+    tones = [*kept, *(tone for tone in reversed(SERIES_TONES) if tone not in kept)]
+    for at, tone in zip(searched, tones, strict=False):
+        model = models[at]
         profile = model["threshold_search"]["profile"]
         least = min(pluck(profile, "nll"))
         label = model_title(model["model"], model["label"])

@@ -12,7 +12,7 @@ from services.wording import counted, listed
 _TOO_FEW = "There are too few forecasts that do not overlap."
 _NO_SCORE = "There is nothing to score it on."
 _MODEL = Column("Model", lambda row: title(row["model"]))
-_HORIZON = Column("Years ahead", "horizon", "count")
+_HORIZON = Column("Years ahead", "horizon", "count", groups=True)
 
 
 def describe(analysis: Analysis) -> Findings:
@@ -42,7 +42,7 @@ def describe(analysis: Analysis) -> Findings:
 
 def _answer(verdict: Record, models: int) -> str:
     winner, ahead = name(verdict["winner"]), counted(verdict["horizon"], "year")
-    text = f"{ahead} ahead, the {winner} model set the best bounds of the {models} tested."
+    text = f"Forecasting {ahead} ahead, the {winner} model set the best bounds of the {models} tested."
     if models == 1:
         text = f"The {winner} model was tested on its own, {ahead} ahead."
     elif not verdict["significant"]:
@@ -69,7 +69,7 @@ def _record(model: Record) -> str:
 def _verdicts(series: list[Record]) -> Table:
     judged = {"pinball_loss": "Bounds", "rmse": "Central forecast"}
     columns = [
-        *([Column("Group", "of.group")] if len(series) > 1 else []),
+        *([Column("Group", "of.group", groups=True)] if len(series) > 1 else []),
         _HORIZON,
         Column("Judged on", lambda row: judged[row["metric"]]),
         Column("Best", lambda row: title(row["winner"])),

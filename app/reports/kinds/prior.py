@@ -31,10 +31,11 @@ def describe(analysis: Analysis) -> Findings:
         Column("Standard deviation", "sd", "number"),
     ]
     values = pluck(curve, "value")
+    unit = f"{'per' if parameter == 'rate' else 'in the'} {analysis.unit}"
     chart = Chart(
         "prior",
         f"Prior density of {parameter}",
-        Axis(f"{parameter}, {'per ' if parameter == 'rate' else ''}{analysis.unit}", log=is_wide(values)),
+        Axis(f"Value of {parameter}, {unit}", log=is_wide(values)),
         Axis("Probability density", from_zero=True),
         [Mark("line", values, pluck(curve, "density"), "Prior")],
         "What the experts, taken together, believe before the losses are fitted.",

@@ -3,7 +3,7 @@
 from app.reports.charts import Axis, Chart, Mark, Rule, band
 from app.reports.description import Blocks, Column, Findings, Record, Section, Table, nested, pluck
 from app.reports.stored import Analysis
-from app.reports.wording import level, percent, rounded, within
+from app.reports.wording import level, percent, within
 from services.wording import counted
 
 _BEYOND = "Too large to state, or beyond the simulated paths."
@@ -11,18 +11,18 @@ _INFINITE = "The expected loss is infinite."
 
 
 def describe(analysis: Analysis) -> Findings:
-    result, request = analysis.result, analysis.request
+    result, request, money = analysis.result, analysis.request, analysis.money
     years, ruin, needed = result["years"], result["ruin"], result["capital_needed"]
     span = counted(len(years), "year")
     chance = percent(ruin["probability"]) if ruin["probability"] else f"below {percent(ruin['interval'][1])}"
     answer = (
-        f"With initial capital of {rounded(request['initial_capital'])}, the probability of ruin within "
+        f"With initial capital of {money(request['initial_capital'])}, the probability of ruin within "
         f"{span} is {chance}. To hold it to {level(request['target_ruin_probability'])} takes "
-        f"{rounded(needed['capital'])}{within(needed['interval'], 0.95)}."
+        f"{money(needed['capital'])}{within(needed['interval'], 0.95, money)}."
     )
     basis = (
-        f"Premiums come to {rounded(result['cumulative_premium'])} over the {span}. {_profit(result)} The "
-        f"intervals show the error of simulating {counted(result['paths'], 'path')}, not that of the model."
+        f"Premiums come to {money(result['cumulative_premium'])} over the {span}. {_profit(analysis)} "
+        f"Intervals show the error of simulating {counted(result['paths'], 'path')}, not that of the model."
     )
     quantiles = [
         Column("Years ahead", "of.horizon", "count"),
@@ -38,12 +38,12 @@ def describe(analysis: Analysis) -> Findings:
     return Findings("Reserves and ruin", [answer, basis], [Section("Year by year", detail)])
 
 
-def _profit(result: Record) -> str:
-    condition = result["net_profit_condition"]
+def _profit(analysis: Analysis) -> str:
+    condition = analysis.result["net_profit_condition"]
     if condition["holds"] is None:
-        return str(condition["reason"]["message"])
+        return "No premium covers these losses on average, since they have no finite mean."
     if condition["holds"]:
-        return f"They exceed the expected losses by {rounded(condition['expected_profit'])}."
+        return f"They exceed the expected losses by {analysis.money(condition['expected_profit'])}."
     return f"By year {condition['first_failure']} they no longer exceed the expected losses."
 
 
@@ -61,7 +61,10 @@ def _fan(analysis: Analysis) -> Chart:
         low, high = levels[len(levels) > 3], levels[-1]
         marks.append(Mark("band", horizons, paths[low], f"{level(low)} to {level(high)}", to=paths[high]))
     if len(levels) > 3:
-        marks.append(Mark("dashes", horizons, paths[levels[0]], f"{level(levels[0])} quantile", "alarm"))
+        # Under a heavy tail it falls so far that it would flatten the rest, so it may run off the chart.
+        worst, floor, ceiling = (paths[each][-1] or 0 for each in (levels[0], low, high))
+        label, framed = f"{level(levels[0])} quantile", floor - worst < 3 * (ceiling - floor)
+        marks.append(Mark("dashes", horizons, paths[levels[0]], label, "alarm", framed=framed))
     return Chart(
         "reserve",
         "The reserve at the end of each year",
@@ -96,8 +99,10 @@ def _by_year(years: list[Record]) -> Table:
         Column("Year", "year", "year", optional=True),
         Column("Premium", "premium", "amount"),
         Column("Premiums so far", "cumulative_premium", "amount", workbook_only=True),
-        Column("Expected losses so far", "expected_cumulative_loss", "amount", missing=_INFINITE),
-        Column("Expected reserve", "expected_reserve", "amount", missing=_INFINITE),
+        Column(
+            "Expected losses so far", "expected_cumulative_loss", "amount", optional=True, missing=_INFINITE
+        ),
+        Column("Expected reserve", "expected_reserve", "amount", optional=True, missing=_INFINITE),
         Column("Chance of profit", "probability_of_profit", "percent"),
         Column("Chance of ruin", "ruin.probability", "percent"),
         Column("Interval of ruin", "ruin.interval", "percent", interval=True, workbook_only=True),

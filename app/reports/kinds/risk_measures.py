@@ -14,12 +14,13 @@ def describe(analysis: Analysis) -> Findings:
     confidence = analysis.request["confidence"]
     top = max(result["measures"], key=lambda row: (row["var"] is not None, row["level"]))
     answer = (
-        f"One loss in {rounded(1 / (1 - top['level']))} exceeds {rounded(top['var'])}"
-        f"{within(top['var_interval'], confidence)}: that is the VaR at {level(top['level'])}."
+        f"One loss in {rounded(1 / (1 - top['level']))} exceeds {analysis.money(top['var'])}"
+        f"{within(top['var_interval'], confidence, analysis.money)}: "
+        f"that is the VaR at {level(top['level'])}."
     )
     if top["tvar"] is not None:
-        answer += f" Such losses average {rounded(top['tvar'])}, the TVaR."
-    basis = f"These are figures for a single loss, not for a year. Their basis: {severity_title(severity)}."
+        answer += f" Such losses average {analysis.money(top['tvar'])}, the TVaR."
+    basis = f"These are figures for a single loss, not for a year. Their basis: {_severity_title(severity)}."
     curve = [Column("Chance", "exceedance_probability", "percent"), Column("Loss", "loss", "amount")]
     detail: Blocks = [
         _chart(analysis),
@@ -28,12 +29,12 @@ def describe(analysis: Analysis) -> Findings:
     ]
     return Findings(
         "Risk measures of a single loss",
-        [answer, basis, measures_table(analysis)],
+        [answer, basis, _measures(analysis)],
         [Section("The distribution of a loss", detail)],
     )
 
 
-def severity_title(severity: Record) -> str:
+def _severity_title(severity: Record) -> str:
     if severity["model"] is None:
         return "the losses themselves, with no model"
     if severity["model"] == "average":
@@ -41,7 +42,7 @@ def severity_title(severity: Record) -> str:
     return model_title(severity["model"], severity["label"])
 
 
-def measures_table(analysis: Analysis) -> Table:
+def _measures(analysis: Analysis) -> Table:
     limit, confidence = analysis.request.get("limit"), analysis.request["confidence"]
     columns = [
         Column("Level", "level", "level"),
@@ -59,17 +60,17 @@ def measures_table(analysis: Analysis) -> Table:
     ]
     if limit:
         columns.append(Column(f"TVaR limited to {styled(limit, 'exact')}", "limited_tvar", "amount"))
-    note = "The VaR is not exceeded with the chance in the level. The TVaR is the mean of the losses beyond."
+    note = "The level is the chance that a loss stays within the VaR. The TVaR is the mean of those beyond."
     return Table("VaR and TVaR of a single loss", analysis.result["measures"], columns, note)
 
 
 def severity_table(severity: Record, more: list[tuple[str, Cell]]) -> Table:
-    basis = {"predictive": "Averaged over their posterior", "plug_in": "Taken as known"}
+    basis = {"predictive": "Averaged over their posterior", "plug_in": "At their point estimates"}
     parameters = severity["parameters"] or {}
     return facts(
         "Size of a loss",
         [
-            ("Model", Cell(severity_title(severity))),
+            ("Model", Cell(_severity_title(severity))),
             ("Parameters", Cell(basis.get(severity.get("basis") or ""))),
             *((parameter_name(name), Cell(value, "number")) for name, value in parameters.items()),
             ("Losses that it rests on", Cell(severity["n"], "count")),

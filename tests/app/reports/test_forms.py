@@ -2,13 +2,14 @@ import io
 import re
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.reports.cautions import grouped
+from app.reports.cautions import HEADLINES, grouped
 from app.reports.charts import Axis, Chart, Mark, Rule, band
 from app.reports.description import Cell, Column, Table
 from app.reports.forms import workbook
@@ -18,6 +19,7 @@ from app.reports.forms.scales import Scale
 from app.reports.forms.workbook import to_xlsx
 from app.reports.wording import cell_text, styled
 from tests.app.reports.rendered import PNG_SIGNATURE, Page, holding, sheets, svg_texts
+from tests.reference import ROOT
 
 TEXTS = [
     "<script>alert(1)</script>",
@@ -72,7 +74,11 @@ def test_text_stays_text_in_a_chart(text):
     texts = svg_texts(to_svg(labelled(text)))
     # The title, both axes and the legend; a long name on the axis is cut.
     assert [each.strip() for each in texts].count(text.strip()) >= 4
-    assert to_png(labelled(text)).startswith(PNG_SIGNATURE)
+
+
+def test_text_is_no_formula_in_a_png():
+    # Matplotlib would raise on the unfinished fraction, wherever it was read as mathematics.
+    assert to_png(labelled(TEXTS[2])).startswith(PNG_SIGNATURE)
 
 
 def test_names_that_the_font_lacks_still_differ_in_a_png():
@@ -190,3 +196,37 @@ def test_warnings_are_grouped_and_lose_their_field_names_but_not_the_users():
     misfit, other = grouped(warnings)
     assert misfit.messages == ["Lognormal-GPD: See the VaR's interval.", "my_label: Too light."]
     assert (other.headline, other.messages) == ("Unheard of", [warnings[1]["message"]])
+
+
+@pytest.mark.parametrize(
+    ("message", "html"),
+    [
+        (
+            "Too <b>. Set `data.period` or `seed`.",
+            "Too &lt;b&gt;. Set <code>data.period</code> or <code>seed</code>.",
+        ),
+        ("It's in '`a`'. Set `b`.", "It&#39;s in &#39;`a`&#39;. Set <code>b</code>."),
+        ("In \"O'`a`\" and '`'. Set `b`.", "In &#34;O&#39;`a`&#34; and &#39;`&#39;. Set <code>b</code>."),
+        ("`mine`: Too light. Set `models[0]`.", "`mine`: Too light. Set <code>models[0]</code>."),
+        ("Odd. `<i>` is no name.", "Odd. `&lt;i&gt;` is no name."),
+    ],
+)
+def test_the_apis_names_are_code_and_the_users_backticks_stay(message, html):
+    columns = [Column("Name", lambda _: "`risk`"), Column("Why", lambda each: each, messages=True)]
+    report = holding(Table("T", [message], columns))
+    page = to_html(replace(report, cautions=grouped([{"code": "odd", "message": message}])))
+    assert page.count(f">{html}</") == 2
+    assert ">`risk`<" in page
+
+
+def test_each_headline_is_for_a_code_that_is_in_use():
+    source = "".join(path.read_text() for path in (ROOT / "services").rglob("*.py"))
+    assert [code for code in HEADLINES if f'"{code}"' not in source] == []
+
+
+def test_a_group_of_rows_is_named_once_on_the_page_and_on_every_row_in_the_workbook():
+    rows = [("a", "x", 1), ("a", "x", 2), ("b", "x", 3)]
+    columns = [Column(str(at), lambda row, at=at: row[at], groups=at < 2) for at in range(3)]
+    report = holding(Table("T", rows, columns))
+    assert "a x 1 2 b x 3" in Page(to_html(report)).text
+    assert [row[0] for row in sheets(to_xlsx(report))["T"][3:]] == ["a", "a", "b"]

@@ -137,3 +137,31 @@ def test_a_result_without_later_fields_or_with_unknown_ones_renders():
     report = describe(Analysis(document))
     assert report.answer == before
     assert "Q-Q plot: Lognormal" in to_html(report)
+
+
+def test_the_findings_give_amounts_in_a_known_unit():
+    document = stored("diagnostics", {"data": {"losses": [500.0, 2500.0, 9000.0]}})
+    document["provenance"]["data"][0]["unit"] = "US$ millions, 2016 prices"
+    assert "a median of US$2.5 billion" in describe(Analysis(document)).answer.blocks[0]
+
+
+def test_the_papers_bound_is_given_no_probability():
+    report = report_of("forecast", {"data": data(), "bound": "gpd_mean", "horizons": [1], "paths": 1000})
+    answer, _, bounds = report.answer.blocks
+    assert answer.endswith("It holds with no known probability.")
+    assert [column.heading for column in bounds.columns] == ["Year", "Years ahead", "Bound"]
+    assert [mark.label for mark in report.charts["fan"].marks] == ["Annual loss", "Bound"]
+
+
+def test_a_posterior_that_holds_heavy_tails_is_not_called_light():
+    body = {"data": {"losses": np.linspace(1, 10, 40).tolist()}, "method": "bayes", "models": ["gpd"]}
+    document = stored("fit", body)
+    assert document["result"]["models"][0]["tail_index"] is None
+    assert "The probability of a tail index of 1 or less" in describe(Analysis(document)).answer.blocks[1]
+
+
+def test_layers_with_the_same_limits_are_told_apart():
+    layers = [{"attachment": 1, "limit": 2, "share": share} for share in (0.5, 1)]
+    body = {"severity": LOGNORMAL, "frequency": {"model": "poisson", "mean": 1}, "layers": layers}
+    marks = report_of("annual_losses", body).charts["layers"].marks
+    assert [mark.label for mark in marks] == ["2 xs 1 (no. 1)", "2 xs 1 (no. 2)"]
