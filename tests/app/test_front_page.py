@@ -10,6 +10,7 @@ import xlsxwriter
 from playwright.sync_api import expect, sync_playwright
 
 from app.settings import Settings
+from app.storage import attempts
 from app.storage.migrate import open_database
 from app.storage.workspaces import create_key
 from tests.app.service import PATIENCE_SECONDS, Service
@@ -56,6 +57,13 @@ def browser():
 
 
 @contextmanager
+def writing(folder):
+    settings = Settings(data_dir=folder, database_url=None)
+    with closing(open_database(settings)) as database, database.write() as connection:
+        yield connection
+
+
+@contextmanager
 def serving(folder):
     service = Service("", data_dir=folder)
     try:
@@ -65,8 +73,13 @@ def serving(folder):
 
 
 @pytest.fixture(scope="module")
-def server(browser, tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("open")) as service:
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("open")
+
+
+@pytest.fixture(scope="module")
+def server(browser, folder):
+    with serving(folder) as service:
         yield service
 
 
@@ -74,8 +87,7 @@ def server(browser, tmp_path_factory):
 def locked(browser, tmp_path_factory):
     """A server with keys on, and its key."""
     folder = tmp_path_factory.mktemp("locked")
-    settings = Settings(data_dir=folder, database_url=None)
-    with closing(open_database(settings)) as database, database.write() as connection:
+    with writing(folder) as connection:
         _, key = create_key(connection, workspace="default", name="", read_only=False)
     with serving(folder) as service:
         yield service, key
@@ -160,6 +172,13 @@ def test_a_dropped_file_becomes_a_report_with_no_further_input(browser, server):
         expect(report.locator("table").first).to_have_css("border-collapse", "collapse")
         assert page.frames[1].evaluate("document.documentElement.scrollHeight <= innerHeight + 1")
         assert fits_the_window(page)
+        # The report is printed, and not the page around it.
+        page.evaluate("window.printed = 0; frames[0].addEventListener('beforeprint', () => printed++)")
+        press(page, "Print")
+        # Chromium ignores a second call so soon, so that one is only counted.
+        page.evaluate("() => { frames[0].print = () => printed++ }")
+        page.keyboard.press("Control+p")
+        assert page.evaluate("printed") == 2
         workbook = download(page, "Download workbook")
         assert workbook.suggested_filename.endswith(".xlsx")
         assert "xl/workbook.xml" in zipfile.ZipFile(workbook.path()).namelist()
@@ -172,7 +191,7 @@ def test_a_dropped_file_becomes_a_report_with_no_further_input(browser, server):
 
 def test_an_ambiguous_file_is_offered_the_option_that_settles_it(browser, server, tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "book.xlsx") as book:
-        for name, losses in (("Gross", [10, 25, 70]), ("Net", [5, 8, 11])):
+        for name, losses in (("Gross", [10, 25, 70]), ("Cedant's", [5, 8, 11])):
             book.add_worksheet(name).write_column(0, 0, ["loss", *losses])
     with visiting(browser, server) as page:
         drop(page, "losses.csv", "year;loss\n2020;1,250\n2021;2,500\n2022;3,125\n")
@@ -198,8 +217,14 @@ def test_an_ambiguous_file_is_offered_the_option_that_settles_it(browser, server
             press(page, "Choose a file")
         chooser.value.set_files(path)
         expect(page.locator("[name=sheet]")).to_be_focused()
-        page.keyboard.type("Net\n")
+        assert page.locator("#sheets option").all_text_contents() == ["Gross", "Cedant's"]
+        page.keyboard.type("Cedant's\n")
         expect(page.locator("#rows td")).to_have_text(["5", "8", "11"])
+
+        path.unlink()
+        page.get_by_text("Read the file differently").press("Enter")
+        press(page, "Read again")
+        expect(page.locator("#fault")).to_contain_text("book.xlsx cannot be opened.")
 
 
 def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
@@ -207,7 +232,7 @@ def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
     server.begin("gated", gate.request(long=True))
     gate.reached()
     with visiting(browser, server, "/#data/world-regions") as page:
-        expect(page.locator("#study-fault")).to_contain_text("Name one in “Loss”.")
+        expect(page.locator("#study-fault")).to_have_text(re.compile(r"Name one in “Loss”\.\s*$"))
         page.select_option("[name=loss]", "insured_loss")
         expect(page.locator("[name=group]")).to_have_value("region")
         page.get_by_text("Set the threshold").press("Enter")
@@ -223,6 +248,51 @@ def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
         page.get_by_role("link", name="Back to the columns").click()
         assert columns(page) == ["insured_loss", "year", "region"]
         expect(page.locator("[name=last]")).to_have_value("2014")
+
+
+def test_a_study_outlasts_a_silent_server_and_says_why_it_failed(browser, server, folder, gate):
+    server.begin("gated", gate.request(long=True))
+    gate.reached()
+    with visiting(browser, server) as page:
+        expect(page.locator("#drop")).to_be_visible()
+        page.context.set_offline(True)
+        page.get_by_role("link", name="US natural disasters", exact=True).click()
+        expect(page.locator("#fault")).to_contain_text("The server does not answer.")
+        page.context.set_offline(False)
+        press(page, "Try again")
+        press(page, "Run the study")
+        expect(page.locator("#stage")).to_have_text("Waiting for its turn.")
+        page.context.set_offline(True)
+        expect(page.locator("#stage")).to_have_text("The server does not answer. Still trying.")
+
+        detail = f"Column '`seed`. {MARKUP}' is odd. Lower `truncation`, or set `seed`. See `data.where`."
+        with writing(folder) as connection:
+            error = {"code": "odd", "detail": detail}
+            attempts.finish(connection, page.url.rpartition("/")[2], "failed", error=error)
+        page.context.set_offline(False)
+        expect(page.locator("#why-ended")).to_have_text(
+            f"The study failed. Column '`seed`. {MARKUP}' is odd. Lower “Reporting threshold”, or set seed."
+        )
+        expect(page.locator("#why-ended code")).to_have_text("seed")
+        page.get_by_role("link", name="Studies").click()
+        expect(page.locator("#studies li").first).to_contain_text("failed")
+
+
+def test_older_studies_are_listed_on_request(browser, server, gate):
+    server.begin("gated", gate.request(long=True))
+    gate.reached()
+    for _ in range(21):
+        study = server.begin("studies", {"data": {"losses": [1, 2, 5]}})
+        server.http.post(f"/v1/analyses/{study}/cancel")
+    stored = server.http.get("/v1/analyses?kind=study&limit=40").json()["items"]
+    with visiting(browser, server) as page:
+        links = page.locator("#studies a")
+        expect(links).to_have_count(20)
+        press(page, "Show older studies")
+        expect(links.nth(20)).to_be_focused()
+        addresses = links.evaluate_all("links => links.map((link) => link.hash)")
+        assert addresses == [f"#study/{study['id']}" for study in stored]
+        expect(page.locator("#more")).to_be_hidden()
 
 
 def test_the_examples_need_no_input_and_a_dead_link_says_so(browser, server):
@@ -252,29 +322,18 @@ def test_a_key_is_asked_for_and_kept_out_of_addresses(browser, locked):
         expect(page.locator("#key")).to_be_visible()
 
 
-def try_it_out(page, operation):
-    block = page.locator(f"[id$='-{operation}']").first
-    block.locator(".opblock-summary-control").click()
-    block.get_by_role("button", name="Try it out").click()
-    block.get_by_role("button", name="Execute").click()
-    return block, block.locator(".live-responses-table .response .response-col_status")
-
-
-def test_swagger_ui_runs_an_example_unedited(browser, server):
-    with visiting(browser, server, "/docs") as page:
-        block, status = try_it_out(page, "create_credibility_premiums")
-        expect(status).to_have_text("201")
-        expect(block.locator(".live-responses-table")).to_contain_text(re.compile(r'"status":\s+"succeeded"'))
-
-
-def test_swagger_ui_authorizes_with_a_key(browser, locked):
+def test_swagger_ui_takes_a_key_and_runs_an_example_unedited(browser, locked):
     service, key = locked
     with visiting(browser, service, "/docs", secret=key) as page:
-        block, status = try_it_out(page, "list_datasets")
+        block = page.locator("[id$='-create_credibility_premiums']").first
+        status = block.locator(".live-responses-table .response .response-col_status")
+        for button in (".opblock-summary-control", ".try-out__btn", ".execute"):
+            block.locator(button).click()
         expect(status).to_have_text("401")
         page.locator(".auth-wrapper button.authorize").click()
         page.locator(".modal-ux input").fill(key)
         page.locator(".modal-ux button.authorize").click()
         page.locator(".modal-ux button.btn-done").click()
-        block.get_by_role("button", name="Execute").click()
-        expect(status).to_have_text("200")
+        block.locator(".execute").click()
+        expect(status).to_have_text("201")
+        expect(block.locator(".live-responses-table")).to_contain_text(re.compile(r'"status":\s+"succeeded"'))

@@ -11,23 +11,27 @@ export class Problem extends Error {
     super(detail);
     Object.assign(this, { status, code });
   }
+
+  // Whether the same call may well succeed later.
+  get isPassing() {
+    return this.code === "unreachable" || this.status >= 500;
+  }
+}
+
+export function unreachable(error) {
+  if (error.name === "AbortError") throw error;
+  throw new Problem(null, "unreachable", "The server does not answer. Check that it is running, and try again.");
 }
 
 export async function call(path, { headers = {}, ...options } = {}) {
   if (key.get()) headers = { ...headers, Authorization: `Bearer ${key.get()}` };
-  let reply;
-  try {
-    reply = await fetch(`v1/${path}`, { headers, cache: "no-store", ...options });
-  } catch (error) {
-    if (error.name === "AbortError") throw error;
-    throw new Problem(0, "unreachable", "The server does not answer. Check that it is running, and try again.");
-  }
+  const reply = await fetch(`v1/${path}`, { headers, cache: "no-store", ...options }).catch(unreachable);
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => ({}));
   throw new Problem(reply.status, problem.code, problem.detail ?? `The server answered ${reply.status}.`);
 }
 
-export const json = async (path, options) => (await call(path, options)).json();
+export const json = async (path, options) => (await call(path, options)).json().catch(unreachable);
 
 // The name of the dataset that a study read.
 export async function subjectOf(study, signal) {

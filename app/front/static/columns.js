@@ -2,7 +2,8 @@
 
 import { json } from "./api.js";
 import { hasUnreadOptions, offerRereading } from "./file.js";
-import { $, action, amount, busy, counted, element, fill, reworded, say, show } from "./view.js";
+import { reworded } from "./messages.js";
+import { $, action, amount, busy, counted, element, fill, say, show } from "./view.js";
 
 const form = $("study-form");
 const ROLES = ["loss", "year", "group"];
@@ -79,7 +80,7 @@ function showReading({ reading, row_count, columns, warnings }) {
     return `${rows} skipped (${reason})${text ? `: ${text}` : ""}`;
   });
   const unsaid = reading.decisions.filter(({ message }) => !warnings.some((warning) => warning.message === message));
-  const decisions = [...unsaid.map((each) => `${each.column}: ${each.message}`), ...skipped];
+  const decisions = [...unsaid.map((each) => element("span", {}, `${each.column}: `, reworded(each.message))), ...skipped];
   fill($("decisions").querySelector("ul"), decisions);
   $("decisions").hidden = !decisions.length;
 }

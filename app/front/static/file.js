@@ -1,7 +1,8 @@
 // Uploads a file, and again with the options that settle how to read it.
 
-import { call, json } from "./api.js";
-import { $, action, busy, reworded, say, show } from "./view.js";
+import { Problem, call, json } from "./api.js";
+import { quotedIn, reworded } from "./messages.js";
+import { $, action, busy, say, show } from "./view.js";
 
 const form = $("reading-form");
 // A refusal's code → the options that may settle it.
@@ -30,6 +31,11 @@ export async function upload(file) {
 
 async function read() {
   const mine = held;
+  // The upload would fail just as if the server were down.
+  await mine.file.slice(0, 1).arrayBuffer().catch(() => {
+    const why = "It is a folder, or has changed since it was chosen. Drop the file again.";
+    throw new Problem(null, "unreadable", `${mine.file.name} cannot be opened. ${why}`);
+  });
   const options = optionsEntered();
   const body = new FormData(form);
   body.set("file", mine.file);
@@ -61,8 +67,7 @@ export function showRefusal() {
   $("table").hidden = $("study-form").hidden = true;
   $("another").hidden = false;
   say("read-fault", reworded(refusal.message));
-  const sheets = remedies.includes("sheet") ? [...refusal.message.matchAll(/'([^'\\]+)'/g)] : [];
-  offer((name) => names.includes(name), sheets.map((found) => found[1]));
+  offer((name) => names.includes(name), remedies.includes("sheet") ? quotedIn(refusal.message) : []);
   $("reading").hidden = !names.length;
   $("reading").open = true;
   form.querySelector("button").className = "primary";

@@ -3,6 +3,7 @@
 import { Problem, json, key, subjectOf } from "./api.js";
 import { showDataset } from "./columns.js";
 import { showRefusal, upload } from "./file.js";
+import { reworded } from "./messages.js";
 import { showStudy } from "./study.js";
 import { $, action, element, say, show } from "./view.js";
 
@@ -13,6 +14,7 @@ async function route() {
   leaving.abort();
   leaving = new AbortController();
   say("fault", null);
+  $("retry").hidden = true;
   $("forget-key").hidden = !key.get();
   const [, view, id, choices] = location.hash.match(/^#(data|study)\/([\w-]+)(\?.*)?$/) ?? [];
   try {
@@ -24,12 +26,13 @@ async function route() {
       await showStart(leaving.signal).catch(reportError);
       error.message = "That is not here. It may have been deleted, or belong to another workspace.";
     }
+    // The address has changed already, so a second click on the same link would do nothing.
+    if (error.isPassing) $("retry").hidden = false;
     reportError(error);
   }
 }
 
 async function showStart(signal) {
-  $("studies").replaceChildren();
   await listStudies("", signal);
   show("start");
 }
@@ -37,6 +40,7 @@ async function showStart(signal) {
 async function listStudies(cursor, signal) {
   const page = await json(`analyses?kind=study&limit=${STUDIES_A_PAGE}${cursor}`, { signal });
   const items = await Promise.all(page.items.map((study) => studyItem(study, signal)));
+  if (!cursor) $("studies").replaceChildren();
   $("studies").append(...items);
   $("no-studies").hidden = $("studies").children.length > 0;
   $("more").hidden = page.next === null;
@@ -70,7 +74,7 @@ function showFault(event) {
     $("key").focus();
     say("fault", error.code === "invalid_key" ? "That key is unknown, or has been revoked." : null);
   } else {
-    say("fault", error.message);
+    say("fault", reworded(error.message));
     scrollTo(0, 0);
   }
 }
@@ -91,6 +95,7 @@ $("forget-key").onclick = () => {
   key.forget();
   location.reload();
 };
+$("retry").onclick = route;
 $("choose").onclick = () => $("file").click();
 $("file").onchange = action(async () => {
   const files = [...$("file").files];

@@ -1,7 +1,8 @@
 // Follows a study to its end, and shows its report.
 
-import { call, json, subjectOf } from "./api.js";
-import { $, action, busy, element, reworded, say, show } from "./view.js";
+import { call, json, subjectOf, unreachable } from "./api.js";
+import { reworded } from "./messages.js";
+import { $, action, busy, element, say, show } from "./view.js";
 
 const POLL_MILLISECONDS = 500;
 const frame = $("report");
@@ -15,13 +16,14 @@ export async function showStudy(id, signal) {
   let study = await json(`analyses/${id}`, { signal });
   const name = await subjectOf(study, signal);
   const href = addressOf(study.request);
-  for (const link of [$("try-again"), $("study-again")]) Object.assign(link, { href, hidden: !href });
+  for (const link of [$("back-to-columns"), $("study-again")]) Object.assign(link, { href, hidden: !href });
   if (isUnfinished(study)) study = await follow(study, name, signal);
   if (study.status === "succeeded") return showReport(id, name, signal);
   $("under-way").hidden = true;
   $("ended").hidden = false;
   $("why-ended").className = study.error ? "fault" : "";
-  say("why-ended", study.error ? `The study failed. ${reworded(study.error.detail)}` : "The study was cancelled.");
+  const why = study.error ? ["The study failed. ", reworded(study.error.detail)] : ["The study was cancelled."];
+  $("why-ended").replaceChildren(...why);
   show("progress", name);
 }
 
@@ -58,7 +60,7 @@ async function follow(study, name, signal) {
       trouble = null;
     } catch (error) {
       // A study outlives a restart of the server.
-      if (error.status !== 0 && !(error.status >= 500)) throw error;
+      if (!error.isPassing) throw error;
       trouble = "The server does not answer. Still trying.";
     }
   }
@@ -79,7 +81,8 @@ async function showReport(id, name, signal) {
   $("save-workbook").onclick = action(async () =>
     save(await busy("Making the workbook…", () => fetchFile(`analyses/${id}/export.xlsx`))),
   );
-  $("print").onclick = () => frame.contentWindow.print();
+  $("print").onclick = printReport;
+  for (const view of [window, frame.contentWindow]) view.addEventListener("keydown", printOnShortcut, { signal });
   show("report", name);
   // As tall as the report, so that there is one scroll bar.
   const fit = () => (frame.style.height = `${Math.ceil(page.getBoundingClientRect().height)}px`);
@@ -87,10 +90,19 @@ async function showReport(id, name, signal) {
   frame.contentWindow.addEventListener("resize", fit, { signal });
 }
 
+// The frame is printed, since printing the page around it would cut charts in two at the page breaks.
+const printReport = () => frame.contentWindow.print();
+
+function printOnShortcut(event) {
+  if (event.key !== "p" || !(event.ctrlKey || event.metaKey) || $("report-view").hidden) return;
+  event.preventDefault();
+  printReport();
+}
+
 async function fetchFile(path, signal) {
   const reply = await call(path, { signal });
   const [, name] = reply.headers.get("Content-Disposition").match(/filename\*=UTF-8''([^;]+)/);
-  return { name: decodeURIComponent(name), blob: await reply.blob() };
+  return { name: decodeURIComponent(name), blob: await reply.blob().catch(unreachable) };
 }
 
 function save({ name, blob }) {

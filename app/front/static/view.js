@@ -17,13 +17,14 @@ export function show(name, title) {
   scrollTo(0, 0);
 }
 
-export function say(id, text) {
-  $(id).textContent = text ?? "";
-  $(id).hidden = !text;
+// The content is text or a node. With none, the element is hidden.
+export function say(id, content) {
+  $(id).replaceChildren(content || "");
+  $(id).hidden = !content;
 }
 
-export function fill(list, texts) {
-  list.replaceChildren(...texts.map((text) => element("li", {}, text)));
+export function fill(list, contents) {
+  list.replaceChildren(...contents.map((content) => element("li", {}, content)));
 }
 
 export async function busy(text, work) {
@@ -50,25 +51,3 @@ export function action(work) {
 
 export const amount = (value) => value.toLocaleString("en", { maximumSignificantDigits: 12 });
 export const counted = (count, noun) => `${amount(count)} ${noun}${count === 1 ? "" : "s"}`;
-
-// The API's messages name its fields. Here they name the page's.
-const LABELS = {
-  "data.columns.loss": "Loss",
-  "data.columns.year": "Year or date",
-  "data.columns.group": "Peril or group",
-  "data.period": "First year” and “Last year",
-};
-const QUOTED_OR_FIELD = /(?<!\w)'(?:[^'\\]|\\.)*'|data\.[a-z.]*[a-z]|(upload with )?the option ([a-z_]+)/g;
-
-export function reworded(message) {
-  return message
-    .replace(" If each is a peril or a risk, list them in data.stack.", "")
-    .replace(" (or, beside data.losses, give data.years)", "")
-    .replace("; reading.unread_cells lists them", "")
-    .replace(QUOTED_OR_FIELD, (found, again, option) => {
-      const field = option && $("reading-form").elements[option];
-      if (field) return `${again ? "read the file again with " : ""}“${field.labels[0].firstChild.data.trim()}”`;
-      if (found.startsWith("data.")) return found in LABELS ? `“${LABELS[found]}”` : `the API's ${found}`;
-      return found;
-    });
-}
