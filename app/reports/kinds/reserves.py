@@ -41,7 +41,7 @@ def describe(analysis: Analysis) -> Findings:
 def _profit(analysis: Analysis) -> str:
     condition = analysis.result["net_profit_condition"]
     if condition["holds"] is None:
-        return "No premium covers these losses on average, since they have no finite mean."
+        return str(condition["reason"]["message"])
     if condition["holds"]:
         return f"They exceed the expected losses by {analysis.money(condition['expected_profit'])}."
     return f"By year {condition['first_failure']} they no longer exceed the expected losses."
