@@ -57,6 +57,9 @@ class OneParameter(ABC):
     @abstractmethod
     def _log_sd(self) -> float: ...
 
+    def _log_quantiles(self, levels: Floats) -> Floats:
+        return self._panels.quantiles(levels)
+
     @property
     def warnings(self) -> tuple[Notice, ...]:
         return ()
@@ -67,7 +70,7 @@ class OneParameter(ABC):
 
     def quantiles(self, probability: float) -> dict[str, Floats]:
         """The lower end of the credible interval, the median and the upper end."""
-        logs = self._panels.quantiles(result.central_levels(probability)) + self.log_unit
+        logs = self._log_quantiles(result.central_levels(probability)) + self.log_unit
         result.check_reach(self.name, logs[1])
         return {self.name: result.from_logs(logs)}
 
@@ -123,6 +126,14 @@ class Conjugate(OneParameter):
     @cached_property
     def _panels(self) -> Panels:
         return integrate(lambda _, t: self._log_density(t), self.mixture.edges)
+
+    def _log_quantiles(self, levels: Floats) -> Floats:
+        """A lone component spares a study the quadrature, where SciPy's inverse keeps its digits."""
+        law = self.mixture
+        if law.shapes.size > 1 or not (1 <= law.least_shape <= 1e4 and levels.max() < 1):
+            return super()._log_quantiles(levels)
+        inverse = special.gammaincinv if law.sign > 0 else special.gammainccinv
+        return np.asarray(law.log_scales + law.sign * np.log(inverse(law.shapes, levels)))
 
     @property
     def _log_mean(self) -> float:
