@@ -68,6 +68,7 @@ def test_all_the_years_of_a_reserve_share_them_too(context):
     )
 
 
+@pytest.mark.usefixtures("rough_extras")
 def test_a_bayesian_gpd_prices_a_layer_as_its_predictive_does():
     data = {name: column("us-disasters.csv", name[:4]).tolist() for name in ("losses", "years")}
     context = with_fit(data=data, models=[{"model": "gpd", "threshold": 2000}], method="bayes")
@@ -88,6 +89,7 @@ def several():
     return with_fit(data={"losses": losses}, models=["weibull", "lognormal", "lomax"], method="bayes")
 
 
+@pytest.mark.usefixtures("rough_extras")
 def test_a_selection_of_an_average_keeps_the_figures_of_all_its_points(several):
     severity, layers = FIT | {"model": "average"}, [{"attachment": 50, "limit": 100}]
     options = {"frequency": {"mean": 4}, "levels": [0.9], "return_periods": [10, 1000], "tolerance": 0.002}
@@ -100,6 +102,7 @@ def test_a_selection_of_an_average_keeps_the_figures_of_all_its_points(several):
         assert chance == pytest.approx(1 / each.years, 1e-3)
 
 
+@pytest.mark.usefixtures("rough_extras")
 def test_a_selection_that_misses_the_tolerance_says_so(context):
     aside = replace(context, warnings=[])
     result, _ = run(
@@ -110,6 +113,7 @@ def test_a_selection_that_misses_the_tolerance_says_so(context):
     assert f"{result.accuracy.scenarios} points stand for the posterior" in notice.message
 
 
+@pytest.mark.usefixtures("rough_extras")
 def test_a_posterior_of_events_too_rare_to_reach_any_level(several):
     severity = FIT | {"model": "lomax"}
     result, _ = run(several, severity=severity, frequency={"mean": 1e-6}, tolerance=0.01)

@@ -33,6 +33,7 @@ def refused(code, context=None, **fields):
     return refusal.value.detail
 
 
+@pytest.mark.usefixtures("rough_extras")
 def test_a_fit_leads_in_one_request_to_its_200_year_loss_and_a_priced_layer():
     terms = {"attachment": 10000, "limit": 20000, "share": 0.5, "annual_limit": 40000}
     result, context = run(with_fit(data=US, models=["weibull"]), severity=FIT, layers=[terms])

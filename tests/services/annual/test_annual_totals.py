@@ -129,6 +129,7 @@ def test_unlimited_heavy_tails_against_simulation(index):
     ],
 )
 @pytest.mark.parametrize("annual", [{}, {"reinstatements": 1, "annual_deductible": 5}])
+@pytest.mark.usefixtures("rough_extras")
 def test_a_layer_that_is_never_reached_has_zeros(source, annual):
     result, _ = run(**source, layers=[{"attachment": 1000, "limit": 50, **annual}])
     [layer] = result.layers
@@ -141,6 +142,7 @@ def test_a_layer_that_is_never_reached_has_zeros(source, annual):
 
 
 @pytest.mark.parametrize("size", [None, 2.0])
+@pytest.mark.usefixtures("rough_extras")
 def test_annual_terms_and_reinstatements_against_panjer(size):
     amounts = [3, 7, 12, 12, 18, 25, 40, 90]
     frequency = {"mean": 2.5} | ({"model": "negative_binomial", "size": size} if size else {})
@@ -197,13 +199,13 @@ def test_layers_and_net_against_simulation(layers, method):
     ceded = [recoveries(events, **layer) for layer in layers]
     assert result.net.method == method
     for part, paid in zip([*result.layers, result.net], [*ceded, events - sum(ceded)], strict=True):
-        totals = paid.sum(axis=1)
+        totals, largest = paid.sum(axis=1), paid.max(axis=1)
         assert part.mean == pytest.approx(totals.mean(), abs=4 * totals.std() / math.sqrt(totals.size))
         assert part.sd == pytest.approx(totals.std(), 0.03)
         assert part.probability_of_no_loss == pytest.approx(np.mean(totals < 1e-9), abs=0.005)
         for each in part.return_periods:
             assert holds_quantile(totals, 1 - 1 / each.years, each.aep, each.aep_error)
-            assert holds_quantile(paid.max(axis=1), 1 - 1 / each.years, each.oep, each.oep_error)
+            assert holds_quantile(largest, 1 - 1 / each.years, each.oep, each.oep_error)
 
 
 @pytest.mark.parametrize(("index", "mean"), [(1.2, 5), (2.2, 0.01), (3, 1000)])
@@ -300,7 +302,7 @@ def test_totals_with_atoms_off_the_grid_are_within_their_stated_errors(seed):
     amounts, rates = 10 ** rng.uniform(0, rng.choice([1, 4]), 3), 10 ** rng.uniform(-2, 1, 3)
     amounts = np.round(amounts, 1) if seed % 2 else amounts
     counts = np.indices((45, 45, 45)).reshape(3, -1)
-    weights = stats.poisson.pmf(counts, rates[:, None]).prod(axis=0)
+    weights = np.take_along_axis(stats.poisson.pmf(np.arange(45), rates[:, None]), counts, 1).prod(axis=0)
     low, limit = 0.7 * amounts.min(), np.median(amounts)
     deductible = rng.choice([0, limit, 0.37 * limit])
     model = YearModel.of(Counts(rates.sum()), Discrete(amounts, rates / rates.sum()))
@@ -308,7 +310,7 @@ def test_totals_with_atoms_off_the_grid_are_within_their_stated_errors(seed):
     paid = np.clip(np.clip(amounts - low, 0, limit) @ counts - deductible, 0, 3 * limit)
     levels = np.append(rng.uniform(0, 1, 6), [0.99, 0.9999])
     for part, totals in ((programme.gross, amounts @ counts), (programme.ceded[0], paid)):
-        exact = np.transpose([measures_of(totals, weights, level) for level in levels])
+        exact = measures_of(totals, weights, levels)
         for found, true in zip(part.tail(1 - levels, np.full(8, 5e-4), levels > 0), exact, strict=True):
             assert (np.abs(found.value - true) <= found.error + 1e-8 * true).all()
 

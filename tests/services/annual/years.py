@@ -50,7 +50,7 @@ def panjer(masses, mean, size=None, nodes=2000):
 def measures_of(values, weights, level):
     order = np.argsort(values)
     var = values[order][np.searchsorted(weights[order].cumsum(), level)]
-    return var, var + weights @ np.maximum(values - var, 0) / (1 - level)
+    return var, var + weights @ np.maximum(np.subtract.outer(values, var), 0) / (1 - level)
 
 
 def simulate(counts, draw):

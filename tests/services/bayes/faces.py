@@ -3,10 +3,11 @@
 import numpy as np
 
 from schemas.fits import FitRequest, FitResult
-from schemas.risk_measures import RiskMeasuresRequest
+from schemas.risk_measures import RiskMeasuresRequest, Severity
 from services.context import Context, Upstream
 from services.fitting import fit
 from services.risk import measures
+from services.risk.severity import resolve
 
 
 def stored(losses, *models, **options):
@@ -32,6 +33,10 @@ def risk(upstream, model=None, basis=None, **options):
     context = Context(analyses={"f": upstream})
     result = measures.compute(request, measures.prepare(request, context), context)
     return result, {notice.code: notice.message for notice in context.warnings}
+
+
+def severity(upstream, model=None, **options):
+    return resolve(Severity(fit_id="f", model=model, **options), Context(analyses={"f": upstream}))
 
 
 def mixture(*pairs):

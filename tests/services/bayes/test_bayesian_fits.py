@@ -74,9 +74,8 @@ def test_fixed_splits_and_the_lognormal_pareto():
     fits = {each.model: each for each in result_of(upstream).models}
     assert fits["exponential_pareto"].parameters["theta"] == pytest.approx(20.609194, abs=5e-7)
     assert fits["inverse_gamma_pareto"].parameters["theta"] == pytest.approx(4.395897, abs=5e-7)
-    assert fits["lognormal_pareto"].parameters == pytest.approx(
-        {"theta": 14.26167, "beta": 0.263979}, rel=2e-6
-    )
+    assert fits["lognormal_pareto"].parameters["theta"] == pytest.approx(14.26167, abs=5e-6)
+    assert fits["lognormal_pareto"].parameters["beta"] == pytest.approx(0.263979, abs=5e-7)
     assert fits["lognormal_pareto"].posterior.log_marginal_likelihood == pytest.approx(-2756.59523, abs=5e-6)
     assert "fixed_split_compared" in warning_codes(upstream)
 

@@ -6,12 +6,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from schemas.risk_measures import Severity
-from services.context import Context
 from services.distributions import FAMILIES
 from services.errors import Refusal
-from services.risk.severity import resolve
-from tests.services.bayes.faces import best, entry, gamma, lognormal, mixture, normal, result_of, risk, stored
+from tests.services.bayes.faces import (
+    best,
+    entry,
+    gamma,
+    lognormal,
+    mixture,
+    normal,
+    result_of,
+    risk,
+    severity,
+    stored,
+)
 
 LOSSES = np.random.default_rng(4).lognormal(2, 1.2, 40) + 1
 
@@ -19,10 +27,6 @@ LOSSES = np.random.default_rng(4).lognormal(2, 1.2, 40) + 1
 @pytest.fixture(scope="module")
 def several():
     return stored(LOSSES, "lognormal", "weibull", "lomax", "burr", "weibull_gpd", "gpd", truncation=1)
-
-
-def severity(upstream, model=None, **options):
-    return resolve(Severity(fit_id="f", model=model, **options), Context(analyses={"f": upstream}))
 
 
 def test_the_exponentials_predictive_is_a_lomax():

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from benchmarks.posterior_calibration import coverage
-from tests.services.bayes.faces import best, entry, gamma, lognormal, normal, risk, stored
+from tests.services.bayes.faces import best, entry, gamma, lognormal, normal, risk, severity, stored
 
 LOSSES = np.sort(stats.lomax.rvs(2.5, scale=8, size=30, random_state=3) + 0.5)
 LAWS = {
@@ -34,11 +34,6 @@ def log_prior(marginal, t):
     return law.logpdf(np.exp(t), marginal.shape, scale=marginal.scale) + t
 
 
-def quantiles(values, weights, levels):
-    order = np.argsort(values)
-    return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
-
-
 @pytest.mark.parametrize("model", LAWS)
 @pytest.mark.parametrize(("truncation", "censoring"), [(0, np.inf), (0.5, 12)])
 @np.errstate(all="ignore")
@@ -52,9 +47,9 @@ def test_plain_families_under_their_default_priors(model, truncation, censoring)
     unit = LAWS[model](*np.exp(shapes), 1)
     law = LAWS[model](*np.exp(shapes), np.exp(typical) / (unit.mean() if model == "gamma" else unit.median()))
     exact = LOSSES[censoring > LOSSES]
-    logs = law.logpdf(exact[:, None]).sum(axis=0) - LOSSES.size * law.logsf(truncation)
+    logs = law.logpdf(exact[:, None]).sum(axis=0)
     if truncation:
-        logs += (LOSSES.size - exact.size) * law.logsf(censoring)
+        logs += (LOSSES.size - exact.size) * law.logsf(censoring) - LOSSES.size * law.logsf(truncation)
     logs += sum(log_prior(prior[name], t) for name, t in zip(names, shapes, strict=True))
     logs += log_prior(prior["mean" if model == "gamma" else "median"], typical)
     logs = np.where(np.isfinite(logs), logs, -np.inf)
@@ -64,8 +59,8 @@ def test_plain_families_under_their_default_priors(model, truncation, censoring)
         special.logsumexp(logs) + log_volume, abs=0.02
     )
     assert fit.parameters[names[0]] == pytest.approx(weights @ np.exp(shapes[0]), rel=0.02)
-    [measure] = risk(upstream, levels=[0.99])[0].measures
-    assert weights @ np.nan_to_num(law.sf(measure.var) / law.sf(truncation)) == pytest.approx(0.01, rel=0.02)
+    var = severity(upstream).distribution.quantile(0.99)
+    assert weights @ np.nan_to_num(law.sf(var) / law.sf(truncation)) == pytest.approx(0.01, rel=0.02)
 
 
 def test_priors_on_the_familys_own_parameters():

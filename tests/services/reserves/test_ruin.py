@@ -12,7 +12,7 @@ from schemas.annual_losses import AnnualLossesRequest
 from schemas.forecasts import ForecastRequest
 from schemas.reserves import ReservesRequest
 from services.annual import losses
-from services.context import Context
+from services.context import Context, Upstream
 from services.errors import Refusal
 from services.forecasting import forecast
 from services.reserves import ruin
@@ -66,7 +66,7 @@ def test_ruin_and_capital_against_an_exact_recursion(basis):
     )
     premium, mean = {"gross": 4, "net": 3, "layer": 1}[basis], year @ np.arange(year.size)
     result, _ = run(
-        Context(analyses={"a": stored(losses, request)}),
+        Context(analyses={"a": Upstream(request.model_dump(mode="json"), {}, [])}),
         annual_losses_id="a",
         basis=basis,
         layer=0 if basis == "layer" else None,

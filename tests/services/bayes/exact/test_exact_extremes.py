@@ -147,6 +147,13 @@ def test_fixed_split_under_one_component_has_one_solution():
         assert not found.warnings
 
 
+@pytest.mark.parametrize("model", ["exponential_pareto", "inverse_gamma_pareto"])
+def test_a_lone_components_quantiles_are_those_of_two_halves_of_it(model):
+    halves = MixturePrior(components=[{"weight": 0.5, "shape": 3, "scale": 10}] * 2)
+    lone, both = (solve(model, Sample.of(LOSSES), prior, "fixed_split") for prior in (single(3, 10), halves))
+    assert lone.quantiles(0.99)["theta"] == pytest.approx(both.quantiles(0.99)["theta"], rel=1e-9)
+
+
 def test_fixed_split_under_a_mixture_says_when_it_has_several_solutions_or_none():
     seen, pairs = set(), [(30, 60), (30, 400)]
     prior = MixturePrior(components=[{"weight": 0.5, "shape": a, "scale": b} for a, b in pairs])
