@@ -183,7 +183,7 @@ class SeriesBacktest(Result):
     """The backtest of one series."""
 
     verdicts: list[BacktestVerdict]
-    """For each horizon, by `pinball_loss` and then by `rmse`."""
+    """For each horizon, by `pinball_loss` and then, if any year tested has a log-loss, by `rmse`."""
     models: list[ModelBacktest]
     """For each of `models`, each of `horizons`."""
 

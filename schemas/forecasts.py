@@ -69,8 +69,8 @@ class ForecastSettings(Request):
     only rescales the forecast. `log1p`: ln(1 + loss). `cumulative_log_return`: ln(Cₜ/Cₜ₋₁), where C is the
     total of the losses so far."""
     bound: BoundMethod = "calibrated"
-    """`calibrated`: a predictive quantile that allows for estimation error; it is the same under every
-    transform. `gpd_mean`: the paper's forecast + volatility + mean excess, which is the same at every
+    """`calibrated`: a predictive quantile that allows for estimation error; it works on ln(loss) under
+    every transform. `gpd_mean`: the paper's forecast + volatility + mean excess, which is the same at every
     level."""
     ewma_weight: Annotated[float, Field(ge=0.01, le=0.99)] = 0.3
     """Weight of the newest year in the moving average. The volatility is the log-loss's distance from it."""

@@ -4,13 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.forecasts import CumulativeBound, ForecastBound, ForecastRequest, HorizonForecast
+from schemas.forecasts import (
+    CumulativeBound,
+    ForecastBound,
+    ForecastQuantile,
+    ForecastRequest,
+    HorizonForecast,
+)
 from services.arrays import Floats, finite_or_none
 from services.context import Context
 from services.forecasting.bounds.calibrated import Calibrated
+from services.forecasting.cautions import warn_of_overflow
 from services.forecasting.models.base import Process
 from services.forecasting.models.two_factor import TwoFactor
-from services.forecasting.quantiles import total_quantiles, year_quantiles
+from services.forecasting.quantiles import Reading, total_quantiles, year_quantiles
 from services.forecasting.transforms import Scale
 
 
@@ -47,13 +54,11 @@ def years_ahead(
             sums += bounds
         if horizon in request.horizons:
             if horizon > 1:
-                cumulative = total_quantiles(totals, levels, sums, context)
-            elif estimated:
-                cumulative = _first_year(
-                    levels, estimated.calibrated.bounds([1], levels)[0], [0.0] * len(levels), sums
-                )
+                cumulative = total_quantiles(totals, levels, context)
             else:
-                cumulative = _first_year(levels, bounds, [q.loss_standard_error for q in quantiles], sums)
+                cumulative = _first_year(quantiles, estimated, context)
+            if np.isinf(sums).any():
+                warn_of_overflow(context)
             found[horizon] = HorizonForecast(
                 horizon=horizon,
                 year=estimated.last_year + horizon if estimated else None,
@@ -63,24 +68,30 @@ def years_ahead(
                 volatility=process.volatility(horizon),
                 quantiles=quantiles,
                 bounds=reported_bounds(levels, bounds),
-                cumulative_bounds=cumulative,
+                cumulative_bounds=_cumulative_bounds(levels, cumulative, sums),
             )
         context.progress(horizon / furthest)
     return [found[horizon] for horizon in request.horizons]
 
 
 def _first_year(
-    levels: list[float], losses: Floats, errors: list[float | None], sums: Floats
-) -> list[CumulativeBound]:
+    quantiles: list[ForecastQuantile], estimated: Estimated | None, context: Context
+) -> list[Reading]:
     """The total of one year is that year's loss, and a second simulation must not say otherwise."""
+    if estimated is None:
+        return [(each.loss, each.loss_standard_error) for each in quantiles]
+    (losses,) = estimated.calibrated.bounds([1], [each.level for each in quantiles])
+    if np.isinf(losses).any():
+        warn_of_overflow(context)
+    return [(finite_or_none(loss), 0.0) for loss in losses]
+
+
+def _cumulative_bounds(levels: list[float], totals: list[Reading], sums: Floats) -> list[CumulativeBound]:
     return [
         CumulativeBound(
-            level=level,
-            loss=finite_or_none(loss),
-            loss_standard_error=error,
-            sum_of_bounds=finite_or_none(added),
+            level=level, loss=loss, loss_standard_error=error, sum_of_bounds=finite_or_none(added)
         )
-        for level, loss, error, added in zip(levels, losses, errors, sums, strict=True)
+        for level, (loss, error), added in zip(levels, totals, sums, strict=True)
     ]
 
 

@@ -16,13 +16,14 @@ from services.arrays import Floats
 from services.context import Context
 from services.errors import Refusal
 from services.forecasting import cautions
-from services.forecasting.bounds.gpd_mean import LEAST_ERRORS, GpdMean
+from services.forecasting.bounds.gpd_mean import LEAST_ERRORS, GpdMean, too_few_losses_to_learn
 from services.forecasting.groups import Selected, select_series
 from services.forecasting.rolling import Rolling
 from services.forecasting.scoring.cautions import warn_of_design, warn_of_scores
 from services.forecasting.scoring.comparison import YARDSTICK
 from services.forecasting.scoring.scorecard import Forecasts, Outcomes, Scorecard
 from services.tables import AnnualSeries
+from services.wording import counted
 
 # The share of the work that comes before the scoring.
 _FORECASTING = 0.9
@@ -31,7 +32,8 @@ _MAX_BOUNDS = 500_000
 
 def prepare(request: ForecastBacktestRequest, context: Context) -> Selected:
     warn_of_design(request, context)
-    cautions.warn_of_levels(request, request.window, context)
+    # A backtest always has years beyond its window.
+    cautions.warn_of_levels(request, request.window, True, context)
     selected = select_series(request.data, partial(_check, request), context, rolling=True)
     years = (len(selected.total.years) - request.min_history) * (1 + len(selected.groups))
     if (size := years * len(request.models) * len(request.horizons) * len(request.levels)) > _MAX_BOUNDS:
@@ -69,29 +71,26 @@ def _check(request: ForecastBacktestRequest, series: AnnualSeries, context: Cont
             "too_few_years",
             f"The backtest needs {first + furthest} years of data, but the series has {size}: {first} before "
             f"the first forecast, and {furthest} for the furthest horizon. Give more years, or lower "
-            "horizons, min_history or window.",
+            "`horizons`, `min_history` or `window`.",
         )
     if not origins:
         # The years are enough, so the forecast's own refusal says what they lack.
         rolling.history(size - furthest)
-        raise Refusal(
-            "too_few_years",
-            f"Bound gpd_mean needs {LEAST_ERRORS} past forecasts, and the series has too few years with a "
-            "loss for them. Give more years, or use bound calibrated.",
-        )
+        raise too_few_losses_to_learn()
     if sparse := len(set(origins).intersection(rolling.sparse_origins)):
         context.warn(
             "few_loss_years",
             f"In {sparse} of the {len(origins)} years in which a forecast is made, too few losses were known "
-            "to show a trend or a link between years. There every model takes the years as independent, as "
-            "window_mean does, so those years test the bounds but cannot tell the models apart. The high "
-            "bounds rest on a handful of losses, and can be many times the worst of them.",
+            "to show a trend or a link between years. There every model takes the years as independent, so "
+            "those years test the bounds but cannot tell the models apart. The high bounds rest on a handful "
+            "of losses, and can be many times the worst of them.",
         )
     if skipped := size - min(request.horizons) - request.min_history + 1 - len(origins):
         context.warn(
             "origins_skipped",
-            f"No forecast is made in {skipped} of the years from min_history on, because their history is "
-            f"too short or holds too few losses. The first is made at the end of {series.years[first - 1]}.",
+            f"No forecast is made in {counted(skipped, 'year')} that would otherwise be tested, because the "
+            "history then known is too short or holds too few losses. The first forecast is made at the end "
+            f"of {series.years[first - 1]}.",
         )
 
 
@@ -140,13 +139,12 @@ def _bounds(
     found = defaultdict(list)
     for done, origin in enumerate(origins, 1):
         for model, paper in papers.items():
+            # Fitted here, and not when scored, so that the progress counts it.
             rolling.process(model, origin)
             if calibrated:
                 bounds = rolling.calibrated(model, origin).bounds(request.horizons, request.levels)
             else:
-                bounds = paper.bounds(origin, max(request.horizons))[rows, None].repeat(
-                    len(request.levels), 1
-                )
+                bounds = paper.bounds(origin, max(request.horizons))[rows]
             found[model].append(bounds)
         context.progress(_FORECASTING * done / len(origins))
     return found

@@ -12,40 +12,27 @@ from services.forecasting.models.two_factor import Calibration, TwoFactor
 from services.forecasting.square_root.likelihood import FASTEST, SLOWEST, is_constant
 from services.forecasting.square_root.profile import Ends
 from services.forecasting.transforms import History
-from services.wording import counted, listed
+from services.wording import amount, counted, listed
 
 _FAR_BEYOND_RECORD = 100
 _SHORT_RECORD = 5
 _MOST_LEVELS_NAMED = 5
 
 
-def warn_of_history(history: History, window: int, context: Context) -> None:
-    years, transform = history.years, history.scale.transform
-    loss_free = int(np.sum(history.totals == 0))
+def _more_years(has_older_years: bool) -> str:
+    if has_older_years:
+        return "To use the older years of the series too, raise `window`."
+    return "The whole series is already in use, so only a longer record would help."
+
+
+def warn_of_window(history: History, window: int, context: Context) -> None:
     if history.is_sparse:
         _warn_of_sparse(history.totals, context)
-    elif len(years) > window:
+    elif len(history.years) > window:
         context.warn(
             "window_extended",
-            f"The last {window} years hold too few losses, so the window reaches back to {years[0]}.",
-        )
-    if loss_free and transform == "log":
-        context.warn(
-            "loss_free_years",
-            f"Loss-free years in the window: {loss_free} of {len(years)}. See loss_free. "
-            "The bounds and quantiles allow for it; the log-loss's mean and sd are those of a year with a "
-            "loss.",
-        )
-    elif loss_free:
-        context.warn(
-            "zero_log_loss",
-            f"Loss-free years in the window: {loss_free} of {len(years)}. Under {transform} their log-loss "
-            "is 0, which can distort the means and widen the quantiles "
-            "absurdly; transform log gives such years a probability of their own.",
-        )
-    if transform == "log1p":
-        context.warn(
-            "unit_dependent", "Under log1p the forecast depends on the currency unit. Under log it does not."
+            f"The last {window} years hold too few losses, so the forecast reaches back to "
+            f"{history.years[0]}.",
         )
 
 
@@ -53,7 +40,7 @@ def _warn_of_sparse(totals: Floats, context: Context) -> None:
     logs = np.log(totals[totals > 0])
     count = len(logs)
     reach = float(special.stdtrit(count - 1, 0.95) * logs.std(ddof=1)) * math.sqrt(1 + 1 / count)
-    factor = _rounded(math.exp(reach)) if reach < math.log(1e6) else "over a million"
+    factor = amount(math.exp(reach), 3) if reach < math.log(1e6) else "over a million"
     width = (
         f"So few losses leave the size of the next one uncertain by a factor of {factor} either way (a 90% "
         "range), and one more loss could move the bounds a long way."
@@ -63,13 +50,32 @@ def _warn_of_sparse(totals: Floats, context: Context) -> None:
     context.warn(
         "few_loss_years",
         f"Only {count} of the {len(totals):,} years had a loss, too few to show a trend or a link between "
-        "years. The forecast therefore takes all the years as independent (model window_mean): a chance of "
+        "years. Whatever model was asked for, the forecast takes all the years as independent: a chance of "
         f"no loss, and otherwise a size estimated from those {count}. {width}",
     )
 
 
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,.15g}"
+def warn_of_transform(history: History, context: Context) -> None:
+    transform, loss_free = history.scale.transform, int(np.sum(history.totals == 0))
+    found = f"Of the {len(history.years):,} years used, {loss_free:,} had no loss."
+    if loss_free and transform == "log":
+        context.warn(
+            "loss_free_years",
+            f"{found} The bounds and quantiles allow for such years, but the mean and standard deviation of "
+            "the log-loss are those of a year with a loss.",
+        )
+    elif loss_free:
+        context.warn(
+            "zero_log_loss",
+            f"{found} Such a year counts as a log-loss of 0, which can distort the means and widen the "
+            "quantiles absurdly. To give it a probability of its own, set `transform` to `log`.",
+        )
+    if transform == "log1p":
+        context.warn(
+            "unit_dependent",
+            "The fitted model would forecast differently in another currency unit. To avoid that, set "
+            "`transform` to `log`.",
+        )
 
 
 def warn_of_record(judged: int, context: Context) -> None:
@@ -83,8 +89,21 @@ def warn_of_record(judged: int, context: Context) -> None:
         context.warn(
             "short_ensemble_record",
             f"The forecast blends several models by how well each forecast past years, but {found}. "
-            "Give more years, or shorten window.",
+            "Give more years, or lower `window`.",
         )
+
+
+def warn_of_constant(history: History, context: Context) -> None:
+    if is_constant(history.log_losses):
+        _warn_of_certainty("log-loss", context)
+
+
+def _warn_of_certainty(factor: str, context: Context) -> None:
+    context.warn(
+        "zero_volatility",
+        f"The {factor} is the same in all the years used, so its forecast is certain. Real losses are not: "
+        "check the data.",
+    )
 
 
 def warn_of_calibration(calibration: Calibration, context: Context) -> None:
@@ -94,36 +113,29 @@ def warn_of_calibration(calibration: Calibration, context: Context) -> None:
     )
     for factor, process, speed, level, diffusion in factors:
         if process.diffusion == 0:
-            context.warn(
-                "zero_volatility",
-                f"The {factor} is constant in the window, so {diffusion} is 0, {speed} means nothing, "
-                f"and the forecast {factor} is certain. Real losses are not: check the data.",
-            )
+            _warn_of_certainty(factor, context)
         elif process.speed == FASTEST:
             context.warn(
                 "no_persistence",
-                f"The {factor} shows no persistence from year to year, as is common in a short window. "
-                f"{speed} is {FASTEST:g}, which stands for infinity; only {diffusion}²/{speed} is estimated.",
+                f"The {factor} shows no persistence from year to year, as is common in a short record. "
+                f"So `{speed}` is {FASTEST:g}, which stands for infinity, and only `{diffusion}`²/`{speed}` "
+                "is estimated.",
             )
         elif process.speed == SLOWEST:
             context.warn(
                 "no_mean_reversion",
-                f"The {factor} trends and does not return to a mean within the window. {speed} is at its "
-                f"least, {SLOWEST:g}; {level} only sets the drift, and the forecast carries the trend on.",
+                f"The {factor} trends without returning to a mean, and the fitted model carries that trend "
+                f"on. So `{speed}` is at its least, {SLOWEST:g}, and `{level}` only sets the drift.",
             )
 
 
-def warn_of_open_ends(intervals: dict[str, Ends], context: Context) -> None:
-    open_ends = [
-        f"{name} ({'both ends' if low is None and high is None else 'lower' if low is None else 'upper'})"
-        for name, (low, high) in intervals.items()
-        if low is None or high is None
-    ]
-    if open_ends:
+def warn_of_open_ends(intervals: dict[str, Ends], has_older_years: bool, context: Context) -> None:
+    if unbounded := sum(None in ends for ends in intervals.values()):
         context.warn(
             "unbounded_interval",
-            f"These ends of parameter_intervals are null: {', '.join(open_ends)}. The window does not rule "
-            "out values as far as the edge of the parameter's range. A longer window may close them.",
+            f"The years used set no limit, on one side or both, to {unbounded} of the model's "
+            f"{len(intervals)} parameters. Those ends of their intervals are null. "
+            f"{_more_years(has_older_years)}",
         )
 
 
@@ -131,8 +143,9 @@ def warn_of_process(process: TwoFactor, context: Context) -> None:
     if 2 * process.delta * process.gamma < process.eta**2:
         context.warn(
             "feller_condition",
-            "2·delta·gamma is below eta², so the volatility can touch 0 and has a long upper tail. The paper "
-            "assumes otherwise; the simulation does not need to.",
+            "The volatility can touch 0, and has a long upper tail. The model's authors assume otherwise, "
+            "but the simulation holds all the same. Feller's condition fails: 2·`delta`·`gamma` is below "
+            "`eta`².",
         )
 
 
@@ -140,8 +153,8 @@ def warn_of_plug_in(given: bool, context: Context) -> None:
     if given:
         context.warn(
             "known_parameters",
-            "Given parameters count as known, so the bounds are the model's own quantiles. If the parameters "
-            "are estimates, the high bounds are too low: give data to allow for that.",
+            "The parameters given count as known, so the bounds are the model's own quantiles. If they are "
+            "estimates, the high bounds are too low. To allow for that, give `data` instead.",
         )
     else:
         context.warn(
@@ -151,11 +164,11 @@ def warn_of_plug_in(given: bool, context: Context) -> None:
         )
 
 
-def warn_of_levels(settings: ForecastSettings, years: int, context: Context) -> None:
+def warn_of_levels(settings: ForecastSettings, years: int, has_older_years: bool, context: Context) -> None:
     """A new year is the worst of n + 1 with probability 1/(n + 1), so n years support no higher level."""
     supported = years / (years + 1)
     if beyond := sorted({level for level in settings.levels if level > supported}):
-        named = [f"1-in-{_rounded(1 / (1 - level))}" for level in beyond]
+        named = [f"1-in-{amount(1 / (1 - level), 3)}" for level in beyond]
         which = (
             f"bounds from {named[0]} to {named[-1]} rest"
             if len(named) > _MOST_LEVELS_NAMED
@@ -164,37 +177,30 @@ def warn_of_levels(settings: ForecastSettings, years: int, context: Context) -> 
         context.warn(
             "level_beyond_history",
             f"{years:,} years of history can speak for losses up to about 1-in-{years + 1:,}. The {which} "
-            "on the shape assumed for the tail, not on losses seen. More years would support rarer levels.",
+            f"on the shape assumed for the tail, not on losses seen. {_more_years(has_older_years)}",
         )
     if settings.bound == "gpd_mean":
         context.warn(
             "uncalibrated_bound",
-            "Bound gpd_mean adds a mean excess, not a quantile, so it is the same at every level. The paper "
-            "calls it a 99% bound, but out of sample it holds nearer 90%. Use bound calibrated to set "
-            "capital.",
+            "This bound adds a mean excess to the forecast, not a quantile, so it is the same at every "
+            "level. Its authors call it a 99% bound, but out of sample it holds nearer 90%: do not set "
+            "capital by it. Set `bound` to `calibrated`.",
         )
 
 
-def warn_of_bounds(bounds: Floats, largest_loss: float, context: Context) -> None:
-    if np.isinf(bounds).any():
-        context.warn(
-            "overflow",
-            "A bound is beyond 1.8e308, the largest number that can be held, and is null. Lower the level, "
-            "or check the losses for a mistyped amount.",
-        )
-    elif bounds.max() > _FAR_BEYOND_RECORD * largest_loss:
+def warn_of_bounds(bounds: Floats, largest_loss: float, has_older_years: bool, context: Context) -> None:
+    if bounds.max() > _FAR_BEYOND_RECORD * largest_loss:
         context.warn(
             "bound_beyond_record",
-            f"A bound is over {_FAR_BEYOND_RECORD} times the worst year on record. The window says too "
-            "little about that level and horizon, and no limit on exposure is assumed. A longer window "
-            "narrows it.",
+            f"A bound is over {_FAR_BEYOND_RECORD} times the worst year on record. The years used say too "
+            "little about that level and horizon, and no limit on exposure is assumed. "
+            f"{_more_years(has_older_years)}",
         )
 
 
-def warn_of_constant(history: History, context: Context) -> None:
-    if is_constant(history.log_losses):
-        context.warn(
-            "zero_volatility",
-            "The log-loss is constant in the window, so its forecast is certain. Real losses are not: check "
-            "the data.",
-        )
+def warn_of_overflow(context: Context) -> None:
+    context.warn(
+        "overflow",
+        "Some amounts are too large to compute (beyond 1.8e308), and are null. Check the losses or the "
+        "parameters for a mistyped figure, or ask for a less extreme level.",
+    )

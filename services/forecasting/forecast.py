@@ -20,7 +20,7 @@ from services.context import Context
 from services.errors import Refusal
 from services.forecasting import cautions
 from services.forecasting.ahead import Estimated, years_ahead
-from services.forecasting.bounds.gpd_mean import LEAST_ERRORS, GpdMean
+from services.forecasting.bounds.gpd_mean import LEAST_ERRORS, GpdMean, too_few_losses_to_learn
 from services.forecasting.groups import Selected, select_series
 from services.forecasting.models.base import Process, moving_average
 from services.forecasting.models.two_factor import TwoFactor, calibrate
@@ -42,8 +42,8 @@ def prepare(request: ForecastRequest, context: Context) -> Inputs:
     if request.paths > (most := _MAX_PATHS_IN_ALL // (1 + len(selected.groups))):
         raise Refusal(
             "too_much_work",
-            f"With {len(selected.groups)} groups, paths is limited to {most:,}. Lower it, or select fewer "
-            "groups.",
+            f"With {len(selected.groups)} groups, the paths are limited to {most:,}. Select fewer groups, or "
+            "lower `paths`.",
         )
     return selected
 
@@ -52,20 +52,18 @@ def _check(request: ForecastRequest, series: AnnualSeries, context: Context) -> 
     rolling = Rolling(series, request)
     history = rolling.history(len(series.years))
     if request.bound == "gpd_mean" and history.is_sparse:
-        raise Refusal(
-            "too_few_years",
-            f"Bound gpd_mean learns from {LEAST_ERRORS} past forecasts, and the series has too few years "
-            "with a loss for them. Give more years, or use bound calibrated.",
-        )
+        raise too_few_losses_to_learn()
     if request.bound == "gpd_mean" and len(rolling.origins) < LEAST_ERRORS:
         raise Refusal(
             "too_few_years",
-            f"Bound gpd_mean learns from {LEAST_ERRORS} past forecasts, so it needs "
+            f"This bound learns from {LEAST_ERRORS} past forecasts, so it needs "
             f"{len(series.years) + LEAST_ERRORS - len(rolling.origins)} years of data, but the series has "
-            f"{len(series.years)}. Give more years, shorten window, or use bound calibrated.",
+            f"{len(series.years)}. Give more years, lower `window`, or set `bound` to `calibrated`.",
         )
-    cautions.warn_of_history(history, request.window, context)
-    cautions.warn_of_levels(request, len(history.years), context)
+    used = rolling.years_used(request.model, len(series.years))
+    cautions.warn_of_window(history, request.window, context)
+    cautions.warn_of_transform(used, context)
+    cautions.warn_of_levels(request, len(used.years), rolling.has_older_years(used), context)
 
 
 def compute(request: ForecastRequest, inputs: Inputs, context: Context) -> ForecastResult:
@@ -101,21 +99,23 @@ def _from_parameters(
 
 def _from_data(request: ForecastRequest, series: AnnualSeries, context: Context) -> SeriesForecast:
     rolling, now, intervals = Rolling(series, request), len(series.years), None
-    model = rolling.model_run(request.model, now)
-    history = rolling.history(now, long=model == "ensemble")
+    model, history = rolling.model_run(request.model, now), rolling.years_used(request.model, now)
+    has_older_years = rolling.has_older_years(history)
     if model == "two_factor":
         calibration = calibrate(history, ewma_weight=request.ewma_weight, rho_estimator=request.rho_estimator)
         cautions.warn_of_calibration(calibration, context)
         cautions.warn_of_process(calibration.process, context)
         if request.confidence is not None:
             ends = calibration.intervals(request.confidence)
-            cautions.warn_of_open_ends(ends, context)
+            cautions.warn_of_open_ends(ends, has_older_years, context)
             intervals = {name: list(pair) for name, pair in ends.items()}
     else:
         cautions.warn_of_constant(history, context)
     if model == "ensemble":
         cautions.warn_of_record(len(rolling.record(now)), context)
     process, estimated = rolling.process(model, now), _estimated(request, rolling, context)
+    reported = estimated.bounds[np.array(request.horizons) - 1]
+    cautions.warn_of_bounds(reported, float(series.totals.max()), has_older_years, context)
     loss_free, scale = estimated.calibrated.loss_free_probability, history.scale
     if request.transform == "log":
         scale = replace(scale, loss_free_probability=loss_free)
@@ -137,15 +137,11 @@ def _estimated(request: ForecastRequest, rolling: Rolling, context: Context) -> 
     if request.bound == "calibrated":
         bounds = calibrated.bounds(range(1, furthest + 1), request.levels)
     else:
+        # Fitted beforehand, so that the progress counts it.
         for origin in rolling.origins:
             rolling.process(request.model, origin)
             context.progress(origin / now / 2)
-        bounds = (
-            GpdMean(rolling, request.model, context)
-            .bounds(now, furthest)[:, None]
-            .repeat(len(request.levels), 1)
-        )
-    cautions.warn_of_bounds(bounds[np.array(request.horizons) - 1], float(series.totals.max()), context)
+        bounds = GpdMean(rolling, request.model, context).bounds(now, furthest)
     return Estimated(int(series.years[-1]), calibrated, bounds)
 
 

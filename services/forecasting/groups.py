@@ -55,14 +55,15 @@ def select_series(
         raise Refusal(
             "too_many_groups",
             f"Column {shown(data.columns.group)} has {len(groups):,} values, and up to {MAX_GROUPS} groups "
-            "are forecast at once. Select some with data.where.",
+            "are forecast at once. Select some with `data.where`.",
         )
     most = min(MAX_ROLLING_YEARS, MAX_ROLLING_YEARS_IN_ALL // (1 + len(groups)))
     if rolling and len(total.years) > most:
+        fewer = ", or select fewer groups" if most < MAX_ROLLING_YEARS else ""
         raise Refusal(
             "too_many_years",
             f"The series has {len(total.years):,} years, and this calibrates anew in each, so the limit is "
-            f"{most:,}. Narrow data.period{', or select fewer groups' if most < MAX_ROLLING_YEARS else ''}.",
+            f"{most:,}. Narrow `data.period`{fewer}.",
         )
 
     def passes(series: AnnualSeries, own: Context) -> bool:
@@ -72,7 +73,8 @@ def select_series(
             if series is total:
                 raise
             own.warn(
-                "group_left_out", f"Counted in the total, but with no result of its own. {refusal.detail}"
+                "group_left_out",
+                f"Its losses count in the total, but it has no result of its own. {refusal.detail}",
             )
             return False
         return True
@@ -86,6 +88,6 @@ def _added_up(groups: list[AnnualSeries]) -> AnnualSeries:
         totals = np.sum([series.totals for series in groups], axis=0)
     if np.isinf(totals).any():
         raise Refusal(
-            "non_finite_loss", "The groups add up to more than floating point holds. Reduce data.scale."
+            "non_finite_loss", "The groups add up to more than floating point holds. Reduce `data.scale`."
         )
     return AnnualSeries(groups[0].years, totals)

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from schemas.forecasts import CumulativeBound, ForecastQuantile
+from schemas.forecasts import ForecastQuantile
 from services.arrays import Floats, finite_or_none
 from services.context import Context
+from services.forecasting.cautions import warn_of_overflow
+from services.wording import chance, level_text
 
 _LEAST_PATHS_BEYOND = 5
+
+# An amount of money and its standard error.
+Reading = tuple[float | None, float | None]
 
 
 def read_quantile(ordered: Floats, level: float) -> tuple[float, float]:
@@ -25,39 +30,29 @@ def _enough_paths(paths: int, share: float, level: float, context: Context) -> b
     if not enough:
         context.warn(
             "few_tail_paths",
-            f"Fewer than {_LEAST_PATHS_BEYOND} of the {paths:,} paths lie beyond level {level}, so its "
-            "simulated quantiles are null. Raise paths, or ask for a less extreme level.",
+            f"Fewer than {_LEAST_PATHS_BEYOND} of the {paths:,} simulated futures lie beyond the level "
+            f"{level_text(level)}, so the amounts simulated for it are null. Ask for a less extreme level, "
+            "or raise `paths`.",
         )
     return enough
 
 
-def _read_money(
-    ordered: Floats, share: float, level: float, context: Context
-) -> tuple[float | None, float | None]:
+def _read_money(ordered: Floats, share: float, context: Context) -> Reading:
     loss, error = read_quantile(ordered, share)
     if not math.isfinite(error):
-        context.warn(
-            "overflow",
-            f"At level {level} a loss or its standard error is beyond 1.8e308, the largest number that "
-            "can be held, and is null. Check the transform and the parameters; log_loss is unaffected.",
-        )
+        warn_of_overflow(context)
     return finite_or_none(loss), finite_or_none(error)
 
 
-def total_quantiles(
-    totals: Floats, levels: Sequence[float], sums: Floats, context: Context
-) -> list[CumulativeBound]:
-    """`totals` are the paths' losses over several years, and `sums` those years' bounds added up."""
-    ordered, found = np.sort(totals), []
-    for level, added in zip(levels, sums, strict=True):
-        readable = _enough_paths(len(totals), level, level, context)
-        loss, error = _read_money(ordered, level, level, context) if readable else (None, None)
-        found.append(
-            CumulativeBound(
-                level=level, loss=loss, loss_standard_error=error, sum_of_bounds=finite_or_none(added)
-            )
-        )
-    return found
+def total_quantiles(totals: Floats, levels: Sequence[float], context: Context) -> list[Reading]:
+    """`totals` are the paths' losses over several years."""
+    ordered = np.sort(totals)
+    return [
+        _read_money(ordered, level, context)
+        if _enough_paths(len(totals), level, level, context)
+        else (None, None)
+        for level in levels
+    ]
 
 
 def year_quantiles(
@@ -70,15 +65,15 @@ def year_quantiles(
         if level <= loss_free:
             context.warn(
                 "loss_free_quantile",
-                f"A year is loss-free with probability {loss_free:.3g}, so up to that level the loss is 0 "
-                "and log_loss is null.",
+                f"The chance of a year with no loss is {chance(loss_free)}, so up to that level the loss is "
+                "0, and has no logarithm.",
             )
             return ForecastQuantile(level=level, loss=0.0, loss_standard_error=0.0)
         given_loss = (level - loss_free) / (1 - loss_free)
         if not _enough_paths(len(losses), given_loss, level, context):
             return ForecastQuantile(level=level)
         log_loss, log_loss_error = read_quantile(log_losses, given_loss)
-        loss, loss_error = _read_money(losses, given_loss, level, context)
+        loss, loss_error = _read_money(losses, given_loss, context)
         return ForecastQuantile(
             level=level,
             log_loss=log_loss,

@@ -59,6 +59,14 @@ class Rolling:
     def history(self, origin: int, long: bool = False) -> History:
         return self._histories(origin, long)
 
+    def years_used(self, model: ForecastModel, origin: int) -> History:
+        """The longest window that the model looks at."""
+        return self.history(origin, long=self.model_run(model, origin) == "ensemble")
+
+    def has_older_years(self, history: History) -> bool:
+        """Whether a window that ends with the series could reach further back."""
+        return len(history.years) < usable_years(self.series.totals, self.settings.transform)
+
     @cached_property
     def origins(self) -> list[int]:
         """Those before the last year whose history is enough to fit every model."""

@@ -91,14 +91,14 @@ def given_model(
     if (parameters.cumulative_loss is None) == (transform == "cumulative_log_return"):
         raise Refusal(
             "transform_mismatch",
-            "parameters.cumulative_loss, the total of all losses so far, and transform cumulative_log_return "
-            "go together. Give both or neither.",
+            "Cumulative returns and the total of all losses so far go together. Give both or neither of "
+            "`parameters.cumulative_loss` and the `transform` `cumulative_log_return`.",
         )
     if transform != "log" and (parameters.log_origin or parameters.loss_free_probability):
         raise Refusal(
             "transform_mismatch",
-            "parameters.log_origin and parameters.loss_free_probability belong to transform log, not to "
-            f"{transform}. Leave them out, or change transform.",
+            "Only the plain logarithm has an origin and a probability of loss-free years. Leave out "
+            "`parameters.log_origin` and `parameters.loss_free_probability`, or set `transform` to `log`.",
         )
     process = TwoFactor(**parameters.model_dump(exclude=_SCALE_FIELDS))
     return process, Scale(transform, **parameters.model_dump(include=_SCALE_FIELDS))

@@ -89,8 +89,8 @@ def select_history(years: Ints, totals: Floats, *, window: int, transform: Trans
     if transform != "log" and (values[known].max() < 1e-100 or cumulative == np.inf):
         raise Refusal(
             "out_of_range",
-            f"The annual totals are too large or too small for transform {transform}. "
-            "Use transform log, or change their unit with data.scale.",
+            "The annual totals are too large or too small for this transform. "
+            "Set `transform` to `log`, or change their unit with `data.scale`.",
         )
     scale = Scale(transform, loss_free if transform == "log" else 0.0, cumulative)
     history = History(years[start:], totals[start:], years[start:][known], values[known], scale, loss_free)
@@ -98,7 +98,7 @@ def select_history(years: Ints, totals: Floats, *, window: int, transform: Trans
         raise Refusal(
             "no_recent_loss",
             f"The last loss, in {history.log_loss_years[-1]}, is more than {MAX_STATE_AGE} years before the "
-            f"series ends in {years[-1]}. Check data.period.",
+            f"series ends in {years[-1]}. Check `data.period`.",
         )
     return history
 
@@ -123,7 +123,7 @@ def _window_start(totals: Floats, window: int, transform: Transform) -> int:
     if usable < window:
         why = " (returns start in the year after the first loss)" if spent else ""
         shorter = (
-            f", or set window to {usable}" if usable >= MIN_YEARS else f"; the least window is {MIN_YEARS}"
+            f", or set `window` to {usable}" if usable >= MIN_YEARS else f"; the least window is {MIN_YEARS}"
         )
         raise Refusal(
             "too_few_years",
@@ -135,7 +135,7 @@ def _window_start(totals: Floats, window: int, transform: Transform) -> int:
             "too_few_years",
             f"A forecast needs {LEAST_LOSS_YEARS} years with a loss, to tell how much losses vary in size, "
             f"but the {len(totals)} years that it would be made from hold {with_loss.size}. Give more years, "
-            "or widen data.where.",
+            "or widen `data.where`.",
         )
     if with_loss.size < MIN_YEARS + spent:
         return 0

@@ -7,6 +7,14 @@ from services.arrays import Bools
 from services.context import Context
 from services.forecasting.scoring.coverage import FEW_EXPECTED, backtest_bound
 
+_SUBJECTS = {
+    "pof": "the number of exceedances",
+    "tuff": "the time to the first exceedance",
+    "independence": "independence",
+    "conditional_coverage": "number and independence together",
+    "tbfi": "the time between exceedances",
+}
+
 
 def prepare(request: VarBacktestRequest, context: Context) -> Bools:
     losses, var = np.array(request.losses), np.array(request.var)
@@ -14,13 +22,13 @@ def prepare(request: VarBacktestRequest, context: Context) -> Bools:
         context.warn(
             "low_level",
             f"A level of {request.level:g} means that most losses should exceed the VaR. If that is the "
-            f"share allowed to exceed it, give level {1 - request.level:g}.",
+            f"share allowed to exceed it, set `level` to {1 - request.level:g}.",
         )
     elif (var < 0).all():
         context.warn(
             "negative_var",
-            "Every VaR is negative. Losses count as positive here: if these are returns or profits, change "
-            "the sign of both losses and var.",
+            "Every VaR is negative, though losses count as positive here. If these are returns or profits, "
+            "change the sign of both `losses` and `var`.",
         )
     return losses > var
 
@@ -30,19 +38,20 @@ def compute(request: VarBacktestRequest, inputs: Bools, context: Context) -> Var
     if result.expected_exceedances < FEW_EXPECTED:
         context.warn(
             "few_expected_exceedances",
-            f"The series is short for this level: the expected number of exceedances is "
-            f"{result.expected_exceedances:.2g}. Go by exact_p_value, and do not take a pass as proof: a VaR "
-            "that is much too low can pass as well.",
+            "The series is short for this level: the expected number of exceedances is "
+            f"{result.expected_exceedances:.2g}. Go by the exact p-values, and do not take a pass as proof: "
+            "a VaR that is much too low can pass as well.",
         )
     for name, test in result.tests:
+        subject = f"The test of {_SUBJECTS[name]}"
         if test.statistic is None:
-            context.warn("undefined_test", f"Test {name} is null. {test.reason}")
+            context.warn("undefined_test", f"{subject} could not be made. {test.reason}")
         elif test.exact_reject is None:
-            context.warn("no_exact_p_value", f"Test {name} has only its chi-square p-value. {test.reason}")
+            context.warn("no_exact_p_value", f"{subject} has only its chi-square p-value. {test.reason}")
         elif test.exact_reject != test.reject:
             context.warn(
                 "p_values_disagree",
-                f"Test {name} has a chi-square p-value of {test.p_value:.2g} but an exact one of "
-                f"{test.exact_p_value:.2g}. Go by exact_reject.",
+                f"{subject} has a chi-square p-value of {test.p_value:.2g} but an exact one of "
+                f"{test.exact_p_value:.2g}. Go by the exact one.",
             )
     return result

@@ -11,6 +11,7 @@ import numpy as np
 from schemas.forecasts import ForecastModel
 from services.arrays import Floats
 from services.context import Context
+from services.errors import Refusal
 from services.fitting.gpd import fit_gpd
 from services.forecasting.rolling import Rolling
 from services.forecasting.transforms import log_losses
@@ -24,6 +25,14 @@ _LEAST_EXCESSES = 5
 _ROUNDING = 1e-12
 
 
+def too_few_losses_to_learn() -> Refusal:
+    return Refusal(
+        "too_few_years",
+        f"This bound learns from {LEAST_ERRORS} past forecasts, and the series has too few years with a loss "
+        "for them. Give more years, or set `bound` to `calibrated`.",
+    )
+
+
 class GpdMean:
     def __init__(self, rolling: Rolling, model: ForecastModel, context: Context) -> None:
         self._rolling, self._model, self._context = rolling, model, context
@@ -32,15 +41,14 @@ class GpdMean:
         self._mean = cache(self._mean_excess)
 
     def bounds(self, origin: int, furthest: int) -> Floats:
-        """In money, for years 1 to `furthest`. Under cumulative returns each builds on those before it."""
+        """In money, by year from 1 to `furthest` and by level. Under cumulative returns they compound."""
         logs = [
             np.array([self._threshold(origin, horizon) + self._correction(origin, horizon)])
             for horizon in range(1, furthest + 1)
         ]
         scale = self._rolling.history(origin).scale
-        return np.concatenate(
-            [losses for _, losses in scale.in_money(x + _ROUNDING * (1 + abs(x)) for x in logs)]
-        )
+        by_year = [losses for _, losses in scale.in_money(x + _ROUNDING * (1 + abs(x)) for x in logs)]
+        return np.repeat(by_year, len(self._rolling.settings.levels), axis=1)
 
     def _threshold(self, origin: int, horizon: int) -> float:
         process = self._rolling.process(self._model, origin)
@@ -59,7 +67,7 @@ class GpdMean:
         if horizon > 1 and np.sum(~np.isnan(errors)) < _OWN_ERRORS:
             self._context.warn(
                 "short_error_record",
-                f"At some horizons fewer than {_OWN_ERRORS} past forecasts can be checked, so bound gpd_mean "
+                f"At some horizons fewer than {_OWN_ERRORS} past forecasts can be checked, so the bound "
                 "takes its mean excess from the one-year forecasts.",
             )
             return self._correction(origin, 1)
@@ -72,7 +80,8 @@ class GpdMean:
                 return fit.scale / (1 - fit.xi)
         self._context.warn(
             "gpd_not_fitted",
-            f"Fewer than {_LEAST_EXCESSES} past years exceeded forecast + volatility, or their GPD has no "
-            "mean. There bound gpd_mean adds their plain mean excess, or 0 if there is none.",
+            f"Fewer than {_LEAST_EXCESSES} past years exceeded their forecast plus its volatility, or the "
+            "tail fitted to them has no mean. There the bound adds their plain mean excess, or 0 if there is "
+            "none.",
         )
         return sum(excesses) / max(len(excesses), 1)

@@ -62,7 +62,7 @@ def verdict(
 
     def judged(p_value: float | None) -> str:
         if p_value is None:
-            return "cannot be told from noise with so few forecasts that do not overlap"
+            return "cannot be told from noise with so few independent forecasts"
         size = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
         return f"is {'more than' if p_value < significance else 'within'} noise ({size})"
 

@@ -134,6 +134,13 @@ def test_years_without_enough_losses_are_skipped():
     assert {"origins_skipped", "loss_free_years"} <= codes
 
 
+def test_a_median_bound_of_zero_is_rejected_through_no_fault_of_its_own():
+    result, codes = run(np.where(np.arange(40) % 5 == 0, LOSSES, 0), models=["window_mean"], levels=[0.5])
+    assert result.models[0].coverage[0].tests.pof.exact_reject
+    assert "zero_bound" in codes
+    assert "zero_bound" not in run(LOSSES, models=["window_mean"], levels=[0.5])[1]
+
+
 def test_each_group_is_tested_as_if_alone():
     rows = [
         {"year": 1900 + i // 2, "peril": "ab"[i % 2], "loss": loss} for i, loss in enumerate(LOSSES.tolist())
@@ -151,7 +158,7 @@ def test_each_group_is_tested_as_if_alone():
         (LOSSES[:25], {"window": 30}, "needs 31 years"),
         (LOSSES[:22], {"window": 20, "bound": "gpd_mean"}, "needs 26 years"),
         ([1] + [0] * 30, {}, "needs 2 years with a loss"),
-        ([1, 2, 3] + [0] * 30, {"bound": "gpd_mean"}, "use bound calibrated"),
+        ([1, 2, 3] + [0] * 30, {"bound": "gpd_mean"}, "set `bound` to `calibrated`"),
     ],
 )
 def test_a_short_series_is_told_what_it_needs(losses, fields, words):

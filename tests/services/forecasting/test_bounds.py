@@ -99,5 +99,5 @@ def test_the_papers_bound_adds_the_mean_of_a_gpd_of_all_past_excesses():
 
     errors = np.array([values[origin + 1] - threshold(origin) for origin in range(10, 149)])
     mean = stats.genpareto.mean(*stats.genpareto.fit(errors[errors > 0], floc=0))
-    found = GpdMean(rolling, "window_mean", Context()).bounds(150, 2)[1]
+    found = GpdMean(rolling, "window_mean", Context()).bounds(150, 2)[1, 0]
     assert math.log(found) == pytest.approx(threshold(150) + mean, abs=1e-3)

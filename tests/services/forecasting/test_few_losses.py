@@ -101,6 +101,6 @@ def test_a_backtest_uses_the_independent_law_of_the_years_then_known(count, tran
 
 def test_short_records_are_explained_in_return_periods_and_years():
     _, warnings = run(forecast, range(1, 12), model="ensemble")
-    assert "about 1-in-11. The 1-in-20 and 1-in-100 bounds rest" in warnings["level_beyond_history"]
+    assert "about 1-in-12. The 1-in-20 and 1-in-100 bounds rest" in warnings["level_beyond_history"]
     assert "only 1 year could be checked" in warnings["short_ensemble_record"]
-    assert warnings["short_ensemble_record"].endswith(", or shorten window.")
+    assert warnings["short_ensemble_record"].endswith(", or lower `window`.")

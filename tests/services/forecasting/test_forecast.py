@@ -198,12 +198,12 @@ def test_overflow_and_unreachable_levels_are_null():
     ("fields", "code", "words"),
     [
         ({"data": annual([1, 2, 3])}, "too_few_years", "needs 10 years of data, but the series has 3"),
-        ({"data": annual(range(1, 8))}, "too_few_years", "set window to 7"),
+        ({"data": annual(range(1, 8))}, "too_few_years", "set `window` to 7"),
         ({"data": annual(range(10)), "transform": TRANSFORMS[2]}, "too_few_years", "needs 12 years"),
         ({"data": annual([0] * 29 + [5])}, "too_few_years", "needs 2 years with a loss.* hold 1"),
         ({"data": annual([0] * 30)}, "too_few_years", "needs 2 years with a loss.* hold 0"),
         ({"data": annual([5, 0, 6, 0])}, "too_few_years", "needs 10 years of data"),
-        ({"data": annual([5, 6] + [0] * 28), "bound": "gpd_mean"}, "too_few_years", "use bound calibrated"),
+        ({"data": annual([5, 6] + [0] * 28), "bound": "gpd_mean"}, "too_few_years", "set `bound` to"),
         ({"data": annual([1, 2, 3, 4, 5] + [0] * 101)}, "no_recent_loss", "2004"),
         ({"data": annual([1e-200] * 10), "transform": "log1p"}, "out_of_range", "data.scale"),
         ({"data": annual(range(1, 13)), "bound": "gpd_mean"}, "too_few_years", "needs 15 years"),
@@ -243,6 +243,25 @@ def test_constant_mostly_zero_and_trending_series_give_finite_results(losses, tr
 def test_a_level_beyond_the_window_is_warned_of():
     assert "level_beyond_history" in run(data=US, levels=[0.95])[1]
     assert "level_beyond_history" not in run(data=US, levels=[0.95], window=20)[1]
+
+
+def messages(**fields):
+    request, context = ForecastRequest(paths=1000, **fields), Context(tables=TABLES)
+    compute(request, prepare(request, context), context)
+    return {notice.code: notice.message for notice in context.warnings}
+
+
+@pytest.mark.parametrize(("window", "remedy"), [(5, "raise `window`."), (6, "a longer record would help.")])
+def test_a_longer_window_is_suggested_only_if_there_is_one(window, remedy):
+    said = messages(data=annual([3, 1e4, 20, 500, 1, 9e3]), window=window)
+    for code in ("bound_beyond_record", "level_beyond_history", "unbounded_interval"):
+        assert said[code].endswith(remedy)
+
+
+def test_the_ensembles_warnings_are_about_its_longer_window():
+    said = messages(data=US, model="ensemble")
+    assert said["loss_free_years"].startswith("Of the 30 years used, 1 had no loss.")
+    assert said["level_beyond_history"].startswith("30 years")
 
 
 def test_yearly_bounds_are_added_up_and_the_total_is_simulated():
