@@ -129,9 +129,10 @@ def warn_of_extrapolation(events: Events, longest: float, context: Context) -> N
     record = severity.n * (1 - severity.lowest_level) / events.frequency.counts.mean
     if longest <= record:
         return
+    years = amount(record, 2)
     reach = (
         f"The figures reach once in {amount(longest)} years, but the record holds only as many losses as "
-        f"{amount(record, 2)} years would bring at this frequency."
+        f"{'one year' if years == '1' else f'{years} years'} would bring at this frequency."
     )
     if severity.fit is None:
         context.warn(

@@ -29,7 +29,7 @@ def compare(fits: Sequence[ModelFit], context: Context) -> list[BayesFactor]:
     pairs = combinations(sorted(logs, key=lambda label: -logs[label]), 2)
     factors = [_factor(better, worse, logs[better] - logs[worse]) for better, worse in pairs]
     if any(factor.bayes_factor is None for factor in factors):
-        context.warn("out_of_range", "Some Bayes factors are too large to state. Read `log_bayes_factor`.")
+        context.warn("overflow", "Some Bayes factors are too large to state. Read `log_bayes_factor`.")
     if factors and (fixed := [label for label, each in posteriors.items() if each.method == "fixed_split"]):
         context.warn(
             "fixed_split_compared",

@@ -95,6 +95,14 @@ def test_labelled_priors_are_compared():
     assert [[each.code for each in m.warnings].count("prior_data_conflict") for m in result.models] == [0, 1]
 
 
+def test_a_factor_beyond_floating_point_is_null_beside_its_logarithm():
+    upstream = stored(np.random.default_rng(1).exponential(1, 5000), "exponential", "inverse_gamma_pareto")
+    [factor] = result_of(upstream).bayes_factors
+    assert (factor.bayes_factor, factor.evidence) == (None, "decisive")
+    assert factor.log_bayes_factor > 710
+    assert "overflow" in warning_codes(upstream)
+
+
 def test_thirteen_models_are_ranked_and_worded(thirteen):
     result = result_of(thirteen)
     logs = [each.posterior.log_marginal_likelihood for each in result.models]
