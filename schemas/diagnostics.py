@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from schemas.common import DEFAULT_SEED, WHOLE, Interval, Request, Result, Seed
+from schemas.common import DEFAULT_SEED, WHOLE, Interval, Notice, Request, Result, Seed
 from schemas.data import Data
 
 LossOrder = Literal["dates", "rows"]
@@ -255,10 +255,8 @@ class OmittedPart(Result):
 
     part: str
     """Its path in the result, such as `trend.frequency`."""
-    code: str
-    """Stable name of the reason, which is also that of a warning."""
-    reason: str
-    """Why, for people."""
+    reason: Notice
+    """Why. Its code is also that of a warning."""
 
 
 class DiagnosticsResult(Result):

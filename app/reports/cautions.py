@@ -34,7 +34,7 @@ HEADLINES = {
     "no_net_profit": "The premiums do not cover the expected losses",
     "no_overdispersion": "The yearly counts vary no more than chance explains",
     "no_persistence": "One year says little about the next",
-    "out_of_range": "Some figures are too large to state",
+    "overflow": "Some figures are too large to state",
     "overdispersed_counts": "Events cluster in some years",
     "plug_in_quantiles": "Set capital by the bounds, not the quantiles",
     "poor_fit": "Even the best model fits poorly",

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from schemas.common import Notice
 from schemas.diagnostics import (
     DiagnosticsRequest,
     DiagnosticsResult,
@@ -77,8 +78,10 @@ class _Study:
     def attempt(self, part: str, work: Callable[[], Part]) -> Part | None:
         try:
             return work()
-        except Refusal as reason:
-            self.omitted.append(OmittedPart(part=part, code=reason.code, reason=reason.detail))
+        except Refusal as refusal:
+            self.omitted.append(
+                OmittedPart(part=part, reason=Notice(code=refusal.code, message=refusal.detail))
+            )
             return None
 
     def rng(self, stream: int) -> np.random.Generator:
@@ -108,7 +111,7 @@ class _Study:
             raise Refusal(
                 "sorted_by_size",
                 "The rows are sorted by the size of the loss, so their order is not that of the events. "
-                "Name a column of dates in data.columns.year, or restore the order.",
+                "Name a column of dates in `data.columns.year`, or restore the order.",
             )
         return self.chronology.order
 

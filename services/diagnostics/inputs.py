@@ -16,7 +16,7 @@ _LARGEST_TOTAL = 1e304
 
 NO_YEARS = Refusal(
     "no_years",
-    "No single column gives a year for every loss. Name one in data.columns.year, or give data.years.",
+    "No single column gives a year for every loss. Name one in `data.columns.year`, or give `data.years`.",
 )
 
 
@@ -33,7 +33,7 @@ def read_inputs(data: Data, context: Context) -> Inputs:
     events = event_losses(data, context)
     if np.sum(events.losses / _LARGEST_TOTAL) > 1:
         raise Refusal(
-            "out_of_range", "The losses add up to more than can be computed with. Reduce data.scale."
+            "out_of_range", "The losses add up to more than can be computed with. Reduce `data.scale`."
         )
     if events.years is None:
         return Inputs(events, None, NO_YEARS)

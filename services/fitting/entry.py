@@ -17,7 +17,7 @@ from services.fitting import models
 from services.fitting.goodness import Law, goodness_of_fit, tail_misfit, tail_test
 from services.fitting.likelihood import Likelihood, out_of_range
 from services.fitting.sample import Sample
-from services.wording import chance
+from services.wording import chance, listed
 
 # A Bayesian fit warns of tails without a mean from this posterior probability on.
 _NOTABLE = 0.01
@@ -48,12 +48,12 @@ def _by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
     errors = estimate.standard_errors
     fit.standard_errors = {name: finite_or_none(error) for name, error in errors.items()}
     fit.threshold_search = estimate.threshold_search
-    vast = [f"the standard error of {name}" for name, error in errors.items() if math.isinf(error)]
+    vast = ["a standard error"] if any(map(math.isinf, errors.values())) else []
     distribution = recorded(FAMILIES[entry.model](**estimate.values), described.truncation)
     fit.warnings = [*estimate.warnings, *_judge(fit, described, distribution, vast)]
     if fit.tail_index is not None and fit.tail_index <= 1:
         message = (
-            f"The tail index is {fit.tail_index:.4g}, not above 1, so the model has no mean and no TVaR."
+            f"The model has no mean and no TVaR, since its tail index, {fit.tail_index:.4g}, is 1 or less."
         )
         fit.warnings.append(Notice(code="infinite_mean", message=message))
     return fit
@@ -65,15 +65,16 @@ def _by_bayes(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFi
     fit, described = _at(entry, sample, found.values, given)
     fit.prior, fit.posterior = found.prior, found.posterior
     law = predictive([(1.0, entry.model, found.posterior)], sample.truncation).distribution
-    vast = ["nll, aic and bic, since the posterior means rule out a loss"] if fit.nll is None else []
+    # The posterior means can rule out a loss.
+    vast = ["the NLL", "the AIC", "the BIC"] if fit.nll is None else []
     fit.warnings = [
         *found.warnings,
         *_judge(fit, described, replace(law, truncation=described.truncation), vast),
     ]
     if (probability := found.posterior.infinite_mean_probability) >= _NOTABLE:
         message = (
-            f"The posterior probability of a tail index of 1 or less, and so of no mean and no TVaR, is "
-            f"{chance(probability)}."
+            "The tail may be too heavy for a mean or a TVaR to exist: the posterior probability of that (a "
+            f"tail index of 1 or less) is {chance(probability)}."
         )
         code = "infinite_mean" if (fit.tail_index or math.inf) <= 1 else "possible_infinite_mean"
         fit.warnings.append(Notice(code=code, message=message))
@@ -106,6 +107,6 @@ def _judge(fit: ModelFit, sample: Sample, distribution: Law, vast: list[str]) ->
     vast = vast + [f"the {100 * each.level:g}% quantile" for each in tail.quantiles if each.quantile is None]
     vast += ["the Anderson-Darling statistic"] if goodness.ad is None else []
     if vast:
-        message = f"Too large for floating-point numbers, and so null: {', '.join(vast)}."
-        warnings.append(Notice(code="out_of_range", message=message))
+        message = f"Some figures are too large to compute, and are not given: {listed(vast)}."
+        warnings.append(Notice(code="overflow", message=message))
     return warnings

@@ -32,22 +32,22 @@ def prepare(request: FitRequest, context: Context) -> Sample:
     if losses.size < MIN_LOSSES:
         raise Refusal(
             "too_few_losses",
-            f"A fit needs at least {MIN_LOSSES} positive losses, and data has {losses.size}. Add losses, or "
-            "widen data.where or data.period.",
+            f"A fit needs at least {MIN_LOSSES} positive losses, and there are {losses.size}. Add losses, or "
+            "widen `data.where` or `data.period`.",
         )
     if losses.min() >= losses.max() * (1 - _EQUAL_WITHIN):
         raise Refusal(
             "all_losses_equal",
-            f"All {losses.size:,} positive losses in data are equal ({exact(losses[0])}), so they say "
-            "nothing about a distribution's shape. Check that data.columns.loss names the column of losses.",
+            f"All {losses.size:,} positive losses are equal ({exact(losses[0])}), so they say "
+            "nothing about a distribution's shape. Check that `data.columns.loss` names the losses.",
         )
     sample = recorded_sample(losses, request.truncation, request.censoring)
     if sample.uncensored < MIN_LOSSES or sample.losses[0] >= sample.censoring * (1 - _EQUAL_WITHIN):
         raise Refusal(
             "too_few_losses",
-            f"A fit needs at least {MIN_LOSSES} losses clearly below censoring, {exact(sample.censoring)}, "
-            f"and {sample.censored:,} of the {sample.n:,} reach it. Its unit is that of the losses after "
-            "data.scale.",
+            f"A fit needs at least {MIN_LOSSES} losses clearly below the limit, {exact(sample.censoring)}, "
+            f"and {sample.censored:,} of the {sample.n:,} reach it. Give `censoring` in the unit of the "
+            "losses after `data.scale`.",
         )
     for index, entry in enumerate(request.entries):
         candidates.check(entry.threshold, sample, f"models[{index}].threshold")
@@ -71,15 +71,13 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
     )
     if not ranked and not tails:
         reasons = " ".join(f"{fit.label}: {fit.reason.message}" for fit in failed if fit.reason)
-        raise Refusal("no_model_fitted", f"None of the entries of models can be fitted. {reasons}")
+        raise Refusal("no_model_fitted", f"None of the models can be fitted. {reasons}")
     for rank, fit in enumerate(ranked, start=1):
         fit.rank = rank
     if ranked and (verdict := _poor_fit(ranked[0])):
         ranked[0].warnings.insert(0, verdict)
-    fits, suggestion = (
-        ranked + tails + failed,
-        suggested_truncation(sample) if request.truncation is None else None,
-    )
+    fits = ranked + tails + failed
+    suggestion = suggested_truncation(sample) if request.truncation is None else None
     _warn_of_sample(sample, suggestion, request.method, context)
     for fit in fits:
         for notice in fit.warnings:
@@ -140,9 +138,8 @@ def _warn_of_sample(sample: Sample, suggestion: float | None, method: FitMethod,
         context.warn(
             "possible_truncation",
             f"The losses start abruptly at {exact(sample.losses[0])}, as if smaller ones were not recorded. "
-            f"If so, fit again with truncation set to the reporting threshold, probably {exact(suggestion)}: "
-            "a fit that ignores it bends the models to a false lower end, and distorts their tails and "
-            "ranking.",
+            "A fit that ignores this bends the models to a false lower end, and distorts their tails and "
+            f"ranking. Set `truncation` to the reporting threshold, probably {exact(suggestion)}.",
         )
     if sample.n < _SMALL_SAMPLE:
         effect = (
@@ -163,5 +160,5 @@ def _warn_of_sample(sample: Sample, suggestion: float | None, method: FitMethod,
             f"{counts[commonest]:,} of the {sample.n:,} losses equal "
             f"{exact(sample.losses[starts[commonest]])}, and there are {starts.size:,} distinct amounts. The "
             "models take amounts as exact, so rounded or capped ones distort the estimates and the checks of "
-            "fit. For a cap, set censoring.",
+            "fit. For a cap, set `censoring`.",
         )

@@ -21,9 +21,9 @@ def recorded_sample(losses: Floats, truncation: float | None, censoring: float |
     if truncation and (below := losses[losses < truncation * (1 - ROUNDING)]).size:
         raise Refusal(
             "loss_below_truncation",
-            f"truncation is {exact(truncation)}, but the smallest loss is {exact(below.min())} "
-            f"({below.size:,} of the {losses.size:,} lie below it). Lower truncation, whose unit is that of "
-            "the losses after data.scale and data.inflation, or leave those losses out with data.where.",
+            f"The reporting threshold is {exact(truncation)}, but the smallest loss is {exact(below.min())} "
+            f"({below.size:,} of the {losses.size:,} lie below it). Lower `truncation`, whose unit is that "
+            "of the losses after `data.scale` and `data.inflation`, or leave them out with `data.where`.",
         )
     return Sample.of(losses, truncation or 0.0, censoring or math.inf)
 
@@ -33,16 +33,17 @@ def warn_of_indexed_bounds(sample: Sample, context: Context) -> None:
     if sample.truncation:
         context.warn(
             "indexed_bounds",
-            f"truncation, {exact(sample.truncation)}, applies after data.inflation, alike in every year. If "
-            "the threshold was fixed in the money of the day, some years lack losses above that, which "
-            "biases the fit. Then use the highest indexed threshold, and keep only the losses that reach it.",
+            f"The reporting threshold, {exact(sample.truncation)}, is applied after inflation, alike in "
+            "every year. If it was fixed in the money of the day, some years lack losses above that amount, "
+            "which biases the fit. In that case set `truncation` to the highest indexed threshold, and keep "
+            "only the losses that reach it.",
         )
     if sample.censoring < math.inf:
         context.warn(
             "indexed_bounds",
-            f"censoring, {exact(sample.censoring)}, applies after data.inflation, alike in every year. If "
-            "the limit was fixed in the money of the day, use the lowest indexed limit, or capped losses "
-            "below censoring pass for whole ones and the tail is too light.",
+            f"The policy limit, {exact(sample.censoring)}, is applied after inflation, alike in every year. "
+            "If it was fixed in the money of the day, some capped losses pass for whole ones, and the tail "
+            "is too light. In that case set `censoring` to the lowest indexed limit.",
         )
 
 

@@ -67,16 +67,15 @@ class FittedModel:
                 low = None
                 context.warn(
                     "unbounded_interval",
-                    f"{subject}, the VaR may lie below the threshold, where gpd "
-                    "describes no losses, so var_interval has null for its lower end. Use a lower threshold.",
+                    f"{subject}, the VaR may lie below the threshold, where the model describes no losses, "
+                    "so its interval has no lower end. Fit again with a lower `threshold`.",
                 )
             intervals.append((low, high))
             if None in interval:
                 context.warn(
                     "unbounded_interval",
-                    f"{subject}, the losses do not bound the VaR within the range of "
-                    "floating-point numbers, so var_interval has null for that end. Use a lower level or a "
-                    "model that fits better.",
+                    f"{subject}, the losses do not bound the VaR, so an end of its interval is left open. "
+                    "Use a lower level or a model that fits better.",
                 )
             context.progress(len(intervals) / len(levels))
         return intervals
@@ -87,7 +86,7 @@ def restore(fit_id: str, model: str | None, context: Context, basis: Basis | Non
     stored = context.analyses[fit_id]
     result = FitResult.model_validate(stored.result)
     if basis == "predictive" and result.method != "bayes":
-        raise _needs_bayes(fit_id, 'basis "predictive"')
+        raise _needs_bayes(fit_id, "The posterior predictive", "basis")
     losses = event_losses(FitRequest.model_validate(stored.request).data, context).losses
     sample = recorded_sample(losses, result.truncation, result.censoring)
     _pass_on((each for each in stored.warnings if each.code in _SAMPLE_WARNINGS), context)
@@ -112,11 +111,11 @@ def _average(
     fit_id: str, result: FitResult, sample: Sample, basis: Basis | None, context: Context
 ) -> FittedModel:
     if result.method != "bayes":
-        raise _needs_bayes(fit_id, f'model "{AVERAGE}"')
+        raise _needs_bayes(fit_id, "An average of models", "model")
     if basis == "plug_in":
         raise Refusal(
             "no_average",
-            'An average of models has no parameters to plug in. Remove basis "plug_in", or name one model.',
+            "An average of models has no parameters to plug in. Remove `basis`, or name one `model`.",
         )
     parts = [
         (fit.posterior.model_probability, fit, fit.posterior)
@@ -142,11 +141,11 @@ def _pass_on(notices: Iterable[Notice], context: Context) -> None:
         context.warn(notice.code, notice.message)
 
 
-def _needs_bayes(fit_id: str, option: str) -> Refusal:
+def _needs_bayes(fit_id: str, wanted: str, field: str) -> Refusal:
     return Refusal(
         "not_bayesian",
-        f"{option} needs a Bayesian fit, and fit {fit_id} is by maximum likelihood. Fit again with method "
-        '"bayes", or remove it.',
+        f"{wanted} needs a Bayesian fit, and fit {fit_id} is by maximum likelihood. Fit again with `method` "
+        f"set to `bayes`, or remove `{field}`.",
     )
 
 
@@ -162,4 +161,4 @@ def _choose(fit_id: str, name: str, fits: list[ModelFit]) -> ModelFit:
 
 
 def _choices(fits: list[ModelFit]) -> str:
-    return f"Set model to one of: {', '.join(fit.label for fit in fits if not fit.reason)}."
+    return f"Set `model` to one of: {', '.join(fit.label for fit in fits if not fit.reason)}."

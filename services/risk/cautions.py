@@ -17,6 +17,7 @@ _FEW_EXCEEDANCES = 10
 # One point of a posterior should hold less than this share of the predictive mean.
 _DOMINANT = 0.05
 _TYPICAL = 0.8
+_USE_A_LIMIT = "The limited TVaR exists for any tail, given a `limit`."
 # Below this index, a Pareto tail's TVaR is more than five times its VaR.
 FRAGILE_TAIL_INDEX = 1.25
 
@@ -30,15 +31,13 @@ def check_modelled(lowest: float, levels: Sequence[float], context: Context) -> 
     if not lowest:
         return
     below = [level for level in levels if not is_modelled(level, lowest)]
-    scope = f"gpd describes only the losses above its threshold, that is, levels from {lowest:.6g}"
-    remedy = "Use higher levels, a lower threshold or a body-and-GPD model."
+    scope = f"The model describes only the losses above its threshold, that is, levels from {lowest:.6g}"
+    remedy = "Use higher `levels`, a lower `threshold` or a body-and-GPD model."
     if len(below) == len(levels):
-        raise Refusal("level_below_threshold", f"{scope}, and all of levels lie below that. {remedy}")
+        raise Refusal("level_below_threshold", f"{scope}, and every level asked for is lower. {remedy}")
     if below:
-        context.warn(
-            "level_below_threshold", f"{scope}, so the measures at {_listed(below)} are null. {remedy}"
-        )
-    context.warn("tail_only", f"{scope}, so the mean is null.")
+        context.warn("level_below_threshold", f"{scope}, so it has no measures at {_listed(below)}. {remedy}")
+    context.warn("tail_only", f"{scope}, so it gives no mean.")
 
 
 def warn_of_tail(index: float, mean: float | None, measures: Sequence[RiskMeasure], context: Context) -> None:
@@ -47,15 +46,14 @@ def warn_of_tail(index: float, mean: float | None, measures: Sequence[RiskMeasur
         context.warnings[:] = [notice for notice in context.warnings if notice.code != "infinite_mean"]
         context.warn(
             "infinite_mean",
-            f"The tail index is {index:.4g}. At 1 or less the mean and every TVaR are infinite, so they are "
-            "null. limited_tvar exists for any tail: it needs a limit.",
+            f"The mean and every TVaR are infinite, and so are not given: the tail index, {index:.4g}, is 1 "
+            f"or less. {_USE_A_LIMIT}",
         )
     elif index < FRAGILE_TAIL_INDEX:
         context.warn(
             "barely_finite_mean",
-            f"The tail index is only {index - 1:.3g} above 1, where the mean and TVaR become infinite. They "
-            "grow like 1 / (index − 1), so a small error in the index changes them greatly. "
-            "Prefer limited_tvar, which needs a limit.",
+            f"The mean and TVaR barely exist: the tail index is only {index - 1:.3g} above 1, where they "
+            f"become infinite. A small error in the index changes them greatly. {_USE_A_LIMIT}",
         )
     too_large = []
     if levels := [measure.level for measure in measures if measure.var is None]:
@@ -67,7 +65,7 @@ def warn_of_tail(index: float, mean: float | None, measures: Sequence[RiskMeasur
     if too_large:
         context.warn(
             "overflow",
-            f"Null because beyond 1.8e308, the largest floating-point number: {'; '.join(too_large)}. "
+            f"Some figures are too large to compute, and are not given: {'; '.join(too_large)}. "
             "Check the model and its parameters.",
         )
 
@@ -88,7 +86,7 @@ def warn_of_predictive(predictive: Predictive, context: Context) -> None:
     """Says why a posterior predictive has no mean, in place of what was said of its tail index."""
     law, probability = predictive.distribution, predictive.infinite_mean_probability
     if law.tail_index > 1:
-        warn_of_unsteady_mean(predictive, "Prefer limited_tvar, which needs a limit.", context)
+        warn_of_unsteady_mean(predictive, _USE_A_LIMIT, context)
         return
     powers = any("xi" in each.values or np.isfinite(each.tail_index).any() for each in law.families)
     if probability or (powers and law.tail_index < 1):
@@ -104,8 +102,8 @@ def warn_of_predictive(predictive: Predictive, context: Context) -> None:
     context.warnings[:] = [each for each in context.warnings if not each.code.endswith("infinite_mean")]
     context.warn(
         "infinite_mean",
-        f"The predictive mean and TVaR do not exist, so they are null. {cause} limited_tvar exists for any "
-        'tail: it needs a limit. basis "plug_in" gives the measures of one model at its posterior means.',
+        f"The predictive mean and TVaR are infinite, and so are not given. {cause} {_USE_A_LIMIT} To take "
+        "the parameters of one model as known, set `severity.basis` to `plug_in`.",
     )
 
 
@@ -115,7 +113,8 @@ def warn_of_plug_in(levels: Sequence[float], ranks: Floats, context: Context) ->
         context.warn(
             "atypical_plug_in",
             f"At {_listed(odd)} the plug-in VaR lies outside the middle {_TYPICAL:.0%} of its own posterior: "
-            'the posterior means do not go well together as one set of parameters. Use basis "predictive".',
+            "the posterior means do not go well together as one set of parameters. Set `severity.basis` to "
+            "`predictive`.",
         )
 
 
@@ -153,7 +152,7 @@ def warn_of_scarce_data(n: int, measures: Sequence[RiskMeasure], confidence: flo
             context.warn(
                 "unbounded_interval",
                 f"{n:,} losses cannot bound the VaR from {side} at {_listed(levels)} with confidence "
-                f"{confidence}, so that end of var_interval is null. It would take {count} losses.",
+                f"{confidence}, so that end of its interval is left open. It would take {count} losses.",
             )
 
 

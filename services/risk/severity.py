@@ -99,21 +99,21 @@ def _warn_of_population(used: SeverityUsed, context: Context) -> None:
     if used.censoring:
         context.warn(
             "uncapped_losses",
-            f"The fitted losses were censored at {exact(used.censoring)}. The figures refer to losses before "
-            "that limit, and above it rest on the model's shape alone. For the amounts paid, apply it as a "
-            "limit.",
+            f"The fitted losses were capped at {exact(used.censoring)}. The figures refer to losses before "
+            "that cap, and above it rest on the model's shape alone. For the amounts paid, apply it as a "
+            "`limit`.",
         )
 
 
 def _truncated(family: Family, truncation: float | None) -> Family | Truncated:
     if not truncation:
         return family
-    field = f"severity.distribution.truncation is {exact(truncation)}"
+    field = f"`severity.distribution.truncation` is {exact(truncation)}"
     if isinstance(family, Peaks) and truncation < family.threshold:
         raise Refusal(
             "invalid_parameter",
             f"{field}, below the threshold, where gpd describes no losses. Remove it, and give "
-            "tail_probability as a share of the recorded losses.",
+            "`tail_probability` as a share of the recorded losses.",
         )
     if family.log_survival(truncation) <= LEAST_LOG_SHARE:
         raise Refusal(
@@ -142,13 +142,13 @@ def _empirical(data: Data, context: Context) -> Empirical:
     if losses.size < 2:
         raise Refusal(
             "too_few_losses",
-            "severity.data selects one loss, which says nothing of how losses vary. Select at least 2.",
+            "One loss says nothing of how losses vary. Select at least 2 with `severity.data`.",
         )
     if zeros := np.count_nonzero(losses == 0):
         context.warn(
             "zero_losses_kept",
             f"Zeros make up {zeros:,} of the {losses.size:,} losses and count as outcomes here, though a fit "
-            "leaves them out. For the measures of a positive loss, remove them or filter with data.where.",
+            "leaves them out. For the measures of a positive loss, filter them out with `data.where`.",
         )
     if losses.min() == losses.max():
         context.warn(

@@ -107,7 +107,7 @@ def _severity(request: StudyRequest, table: Survey, steps: Steps) -> tuple[Chose
 def _warn_of_diagnostics(diagnostics: Done[DiagnosticsResult], steps: Steps) -> None:
     """What contradicts the study's assumption of losses that are alike and independent."""
     result = diagnostics.result
-    omissions = {part.code for part in result.omitted}
+    omissions = {part.reason.code for part in result.omitted}
     # Their own estimate of the tail would stand unexplained beside the chosen model's.
     notices = [notice for notice in diagnostics.warnings if notice.code not in {*omissions, "heavy_tail"}]
     tests = {

@@ -127,7 +127,7 @@ def _evidence(analysis: Analysis) -> list[Table]:
     part = Column("Part", lambda row: names.get(row["part"], row["part"]))
     return [
         tests,
-        Table("Left out", analysis.result["omitted"], [part, Column("Why", "reason", messages=True)]),
+        Table("Left out", analysis.result["omitted"], [part, Column("Why", "reason.message", messages=True)]),
     ]
 
 

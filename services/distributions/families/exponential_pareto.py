@@ -7,9 +7,7 @@ import numpy as np
 
 from services.arrays import Floats
 from services.distributions.families.composite import Composite, solve
-from services.distributions.log_space import (
-    log_cdf_from_hazard,
-)
+from services.distributions.log_space import log_cdf_from_hazard
 from services.distributions.parameter import Parameter, Value
 
 # The body's rate is K / theta. A smooth join needs a tail index of K − 1, and a continuous one this root.

@@ -8,9 +8,7 @@ from scipy import special
 
 from services.arrays import Floats
 from services.distributions.family import Family
-from services.distributions.log_space import (
-    normal_log_density,
-)
+from services.distributions.log_space import normal_log_density
 from services.distributions.parameter import Parameter, Value
 
 

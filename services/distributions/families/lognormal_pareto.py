@@ -8,9 +8,7 @@ from scipy import special
 
 from services.arrays import Floats
 from services.distributions.families.composite import Composite, solve
-from services.distributions.log_space import (
-    normal_log_density,
-)
+from services.distributions.log_space import normal_log_density
 from services.distributions.parameter import Parameter, Value
 
 # A smooth join needs sigma = K / beta and mu = ln theta − K × sigma, and a continuous one this root.

@@ -109,7 +109,7 @@ def burr(sample: Sample) -> Estimate:
         _Limit(
             f"c grows and d shrinks without bound, towards a Pareto distribution with index {alpha:.4g} "
             f"that starts at the smallest loss, {exact(sample.losses[0])}",
-            "Losses look like this when only those above a threshold are recorded: set truncation.",
+            "Losses look like this when only those above a threshold are recorded. If so, set `truncation`.",
             1 - math.log(alpha),
         ),
     ]
@@ -182,8 +182,9 @@ def _highest(sample: Sample, peaks: list[_Point], limits: list[_Limit]) -> tuple
     if sample.n * gain >= _SIGNIFICANT_GAIN:
         return peak, ()
     message = (
-        f"The log-likelihood is only {sample.n * gain:.3g} lower where {limit.approach}. The losses do not "
-        f"rule that out, so the standard errors understate how far the parameters can move. {limit.remedy}"
+        "The model fits hardly better than a simpler one, so its standard errors understate how far the "
+        f"parameters can move. The log-likelihood is only {sample.n * gain:.3g} lower where "
+        f"{limit.approach}. {limit.remedy}"
     )
     return peak, (Notice(code="near_limit", message=message),)
 

@@ -49,5 +49,5 @@ def check_range(positive: dict[str, float]) -> None:
             raise Refusal(
                 "out_of_range",
                 f"The estimate of {name} lies beyond the range of floating-point numbers. Look for "
-                "errors among the extreme losses, or bring the losses nearer to 1 with data.scale.",
+                "errors among the extreme losses, or bring the losses nearer to 1 with `data.scale`.",
             )

@@ -16,6 +16,7 @@ from services.fitting.estimators import newton
 from services.fitting.estimators.estimate import Estimate, check_range
 from services.fitting.likelihood import Likelihood, out_of_range
 from services.fitting.sample import Sample
+from services.wording import listed
 
 _SHAPE_GRID = (-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.5, 6.0)
 _LOCATION_GRID = (-8.0, -3.0, -1.5, -0.7, 0.0, 0.7, 1.5, 3.0, 8.0)
@@ -91,8 +92,8 @@ def estimate_at(
         return Estimate(values, errors, (Notice(code="at_limit", message=message),))
     if weak := [name for name, error in relative.items() if error > _WEAK * max(1, sample.spread)]:
         message = (
-            f"The losses hardly determine {' and '.join(weak)} of {subject}: very different values describe "
-            "them about as well. Go by var_interval rather than by the standard errors."
+            f"The losses hardly determine {subject}: very different values of {listed(weak)} describe them "
+            "about as well. Go by the VaR's interval rather than by the standard errors."
         )
         return Estimate(values, errors, (Notice(code="weakly_identified", message=message),))
     return Estimate(values, errors)

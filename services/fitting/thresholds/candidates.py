@@ -31,17 +31,18 @@ def check(choice: Choice, sample: Sample, field: str) -> None:
     least, most = (choice.min, choice.max) if isinstance(choice, ThresholdRange) else (choice, choice)
     ranged = isinstance(choice, ThresholdRange)
     if least is not None and least >= sample.losses[-1]:
-        largest = "censoring" if sample.censored else "the largest loss"
+        largest = "the limit" if sample.censored else "the largest loss"
         raise Refusal(
             "threshold_above_maximum",
-            f"{field}{'.min' * ranged} is {exact(least)}, but {largest} is {exact(sample.losses[-1])}, so no "
-            "loss is known to exceed it. Lower it; its unit is that of the losses after data.scale.",
+            f"No loss is known to exceed the threshold {exact(least)}: {largest} is "
+            f"{exact(sample.losses[-1])}. Lower `{field}{'.min' * ranged}`, whose unit is that of the losses "
+            "after `data.scale`.",
         )
     if most is not None and most < sample.truncation:
         raise Refusal(
             "threshold_below_truncation",
-            f"{field}{'.max' * ranged} is {exact(most)}, but losses are recorded only from the truncation, "
-            f"{exact(sample.truncation)}. Raise it to at least that.",
+            f"The threshold {exact(most)} lies below the reporting threshold, {exact(sample.truncation)}. "
+            f"Raise `{field}{'.max' * ranged}` to at least that.",
         )
 
 
@@ -65,8 +66,8 @@ def candidates(choice: Choice, sample: Sample, *, with_body: bool) -> Floats:
             "no_threshold",
             f"No loss {'in the range given ' if choice else ''}can serve as the threshold. It must leave "
             f"{FEW_LOSSES} uncensored losses of {_LEAST_DISTINCT} distinct amounts "
-            f"{'on each side' if with_body else 'above it'} and, unless threshold.min is given, at most half "
-            f"of the {sample.n:,} losses above it. Add losses, or set threshold.",
+            f"{'on each side' if with_body else 'above it'} and, by default, at most half of the "
+            f"{sample.n:,} losses above it. Add losses, or set `threshold` or `threshold.min`.",
         )
     return amounts[allowed]
 
@@ -90,7 +91,7 @@ def _check_ties(ends: Ints, sample: Sample, *, searched: bool) -> None:
             "too_many_ties",
             f"{counts.max():,} of the {sample.n:,} losses equal "
             f"{exact(sample.losses[ends[counts.argmax()] - 1])}, and a search for the threshold would "
-            "describe that tie rather than the losses. Set censoring if it is a limit, or fix the threshold.",
+            "describe that tie rather than the losses. Set `censoring` if it is a limit, or fix `threshold`.",
         )
 
 
@@ -103,7 +104,7 @@ def _fixed(threshold: float, sample: Sample, ends: Ints, with_body: bool) -> flo
     for part, side, count, amounts, remedy in sides:
         if count < _LEAST_LOSSES or amounts < _LEAST_DISTINCT:
             capped = (
-                ", or set censoring if they are capped by a limit"
+                ", or set `censoring` if they are capped by a limit"
                 if part == "tail" and count > amounts
                 else ""
             )

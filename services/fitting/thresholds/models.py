@@ -90,22 +90,24 @@ def _tail(sample: Sample, threshold: float) -> Estimate:
     warnings = []
     if fit.xi == -1:
         message = (
-            "xi is at its bound, −1, beyond which the likelihood has no limit. The tail is uniform and ends "
-            f"at {amount(threshold + scale, 6)}, so it allows no larger loss. It has no standard errors, and "
-            "ranks after the models that have a true maximum. If a limit caps the losses, set censoring."
+            f"The fitted tail ends abruptly at {amount(threshold + scale, 6)}, and allows no larger loss. "
+            "Its shape ξ is at its bound, −1, so it has no standard errors, and ranks after the models whose "
+            "likelihood has a true maximum. If a limit caps the losses, set `censoring`."
         )
         warnings.append(Notice(code="xi_at_bound", message=message))
     elif fit.xi < 0:
-        errors = f" Standard errors do not exist for xi ≤ {REGULAR_XI}." if fit.xi <= REGULAR_XI else ""
+        errors = f" Standard errors do not exist for ξ ≤ {REGULAR_XI}." if fit.xi <= REGULAR_XI else ""
         message = (
-            f"xi is {fit.xi:.3g}, so the model allows no loss above {amount(threshold - scale / fit.xi)}."
+            f"The model allows no loss above {amount(threshold - scale / fit.xi)}, since its tail's shape ξ "
+            f"is negative ({fit.xi:.3g})."
         )
         warnings.append(Notice(code="bounded_tail", message=message + errors))
     if losses.size < FEW_LOSSES:
         message = (
-            f"The tail rests on only {losses.size} losses, which say little about xi. Lower the threshold."
+            f"The tail rests on only {losses.size} losses, which say little about its shape. Use a lower "
+            "`threshold`."
         )
-        warnings.append(Notice(code="few_exceedances", message=message))
+        warnings.append(Notice(code="few_tail_losses", message=message))
     return Estimate(
         {"threshold": threshold, "xi": fit.xi, "tail_scale": scale},
         {"xi": fit.xi_error, "tail_scale": fit.scale_error},
@@ -122,8 +124,8 @@ def _search_warnings(profile: Profile) -> Iterator[Notice]:
                 code="threshold_at_edge",
                 message=f"The best threshold, {amount(profile.thresholds[best], 7)}, is at the edge of the "
                 f"range searched, among its {side} candidates, with {profile.exceedances[best]:,} losses "
-                "above it. The range may have chosen it rather than the losses: see the profile, and try "
-                f"another threshold.{field} or a fixed threshold.",
+                "above it. The range may have chosen it rather than the losses. See the profile, and try "
+                f"another `threshold.{field}` or a fixed `threshold`.",
             )
             break
     low, high = plausible[[0, -1]]
@@ -131,7 +133,7 @@ def _search_warnings(profile: Profile) -> Iterator[Notice]:
         yield Notice(
             code="threshold_uncertain",
             message=f"Thresholds as far apart as {amount(profile.thresholds[low])} and "
-            f"{amount(profile.thresholds[high])} fit about equally well, with xi from "
+            f"{amount(profile.thresholds[high])} fit about equally well, with a tail shape ξ from "
             f"{profile.xi[plausible].min():.2f} to {profile.xi[plausible].max():.2f}. The standard errors "
-            "take the threshold as known; var_interval does not.",
+            "take the threshold as known; the VaR's interval does not.",
         )

@@ -67,7 +67,7 @@ def test_the_predictive_has_no_mean_even_where_no_point_shows_it(model, words):
     assert (result.mean, measure.tvar, result.severity.infinite_mean_probability) == (None, None, 0)
     assert measure.var < measure.limited_tvar < 50
     assert words in warnings["infinite_mean"]
-    assert "limited_tvar" in warnings["infinite_mean"]
+    assert "limited TVaR" in warnings["infinite_mean"]
     assert risk(upstream, basis="plug_in", levels=[0.99])[0].measures[0].tvar > measure.var
 
 

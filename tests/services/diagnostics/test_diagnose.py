@@ -27,7 +27,7 @@ def run(data, frame=None, **options):
 
 
 def omitted(result):
-    return {each.part: each.code for each in result.omitted}
+    return {each.part: each.reason.code for each in result.omitted}
 
 
 @pytest.fixture(scope="module")
@@ -172,8 +172,8 @@ def test_losses_in_the_last_year_alone_give_no_rate_of_growth():
 def test_equal_losses_give_nulls_with_reasons(n):
     result, context = run({"losses": [0.1] * n, "years": [year % 30 for year in range(n)]})
     assert (result.summary.skewness, result.hill, result.hurst, result.trend.severity) == (None,) * 4
-    assert {"all_equal", *omitted(result).values()} <= warning_codes(context)
-    assert ("heavy_ties" in warning_codes(context)) == (n > 1)
+    assert {"all_losses_equal", *omitted(result).values()} <= warning_codes(context)
+    assert ("many_ties" in warning_codes(context)) == (n > 1)
 
 
 @pytest.mark.parametrize("scale", [1e-290, 1e290])

@@ -138,7 +138,7 @@ def test_the_unit_changes_nothing(us, factor):
         assert entry.nll - 462 * math.log(factor) == pytest.approx(plain.nll, abs=1e-7)
         assert entry.goodness_of_fit.model_dump() == pytest.approx(plain.goodness_of_fit.model_dump())
         overflows = any(math.isinf(check.quantile * factor) for check in plain.tail_test.quantiles)
-        assert codes(entry) == codes(plain) | ({"out_of_range"} if overflows else set())
+        assert codes(entry) == codes(plain) | ({"overflow"} if overflows else set())
 
 
 def test_a_model_without_a_maximum_comes_last_with_its_reason():

@@ -122,7 +122,7 @@ def test_a_short_tail_is_recovered(model, threshold):
     assert entry.parameters["xi"] == pytest.approx(-0.7, abs=0.05)
     assert entry.standard_errors["xi"] is None
     assert "bounded_tail" in codes(entry)
-    assert "out_of_range" not in codes(entry)
+    assert "overflow" not in codes(entry)
 
 
 @pytest.mark.parametrize(("model", "threshold"), [("gpd", 10), ("lognormal_gpd", None)])
@@ -131,6 +131,10 @@ def test_a_tail_beyond_the_bound_is_reported_at_it(model, threshold):
     entry = one(losses, model, threshold)
     assert (entry.parameters["xi"], "xi_at_bound" in codes(entry)) == (-1, True)
     assert entry.parameters["threshold"] + entry.parameters["tail_scale"] == pytest.approx(losses.max())
+
+
+def test_a_fixed_threshold_that_leaves_few_losses_is_flagged():
+    assert "few_tail_losses" in codes(one(us_tenths(), "gpd", np.sort(us_tenths())[-10]))
 
 
 def test_a_tail_at_the_bound_does_not_win():
@@ -152,7 +156,7 @@ def test_a_tail_of_thirty_equal_values():
     fixed = [{"model": model, "threshold": 95} for model in ("gpd", "gamma_gpd")]
     result, models = run_fit(losses, models=[*fixed, "lognormal_gpd", "weibull"])
     assert models["gpd"].reason.code == models["gamma_gpd"].reason.code == "degenerate_tail"
-    assert "set censoring" in models["gpd"].reason.message
+    assert "set `censoring`" in models["gpd"].reason.message
     assert (result.best, "xi_at_bound" in codes(models["lognormal_gpd"])) == ("weibull", True)
 
 
@@ -197,7 +201,7 @@ def test_a_spliced_model_fails_with_its_reason(losses, threshold, code):
 @pytest.mark.parametrize("model", ["gpd", "gamma_gpd"])
 @pytest.mark.parametrize("threshold", [6e9, 5_521_280_000, {"min": 6e9}])
 def test_a_threshold_above_the_maximum_is_refused_by_name(model, threshold):
-    with pytest.raises(Refusal, match=r"models\[0\].threshold.* largest loss is 5,521,280,000") as caught:
+    with pytest.raises(Refusal, match=r"largest loss is 5,521,280,000.*models\[0\].threshold") as caught:
         one([1, 2, 3, 4, 5_521_280_000], model, threshold)
     assert caught.value.code == "threshold_above_maximum"
 

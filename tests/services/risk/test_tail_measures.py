@@ -138,5 +138,5 @@ def test_peaks_say_nothing_below_their_threshold():
     ],
 )
 def test_a_given_truncation_must_lie_where_the_distribution_has_losses(model, parameters):
-    with pytest.raises(Refusal, match=r"severity\.distribution\.truncation is 5,"):
+    with pytest.raises(Refusal, match=r"severity\.distribution\.truncation` is 5,"):
         run(Context(), {"distribution": {"model": model, "parameters": parameters, "truncation": 5}})
