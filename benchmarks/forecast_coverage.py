@@ -16,8 +16,9 @@ import polars as pl
 
 from benchmarks.harness import Figure, reference_file
 from schemas.forecast_backtests import ForecastBacktestRequest, ModelBacktest
+from schemas.forecasts import ForecastRequest
 from services.context import Context
-from services.forecasting import backtest
+from services.forecasting import backtest, forecast
 
 Data = dict[str, Any]
 _MAIN_PERILS = ("Severe Storm", "Tropical Cyclone", "Flooding", "Drought")
@@ -110,6 +111,20 @@ def _money_ratio(results: Sequence[ModelBacktest]) -> float:
     return float(np.exp(np.log(ensemble / yardstick).mean()))
 
 
+def _plug_in_exceedances(series: Sequence[Data]) -> list[int]:
+    """Of the one-year `quantiles` at 90% and 99%, which a backtest does not simulate."""
+    exceeded = []
+    for data in series:
+        for known, loss in enumerate(data["losses"][20:], 20):
+            past = {name: values[:known] for name, values in data.items()}
+            request = ForecastRequest.model_validate(
+                {"data": past, "horizons": [1], "levels": [0.9, 0.99], "confidence": None}
+            )
+            (year,) = forecast.compute(request, forecast.prepare(request, Context()), Context()).forecasts
+            exceeded.append([loss > each.loss for each in year.quantiles])
+    return list(np.sum(exceeded, axis=0).tolist())
+
+
 def run() -> Iterator[Figure]:
     eight = tested(eight_series(), [1, 5, 10, 15])
     size, exceedances, _ = pooled(eight, "two_factor")
@@ -123,6 +138,8 @@ def run() -> Iterator[Figure]:
         tested(eight_series(), [1], models=["two_factor"], bound="gpd_mean"), "two_factor"
     )
     yield Figure("Exceedances of gpd_mean, the paper's 99% bound", exceedances[0.99], detail=f"of {size}")
+    for level, count in zip((90, 99), _plug_in_exceedances(eight_series()), strict=True):
+        yield Figure(f"Exceedances of the plug-in {level}% quantile", count, detail=f"of {size}")
     yield from _figures("Eight series", eight)
     yield from _figures(
         "Other series", tested(other_series(), [1, 5, 10], models=["two_factor", "window_mean", "ensemble"])

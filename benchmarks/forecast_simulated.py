@@ -49,6 +49,10 @@ SERIES = {
 }
 
 
+_WITHIN_THE_MODEL = ("independent", "persistent", "30% loss-free")
+_EXPECTED = {90: (7.5, 12.5), 99: (0.3, 1.7)}
+
+
 def exceedance_rates(truth: Truth, windows: int, horizons: Sequence[int]) -> Floats:
     """By horizon, at 90% and at 99%."""
     rng, rates = np.random.default_rng(7), []
@@ -65,4 +69,7 @@ def run() -> Iterator[Figure]:
     for name, truth in SERIES.items():
         for level, rates in zip((90, 99), 100 * exceedance_rates(truth, 400, [1, 5, 15]).T, strict=True):
             detail = f"{rates[1]:.2f} at 5 years, {rates[2]:.2f} at 15"
-            yield Figure(f"{name}: years above the {level}% bound, %", float(rates[0]), detail=detail)
+            # Where the model holds, a bound must fail about as often as it says.
+            low, high = _EXPECTED[level] if name in _WITHIN_THE_MODEL else (None, None)
+            what = f"{name}: years above the {level}% bound, %"
+            yield Figure(what, float(rates[0]), at_least=low, at_most=high, detail=detail)

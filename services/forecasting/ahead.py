@@ -29,6 +29,8 @@ class Estimated:
     calibrated: Calibrated
     # In money, by year ahead and level.
     bounds: Floats
+    # The calibrated bounds of the first year, whichever are reported.
+    first_year_bounds: Floats
 
 
 def reported_bounds(levels: list[float], bounds: Floats) -> list[ForecastBound]:
@@ -80,10 +82,9 @@ def _first_year(
     """The total of one year is that year's loss, and a second simulation must not say otherwise."""
     if estimated is None:
         return [(each.loss, each.loss_standard_error) for each in quantiles]
-    (losses,) = estimated.calibrated.bounds([1], [each.level for each in quantiles])
-    if np.isinf(losses).any():
+    if np.isinf(estimated.first_year_bounds).any():
         warn_of_overflow(context)
-    return [(finite_or_none(loss), 0.0) for loss in losses]
+    return [(finite_or_none(loss), 0.0) for loss in estimated.first_year_bounds]
 
 
 def _cumulative_bounds(levels: list[float], totals: list[Reading], sums: Floats) -> list[CumulativeBound]:

@@ -134,15 +134,15 @@ def _estimated(request: ForecastRequest, rolling: Rolling, context: Context) -> 
     series, furthest = rolling.series, max(request.horizons)
     now = len(series.years)
     calibrated = rolling.calibrated(request.model, now)
-    if request.bound == "calibrated":
-        bounds = calibrated.bounds(range(1, furthest + 1), request.levels)
-    else:
+    bounds = calibrated.bounds(range(1, furthest + 1), request.levels)
+    first_year_bounds = bounds[0]
+    if request.bound == "gpd_mean":
         # Fitted beforehand, so that the progress counts it.
         for origin in rolling.origins:
             rolling.process(request.model, origin)
             context.progress(origin / now / 2)
         bounds = GpdMean(rolling, request.model, context).bounds(now, furthest)
-    return Estimated(int(series.years[-1]), calibrated, bounds)
+    return Estimated(int(series.years[-1]), calibrated, bounds, first_year_bounds)
 
 
 def _parameters(process: Process, scale: Scale) -> ForecastParametersUsed | dict[str, float]:

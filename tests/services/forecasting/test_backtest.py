@@ -31,16 +31,17 @@ def run(losses, context=None, **fields):
     "options", [{}, {"bound": "gpd_mean"}, {"transform": "cumulative_log_return", "bound": "gpd_mean"}]
 )
 def test_later_years_change_no_earlier_forecast_and_each_is_the_one_then_served(options):
-    losses = np.where(np.arange(23) == 17, 0, LOSSES[:23])
+    known, options = np.where(np.arange(12) == 8, 0, LOSSES[:12]), options | {"window": 5}
     first, second = (
-        run(np.append(losses[:21], later), horizons=[1, 2], **options)[0] for later in (losses[21:], [0, 1e9])
+        run(np.append(known, later), horizons=[1, 2], min_history=11, **options)[0]
+        for later in (LOSSES[12:14], [0, 1e9])
     )
     outcomes = {"loss", "log_loss", "log_loss_moving_average", "volatility", "volatility_moving_average"}
     for one, other in zip(first.models, second.models, strict=True):
         made = [[point.model_dump(exclude=outcomes) for point in each.points[:2]] for each in (one, other)]
         assert made[0] == made[1]
     for tested in first.models[1::2]:
-        fields = {"data": data(losses[:21]), "model": tested.model, "horizons": [2], "confidence": None}
+        fields = {"data": data(known), "model": tested.model, "horizons": [2], "confidence": None}
         request = ForecastRequest.model_validate(fields | options | {"paths": 1000})
         served = forecast.compute(request, forecast.prepare(request, Context()), Context()).forecasts[0]
         point = tested.points[1]
@@ -83,19 +84,13 @@ def test_the_scores_follow_their_definitions():
 
 
 def test_the_papers_grades():
-    assert [grade(mape) for mape in (0.09, 0.1, 0.2, 0.5, 0.51)] == [
-        "high",
-        "good",
-        "reasonable",
-        "reasonable",
-        "inaccurate",
-    ]
+    grades = {0.09: "high", 0.1: "good", 0.2: "reasonable", 0.5: "reasonable", 0.51: "inaccurate"}
+    assert {mape: grade(mape) for mape in grades} == grades
 
 
 def test_a_clear_winner_is_named_and_a_close_one_is_called_noise():
-    trend = run(LOSSES**0.1 * 1.5 ** np.arange(40), models=["window_mean", "robust_exponential"])[0].verdicts[
-        0
-    ]
+    growing = LOSSES**0.1 * 1.5 ** np.arange(40)
+    trend = run(growing, models=["window_mean", "robust_exponential"])[0].verdicts[0]
     assert (trend.winner, trend.significant, trend.beats_window_mean) == ("robust_exponential", True, True)
     assert "more than noise" in trend.summary
     close = run(LOSSES, models=["window_mean", "extreme_value"])[0].verdicts[0]
@@ -122,7 +117,7 @@ def test_overlap_raises_no_false_alarms(size, horizon):
 
 def test_a_constant_series_exceeds_no_bound():
     for bound in ("calibrated", "gpd_mean"):
-        result, codes = run([1 / 3] * 23, bound=bound)
+        result, codes = run([1 / 3] * 13, bound=bound, window=5, min_history=10)
         assert {each.exceedances for tested in result.models for each in tested.coverage} == {0}
         assert not any(verdict.significant for verdict in result.verdicts)
         assert "undefined_score" in codes

@@ -1,4 +1,5 @@
 import math
+from dataclasses import astuple
 
 import mpmath
 import numpy as np
@@ -101,20 +102,19 @@ def test_a_trend_leaves_the_level_open():
     assert (intervals.speed[0], intervals.level[1]) == (None, None)
 
 
-@pytest.mark.parametrize(("index", "name"), list(enumerate(["speed", "level", "diffusion"])))
-def test_an_interval_ends_where_scipys_likelihood_has_fallen_by_the_allowed_drop(index, name):
+def test_an_interval_ends_where_scipys_likelihood_has_fallen_by_the_allowed_drop():
     values, gaps = series(0.5, 3, 0.9, 60, seed=1), np.ones(59)
     fit = fit_cir(values, gaps)
-    best = np.array([fit.process.speed, fit.process.level, fit.process.diffusion])
-    low, high = getattr(profile_intervals(fit, 0.95), name)
-    assert low < best[index] < high
+    best = np.array(astuple(fit.process))
 
-    def profile(end):
+    def profile(index, end):
         start = np.log(np.delete(best, index))
         return optimize.minimize(lambda p: nll(values, gaps, *np.insert(np.exp(p), index, end)), start).fun
 
-    drops = np.array([profile(low), profile(high)]) - nll(values, gaps, *best)
-    assert drops == pytest.approx(allowed_drop(59, 0.95), abs=0.02)
+    for index, (low, high) in enumerate(astuple(profile_intervals(fit, 0.95))):
+        assert low < best[index] < high
+        drops = np.array([profile(index, low), profile(index, high)]) - nll(values, gaps, *best)
+        assert drops == pytest.approx(allowed_drop(59, 0.95), abs=0.02)
 
 
 def test_the_allowed_drop_tends_to_half_a_chi_square():

@@ -76,20 +76,21 @@ def test_a_horizon_does_not_depend_on_the_others_but_on_the_seed():
     assert alone != run(data=US, horizons=[4], seed=2)[0].forecasts[0]
 
 
-@pytest.mark.parametrize("scale", [1e9, 1e-6, 1e-200])
 @pytest.mark.parametrize("transform", ["log", "cumulative_log_return"])
-def test_another_unit_only_rescales_the_losses(scale, transform):
-    plain, scaled = (run(data=US | {"scale": s}, window=30, transform=transform)[0] for s in (1, scale))
-    assert quantiles(scaled) / scale == pytest.approx(quantiles(plain), rel=1e-5)
-    assert bounds(scaled) / scale == pytest.approx(bounds(plain), rel=1e-8)
-    shift = math.log(scale) if transform == "log" else 0
-    assert quantiles(scaled, "log_loss") - shift == pytest.approx(quantiles(plain, "log_loss"), rel=1e-5)
+def test_another_unit_only_rescales_the_losses(transform):
+    plain, _ = run(data=US, window=30, transform=transform)
+    for scale in (1e9, 1e-6, 1e-200):
+        scaled, _ = run(data=US | {"scale": scale}, window=30, transform=transform)
+        assert quantiles(scaled) / scale == pytest.approx(quantiles(plain), rel=1e-5)
+        assert bounds(scaled) / scale == pytest.approx(bounds(plain), rel=1e-8)
+        shift = math.log(scale) if transform == "log" else 0
+        assert quantiles(scaled, "log_loss") - shift == pytest.approx(quantiles(plain, "log_loss"), rel=1e-5)
 
 
 @pytest.mark.parametrize("bound", ["calibrated", "gpd_mean"])
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_reports_natural_logs_and_only_rescales(model, bound):
-    data = US | {"period": {"first": 1998, "last": 2016}}
+    data = US | {"period": {"first": 2002, "last": 2016}}
     plain, scaled = (run(data=data | {"scale": s}, model=model, bound=bound, paths=1000)[0] for s in (1, 1e6))
     assert bounds(scaled) / 1e6 == pytest.approx(bounds(plain), rel=1e-4)
     assert quantiles(plain) == pytest.approx(np.exp(quantiles(plain, "log_loss")))

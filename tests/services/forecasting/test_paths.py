@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -12,6 +13,11 @@ from services.forecasting.quantiles import read_quantile
 
 def year(model, horizon=1, paths=200_000, seed=1):
     return next(islice(model.simulate(paths, seed), horizon - 1, None))
+
+
+@cache
+def many_paths(rho):
+    return year(replace(CASE, rho=rho), paths=600_000)
 
 
 def assert_moments(x, mean, variance):
@@ -27,21 +33,20 @@ def assert_moments(x, mean, variance):
 )
 def test_a_fine_step_reference_is_met(rho, sd, quantiles):
     """From 1.5 million paths of 720 steps."""
-    model = replace(CASE, rho=rho)
-    x = year(model, paths=600_000)
-    assert model.mean(1) == pytest.approx(10.65201, abs=5e-6)
+    x = many_paths(rho)
+    assert CASE.mean(1) == pytest.approx(10.65201, abs=5e-6)
     assert x.mean() == pytest.approx(10.65201, abs=0.008)
     assert x.std() == pytest.approx(sd, rel=0.005)
     assert np.quantile(x, [0.5, 0.9, 0.99]) == pytest.approx(quantiles, rel=0.003)
 
 
-@pytest.mark.parametrize("horizon", [1, 4])
-def test_far_outside_fellers_condition_x_has_the_exact_cir_moments(horizon):
+def test_far_outside_fellers_condition_x_has_the_exact_cir_moments():
     """2kθ / α²σ is 0.04."""
-    x = year(replace(CASE, k=0.6, theta=0.3, alpha=3, x0=0.5, gamma=1, sigma0=1, eta=0), horizon)
-    kept = math.exp(-0.6 * horizon)
-    assert x.min() >= 0
-    assert_moments(x, 0.3 + 0.2 * kept, 9 / 0.6 * (1 - kept) * (0.5 * kept + 0.15 * (1 - kept)))
+    model = replace(CASE, k=0.6, theta=0.3, alpha=3, x0=0.5, gamma=1, sigma0=1, eta=0)
+    for horizon, x in enumerate(islice(model.simulate(200_000, 1), 4), 1):
+        kept = math.exp(-0.6 * horizon)
+        assert x.min() >= 0
+        assert_moments(x, 0.3 + 0.2 * kept, 9 / 0.6 * (1 - kept) * (0.5 * kept + 0.15 * (1 - kept)))
 
 
 @pytest.mark.parametrize(("theta", "alpha"), [(0.3, 3), (0.3, 1.2), (1, 1.2)])
@@ -109,6 +114,6 @@ def test_without_volatility_every_path_is_the_mean(changes):
     assert year(replace(CASE, **changes), 3, paths=1000) == pytest.approx(12 - 3 * math.exp(-2.4), rel=1e-12)
 
 
-def test_the_standard_error_of_a_quantile_is_its_scatter_over_seeds():
-    found = np.array([read_quantile(np.sort(year(CASE, paths=4000, seed=s)), 0.95) for s in range(150)])
+def test_the_standard_error_of_a_quantile_is_its_scatter_over_batches_of_paths():
+    found = np.array([read_quantile(batch, 0.95) for batch in np.sort(many_paths(0.6).reshape(150, 4000))])
     assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.2)
