@@ -2,8 +2,10 @@
 
 Each row draws 400 histories of 20 years, forecasts from each with the defaults, and checks the bounds on 500
 futures of that history. ln(loss) has a standard deviation near 1; the bounds do not depend on its size.
+The backtest's test of a margin is tried on overlapping sums of normal shocks, where no margin exists.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from benchmarks.harness import Figure
 from schemas.forecasts import ForecastSettings
 from services.arrays import Floats
 from services.forecasting.rolling import Rolling
+from services.forecasting.scoring.comparison import diebold_mariano
 from services.tables import AnnualSeries
 
 _HISTORY, _FUTURES = 20, 500
@@ -65,6 +68,13 @@ def exceedance_rates(truth: Truth, windows: int, horizons: Sequence[int]) -> Flo
     return found
 
 
+def overlapping_errors(series: int, size: int, horizon: int) -> Floats:
+    """Rows of standard normal errors, each sharing shocks with the `horizon` − 1 before it."""
+    shocks = np.random.default_rng(1).standard_normal((series, size + horizon - 1))
+    sums: Floats = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=1).sum(axis=2)
+    return sums / math.sqrt(horizon)
+
+
 def run() -> Iterator[Figure]:
     for name, truth in SERIES.items():
         for level, rates in zip((90, 99), 100 * exceedance_rates(truth, 400, [1, 5, 15]).T, strict=True):
@@ -73,3 +83,9 @@ def run() -> Iterator[Figure]:
             low, high = _EXPECTED[level] if name in _WITHIN_THE_MODEL else (None, None)
             what = f"{name}: years above the {level}% bound, %"
             yield Figure(what, float(rates[0]), at_least=low, at_most=high, detail=detail)
+    for size, horizon in ((15, 5), (30, 5), (100, 5), (30, 10), (100, 10), (45, 15), (100, 15)):
+        p_values = np.array(
+            [diebold_mariano(row, horizon) for row in overlapping_errors(4000, size, horizon)]
+        )
+        what = f"False alarms of a 5% test of a margin, {size} forecasts {horizon} years ahead, %"
+        yield Figure(what, 100 * float(np.mean(p_values < 0.05)), at_most=9)

@@ -101,8 +101,10 @@ def _from_data(request: ForecastRequest, series: AnnualSeries, context: Context)
     rolling, now, intervals = Rolling(series, request), len(series.years), None
     model, history = rolling.model_run(request.model, now), rolling.years_used(request.model, now)
     has_older_years = rolling.has_older_years(history)
+    process: Process
     if model == "two_factor":
         calibration = calibrate(history, ewma_weight=request.ewma_weight, rho_estimator=request.rho_estimator)
+        process = calibration.process
         cautions.warn_of_calibration(calibration, context)
         cautions.warn_of_process(calibration.process, context)
         if request.confidence is not None:
@@ -110,10 +112,11 @@ def _from_data(request: ForecastRequest, series: AnnualSeries, context: Context)
             cautions.warn_of_open_ends(ends, has_older_years, context)
             intervals = {name: list(pair) for name, pair in ends.items()}
     else:
+        process = rolling.process(model, now)
         cautions.warn_of_constant(history, context)
     if model == "ensemble":
         cautions.warn_of_record(len(rolling.record(now)), context)
-    process, estimated = rolling.process(model, now), _estimated(request, rolling, context)
+    estimated = _estimated(request, rolling, context)
     reported = estimated.bounds[np.array(request.horizons) - 1]
     cautions.warn_of_bounds(reported, float(series.totals.max()), has_older_years, context)
     loss_free, scale = estimated.calibrated.loss_free_probability, history.scale

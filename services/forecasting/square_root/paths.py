@@ -23,7 +23,7 @@ from scipy import special
 from services.arrays import Floats
 from services.forecasting.square_root.cir import Cir
 
-STEPS_A_YEAR = 10
+_STEPS_A_YEAR = 10
 # Paths are advanced in blocks whose temporaries stay in the processor's cache.
 _BLOCK = 8192
 # Keeps 0/0 out of the ratios. Both factors are scaled to about 1, so it is far below rounding.
@@ -143,9 +143,9 @@ class _Step:
         return mean * _relative_move(eta**2 * variance / (mean * mean), rng.standard_normal(sigma.size))
 
 
-def _step_lengths(speed: float, steps: int) -> list[float]:
+def _step_lengths(speed: float) -> list[float]:
     """First to last. A step's error, of order h³, fades as e^(−2·speed·t), so h grows as e^(2·speed·t/3)."""
-    rate = 2 * speed / 3
+    rate, steps = 2 * speed / 3, _STEPS_A_YEAR
     to_year_end = [-math.log1p(math.expm1(-rate) * index / steps) / rate for index in range(steps)]
     return [far - near for near, far in pairwise([*to_year_end, 1.0])][::-1]
 
@@ -173,20 +173,12 @@ class _Scaled:
 
 
 def simulate_years(
-    x: Cir,
-    sigma: Cir,
-    *,
-    rho: float,
-    x0: float,
-    sigma0: float,
-    paths: int,
-    seed: int,
-    steps: int = STEPS_A_YEAR,
+    x: Cir, sigma: Cir, *, rho: float, x0: float, sigma0: float, paths: int, seed: int
 ) -> Iterator[Floats]:
     """Every path's x at the end of year 1, 2, ... `x.diffusion` is α. Only the current year is held."""
     second = _Scaled.of(sigma, sigma0, 1.0)
     first = _Scaled.of(x, x0, math.sqrt(second.unit))
-    year = [_Step(first.process, second.process, rho, h) for h in _step_lengths(first.process.speed, steps)]
+    year = [_Step(first.process, second.process, rho, h) for h in _step_lengths(first.process.speed)]
     rng = np.random.default_rng(seed)
     xs, sigmas = np.full(paths, first.start), np.full(paths, second.start)
     while True:

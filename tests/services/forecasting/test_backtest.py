@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks.forecast_simulated import overlapping_errors
 from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastRequest
 from services.context import Context
@@ -106,8 +107,7 @@ def test_one_year_ahead_the_margin_is_tested_by_students_t():
 
 @pytest.mark.parametrize(("size", "horizon"), [(20, 5), (100, 10)])
 def test_overlap_raises_no_false_alarms(size, horizon):
-    shocks = np.random.default_rng(1).standard_normal((600, size + horizon - 1))
-    overlapping = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=1).sum(axis=2) / horizon**0.5
+    overlapping = overlapping_errors(600, size, horizon)
     assert np.mean(stats.ttest_1samp(overlapping, 0, axis=1).pvalue < 0.05) > 0.3
     assert np.mean([diebold_mariano(gains, horizon) < 0.05 for gains in overlapping]) < 0.09
     assert (

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+from benchmarks.forecast_calibration import exact_series
 from services.forecasting.square_root.cir import Cir, log_transition
 from services.forecasting.square_root.likelihood import FASTEST, SLOWEST, fit_cir
 from services.forecasting.square_root.profile import allowed_drop, profile_intervals
@@ -19,14 +20,6 @@ def law(speed, level, diffusion, start, years=1.0):
         "nc": start * np.exp(-speed * years) / scale,
         "scale": scale,
     }
-
-
-def series(speed, level, diffusion, size, seed):
-    rng, values = np.random.default_rng(seed), [level]
-    for _ in range(size - 1):
-        step = law(speed, level, diffusion, values[-1])
-        values.append(step["scale"] * rng.noncentral_chisquare(step["df"], step["nc"]))
-    return np.array(values)
 
 
 def nll(values, gaps, speed, level, diffusion):
@@ -55,7 +48,7 @@ def test_density_holds_where_the_bessel_function_underflows(u, v, shape):
 
 @pytest.mark.parametrize("truth", [(0.8, 12, 0.6), (0.2, 1, 0.3), (1.0, 0.5, 1.6)])
 def test_a_long_series_gives_its_parameters_back(truth):
-    values = series(*truth, size=6000, seed=3)
+    values = exact_series(Cir(*truth), 6000, seed=3)
     found = fit_cir(values, np.ones(5999)).process
     assert (found.speed, found.level, found.diffusion) == pytest.approx(truth, rel=0.08)
 
@@ -63,7 +56,7 @@ def test_a_long_series_gives_its_parameters_back(truth):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fit_is_the_maximum_of_scipys_likelihood_with_years_missing(seed):
     kept = np.delete(np.arange(30), [4, 11, 12, 20])
-    values, gaps = series(0.4, 3, 0.9, 30, seed)[kept], np.diff(kept).astype(float)
+    values, gaps = exact_series(Cir(0.4, 3, 0.9), 30, seed)[kept], np.diff(kept).astype(float)
     found = fit_cir(values, gaps).process
     peer = optimize.minimize(lambda p: nll(values, gaps, *np.exp(p)), np.log([0.4, 3, 0.9]), tol=1e-8)
     assert (found.speed, found.level, found.diffusion) == pytest.approx(np.exp(peer.x), rel=1e-3)
@@ -103,7 +96,7 @@ def test_a_trend_leaves_the_level_open():
 
 
 def test_an_interval_ends_where_scipys_likelihood_has_fallen_by_the_allowed_drop():
-    values, gaps = series(0.5, 3, 0.9, 60, seed=1), np.ones(59)
+    values, gaps = exact_series(Cir(0.5, 3, 0.9), 60, seed=1), np.ones(59)
     fit = fit_cir(values, gaps)
     best = np.array(astuple(fit.process))
 

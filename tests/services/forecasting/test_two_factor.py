@@ -1,11 +1,11 @@
 import math
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import polars as pl
 import pytest
 
+from benchmarks.forecast_calibration import recovered
 from benchmarks.forecast_paths import CASE
 from services.forecasting.models.base import moving_average
 from services.forecasting.models.two_factor import calibrate
@@ -47,12 +47,7 @@ def test_the_default_rho_is_the_correlation_of_standardised_surprises():
 
 def test_a_long_series_gives_back_k_theta_and_the_variance_rate():
     """The proxy for σ is on a scale of its own, so α comes back only as α²γ, and δ, η and ρ not at all."""
-    truth = replace(CASE, k=0.8, delta=6, eta=2, rho=0.3)
-    # Chains that have forgotten their start, laid end to end with a gap too long to remember.
-    chains = np.array(list(islice(truth.simulate(100, seed=1), 20, 120))).T
-    years = (np.arange(100)[:, None] * 1000 + np.arange(100)).ravel()
-    values = chains.ravel()
-    found = calibrate(History(years, values, years, values, Scale("log1p"), 0.01), **OPTIONS).process
+    found = recovered(replace(CASE, delta=6, eta=2, rho=0.3))
     assert found.k == pytest.approx(0.8, rel=0.08)
     assert found.theta == pytest.approx(12, rel=0.01)
     assert found.alpha**2 * found.gamma == pytest.approx(0.25 * 1.5, rel=0.08)
