@@ -10,7 +10,6 @@ from services.distributions.log_space import NEGLIGIBLE, log_complement
 from services.distributions.parameter import Value
 
 _UNDERFLOW = 1e-300
-_FRACTION_TERMS = 60
 _STIRLING_FROM = 100.0
 
 
@@ -35,7 +34,7 @@ def log_tails(shape: Value, t: Value) -> tuple[Floats, Floats]:
     tail = np.empty(x.shape)
     tail[lower] = special.gammainc(a[lower], x[lower])
     tail[~lower] = special.gammaincc(a[~lower], x[~lower])
-    log_tail = np.asarray(np.log(np.clip(np.nan_to_num(tail), 0, 1)))
+    log_tail = np.asarray(np.log(np.minimum(np.fmax(tail, 0), 1)))
 
     far = (lower & ~(tail > _UNDERFLOW)) | _series_fails(a, x)
     if far.any():
@@ -45,8 +44,9 @@ def log_tails(shape: Value, t: Value) -> tuple[Floats, Floats]:
         log_tail[far] = log_density(a[far], log_x[far]) - np.log(_upper_fraction(a[far], x[far]))
     # Here x may have underflowed, and the first term of the series is all of it.
     first_term = (log_x < -NEGLIGIBLE) & (a < _STIRLING_FROM)
-    log_tail[first_term] = a[first_term] * log_x[first_term] - _log_factorial(a[first_term])
-    lower |= first_term
+    if first_term.any():
+        log_tail[first_term] = a[first_term] * log_x[first_term] - _log_factorial(a[first_term])
+        lower |= first_term
 
     rest = log_complement(log_tail)
     return np.where(lower, log_tail, rest), np.where(lower, rest, log_tail)
@@ -79,10 +79,15 @@ def _log_factorial(a: Value) -> Floats:
     return np.where(a < 1e-5, small * (math.pi**2 / 12 * small - np.euler_gamma), special.gammaln(1 + a))
 
 
+def _fraction_terms(a: Floats, x: Floats) -> int:
+    """Term k shrinks the error by about kx / (x − a)², so far from the mode a few are enough."""
+    return 10 if (np.abs(x - a) > 25 * np.sqrt(np.maximum(x, 1))).all() else 60
+
+
 def _lower_fraction(a: Floats, x: Floats) -> Floats:
     """xᵃ e⁻ˣ / γ(a, x) as a continued fraction of positive terms, for x well below a."""
     rest = np.zeros_like(x)
-    for k in range(_FRACTION_TERMS, 0, -1):
+    for k in range(_fraction_terms(a, x), 0, -1):
         rest = k * (x / (a - x + k + rest))
     return a - x + rest
 
@@ -90,6 +95,6 @@ def _lower_fraction(a: Floats, x: Floats) -> Floats:
 def _upper_fraction(a: Floats, x: Floats) -> Floats:
     """xᵃ e⁻ˣ / Γ(a, x) by Legendre's continued fraction, for x well above a."""
     rest = np.zeros_like(x)
-    for k in range(_FRACTION_TERMS, 0, -1):
+    for k in range(_fraction_terms(a, x), 0, -1):
         rest = k * ((a - k) / (x - a + 2 * k + 1 + rest))
     return x - a + 1 + rest

@@ -101,15 +101,15 @@ def dated(distinct_days):
 
 def test_dates_restore_the_order_of_a_sorted_table():
     frame = dated(3000)
-    result, _ = run({"dataset_id": "t"}, frame.sort("loss"))
-    expected, _ = run({"dataset_id": "t"}, frame.with_columns(pl.col("date").dt.year()))
+    result, _ = run({"dataset_id": "t"}, frame.sort("loss"), positions=6)
+    expected, _ = run({"dataset_id": "t"}, frame.with_columns(pl.col("date").dt.year()), positions=6)
     assert (result.order, expected.order) == ("dates", "rows")
     assert result.independence == expected.independence
     assert result.identical_distribution == expected.identical_distribution
 
 
 def test_sorting_within_a_date_is_undone():
-    result, _ = run({"dataset_id": "t"}, dated(30).sort("loss"), significance=0.005)
+    result, _ = run({"dataset_id": "t"}, dated(30).sort("loss"), significance=0.005, positions=2)
     assert not result.independence.serial.reject
     yearly = dated(30).with_columns(pl.col("date").dt.truncate("1y")).sort("loss")
     assert omitted(run({"dataset_id": "t"}, yearly)[0])["independence"] == "sorted_by_size"

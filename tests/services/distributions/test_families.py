@@ -8,8 +8,6 @@ from typing import get_args
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -252,13 +250,16 @@ def test_samples_follow_the_law_and_the_seed(law):
 
 
 @every_family
-@given(exponent=st.floats(-30, 30), level=st.floats(1e-6, 1 - 1e-6))
-def test_a_change_of_currency_changes_only_the_unit(name, exponent, level):
-    law, factor = build(name, CASES[name][0]), 10**exponent
-    x, scaled = law.quantile(level), law.rescaled(factor)
-    assert_allclose(scaled.quantile(level), factor * x, rtol=1e-12)
-    assert_allclose(scaled.density(factor * x), law.density(x) / factor, rtol=1e-11)
-    assert_allclose(scaled.limited_mean(factor * x), factor * law.limited_mean(x), rtol=1e-11)
+def test_a_change_of_currency_changes_only_the_unit(name):
+    law, rng = build(name, CASES[name][0]), np.random.default_rng(1)
+    levels = [1e-6, 1e-3, *rng.random(12), 1 - 1e-3, 1 - 1e-6]
+    x = law.quantile(levels)
+    means = law.limited_mean(x)
+    for factor in 10 ** np.array([-30, *rng.uniform(-30, 30, 5), 30]):
+        scaled = law.rescaled(factor)
+        assert_allclose(scaled.quantile(levels), factor * x, rtol=1e-12)
+        assert_allclose(scaled.density(factor * x), law.density(x) / factor, rtol=1e-11)
+        assert_allclose(scaled.limited_mean(factor * x), factor * means, rtol=1e-11)
 
 
 @every_family

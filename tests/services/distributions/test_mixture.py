@@ -10,6 +10,7 @@ from services.distributions import FAMILIES
 from services.distributions.mixture import Mixture
 
 WEIGHTS = np.array([0.5, 0.2, 0.3])
+MEMBERS = [stats.lognorm(1), stats.lognorm(0.3, scale=math.exp(2)), stats.lomax(2.5, scale=4)]
 
 
 def mixture(unit=1.0, truncation=0.0, index=2.5):
@@ -19,8 +20,8 @@ def mixture(unit=1.0, truncation=0.0, index=2.5):
 
 
 def survival(x, truncation):
-    laws = [stats.lognorm(1), stats.lognorm(0.3, scale=math.exp(2)), stats.lomax(2.5, scale=4)]
-    return WEIGHTS @ [np.minimum(law.sf(x) / law.sf(truncation), 1) for law in laws]
+    both = np.array([x, np.full_like(x, truncation)])
+    return WEIGHTS @ [np.minimum(np.divide(*law.sf(both)), 1) for law in MEMBERS]
 
 
 @pytest.mark.parametrize("truncation", [0.0, 2.0])

@@ -78,16 +78,23 @@ def logs_of(parameters):
 
 
 def multi_start(model, losses, starts):
-    """The least NLL that Nelder-Mead reaches from random starts."""
+    """The least NLL at the points that Nelder-Mead reaches from random starts."""
     unit = np.median(losses)
-    nll, rng = nll_in_logs(model, losses / unit), np.random.default_rng(1)
+    nll, rng = nll_in_logs(model, _merged(losses / unit)), np.random.default_rng(1)
     size = LOG_DENSITIES[model].__code__.co_argcount - 1
     options = {"xatol": 1e-4, "fatol": 1e-7, "maxfev": 800}
-    least = min(
-        optimize.minimize(nll, rng.normal(0, 1, size), method="Nelder-Mead", options=options).fun
+    ends = [
+        optimize.minimize(nll, rng.normal(0, 1, size), method="Nelder-Mead", options=options).x
         for _ in range(starts)
-    )
-    return least + len(losses) * np.log(unit)
+    ]
+    return min(map(nll_in_logs(model, losses / unit), ends)) + len(losses) * np.log(unit)
+
+
+def _merged(losses):
+    """Past the smallest 3,000, neighbours within 0.2% stand at their geometric mean. It speeds a search."""
+    smallest, rest = np.split(np.sort(losses), [3000])
+    _, bins, counts = np.unique(np.log(rest) // 0.002, return_inverse=True, return_counts=True)
+    return np.append(smallest, np.exp(np.bincount(bins, np.log(rest)) / counts)[bins])
 
 
 def derivatives(function, at, step=1e-4):

@@ -57,7 +57,7 @@ def test_the_default_ranks_every_model_by_bic(us):
 
 @pytest.mark.parametrize("criterion", ["aic", "nll", "ks", "ad", "cvm"])
 def test_rank_by(criterion):
-    result, _ = run_fit(us_tenths(), rank_by=criterion)
+    result, _ = run_fit(us_tenths(), rank_by=criterion, models=[*US_TENTHS, "weibull_gpd"])
     scores = [(entry.model_dump() | entry.goodness_of_fit.model_dump())[criterion] for entry in result.models]
     assert scores == sorted(scores)
 

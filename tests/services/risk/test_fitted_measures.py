@@ -17,8 +17,8 @@ from services.risk import measures
 from tests.reference import us_tenths, warning_codes
 
 
-def store(scale=1.0):
-    request, context = FitRequest(data={"losses": us_tenths().tolist(), "scale": scale}), Context()
+def store(scale=1.0, **options):
+    request, context = FitRequest(data={"losses": us_tenths().tolist(), "scale": scale}, **options), Context()
     result = fit.compute(request, fit.prepare(request, context), context)
     return Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), context.warnings)
 
@@ -83,7 +83,7 @@ def test_the_currency_unit_changes_nothing_else(stored, scale):
         [measure] = run(upstream, "burr", levels=[0.99])[0].measures
         return np.array([measure.var, measure.tvar, *measure.var_interval])
 
-    assert amounts(store(scale)) / scale == pytest.approx(amounts(stored), rel=1e-6)
+    assert amounts(store(scale, models=["burr"])) / scale == pytest.approx(amounts(stored), rel=1e-6)
 
 
 def test_an_unknown_model_lists_the_fitted_ones(stored):
