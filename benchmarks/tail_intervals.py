@@ -6,27 +6,37 @@ the lowest 30% of the losses and cap the highest 5%.
 """
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 
 import numpy as np
 
 from benchmarks.harness import Figure
-from benchmarks.var_intervals import bounds, coverage, us_disaster_fits
+from benchmarks.var_intervals import bounds, coverage, every_core, us_disaster_fits
 
 SIZE, ROUNDS = 300, 150
 
 
 def run() -> Iterator[Figure]:
+    with every_core() as pool:
+        yield from _searched(pool)
+        yield from _truncated(pool)
+
+
+def _searched(pool: Executor) -> Iterator[Figure]:
     for truth in us_disaster_fits(["gamma_gpd", "weibull_gpd", "lognormal_gpd"]):
         (share, count), (naive, _) = (
-            coverage(truth, SIZE, np.random.default_rng(1), rounds=ROUNDS, threshold_as_known=known)
+            coverage(pool, truth, SIZE, np.random.default_rng(1), rounds=ROUNDS, threshold_as_known=known)
             for known in (False, True)
         )
         detail = f"{count} intervals; {naive:.3f} with the threshold taken as known"
         yield Figure(f"{truth.name} coverage, n = {SIZE}", share, *bounds(count), detail)
+
+
+def _truncated(pool: Executor) -> Iterator[Figure]:
     for truth in us_disaster_fits(["weibull", "lognormal", "burr", "lognormal_gpd"]):
         low, high = truth.quantile([0.3, 0.95]).tolist()
         share, count = coverage(
-            truth, SIZE, np.random.default_rng(2), rounds=ROUNDS, truncation=low, censoring=high
+            pool, truth, SIZE, np.random.default_rng(2), rounds=ROUNDS, truncation=low, censoring=high
         )
         yield Figure(
             f"{truth.name} coverage, truncated and censored", share, *bounds(count), f"{count} intervals"

@@ -6,8 +6,12 @@ about 95%; samples of 20, for which a fit warns that intervals are too narrow, a
 """
 
 import math
+import multiprocessing
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 from importlib.resources import as_file, files
+from itertools import product
 
 import numpy as np
 
@@ -29,7 +33,13 @@ def us_disaster_fits(models: Iterable[str] = MODELS) -> list[Family]:
     return [FAMILIES[name](**estimate(name, sample).values) for name in models]
 
 
+def every_core() -> Executor:
+    """Samples are drawn before they are shared out, so the figures do not depend on the number of cores."""
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
 def coverage(
+    pool: Executor,
     truth: Family,
     size: int,
     rng: np.random.Generator,
@@ -40,17 +50,21 @@ def coverage(
     threshold_as_known: bool = False,
 ) -> tuple[float, int]:
     """The share of intervals that hold the true VaR, and the number of intervals."""
-    law, hits = recorded(truth, truncation), []
-    for _ in range(rounds):
-        sample = Sample.of(law.sample(size, rng), truncation, censoring)
-        try:
-            found = estimate(truth.name, sample)
-        except Refusal:
-            continue
-        search = None if threshold_as_known else found.threshold_search
-        [(low, high)] = var_intervals(sample, type(truth)(**found.values), search, [LEVEL], CONFIDENCE)
-        hits.append((low or 0) <= law.quantile(LEVEL) <= (high or math.inf))
+    law = recorded(truth, truncation)
+    samples = [Sample.of(law.sample(size, rng), truncation, censoring) for _ in range(rounds)]
+    outcomes = pool.map(partial(_covers, truth, threshold_as_known), samples, chunksize=5)
+    hits = [outcome for outcome in outcomes if outcome is not None]
     return float(np.mean(hits)), len(hits)
+
+
+def _covers(truth: Family, threshold_as_known: bool, sample: Sample) -> bool | None:
+    try:
+        found = estimate(truth.name, sample)
+    except Refusal:
+        return None
+    search = None if threshold_as_known else found.threshold_search
+    [(low, high)] = var_intervals(sample, type(truth)(**found.values), search, [LEVEL], CONFIDENCE)
+    return bool((low or 0) <= recorded(truth, sample.truncation).quantile(LEVEL) <= (high or math.inf))
 
 
 def bounds(count: int) -> tuple[float, float]:
@@ -60,9 +74,9 @@ def bounds(count: int) -> tuple[float, float]:
 
 def run() -> Iterator[Figure]:
     rng = np.random.default_rng(1)
-    for truth in us_disaster_fits():
-        for size in (20, 200):
-            share, count = coverage(truth, size, rng)
+    with every_core() as pool:
+        for truth, size in product(us_disaster_fits(), (20, 200)):
+            share, count = coverage(pool, truth, size, rng)
             low, high = bounds(count) if size > 20 else (None, None)
             detail = f"{count} intervals from {ROUNDS} samples"
             yield Figure(f"{truth.name} coverage, n = {size}", share, low, high, detail)
