@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import get_args
 
 from app.reports.description import Caution, Record
-from app.reports.wording import capital, name
+from app.reports.wording import title
 from schemas.distributions import ModelName
-from schemas.forecasts import ForecastModel
 
 # A code that is not here reads well enough as it is, such as `small_sample`.
 HEADLINES = {
@@ -20,74 +19,72 @@ HEADLINES = {
     "far_extrapolation": "The figures reach far beyond the data",
     "feller_condition": "The modelled process can touch zero",
     "few_expected_exceedances": "The record is too short to prove a bound right",
+    "few_forecasts": "Too few forecasts could be checked",
+    "few_groups": "There are few groups to learn from",
     "few_loss_years": "The forecast rests on very few losses",
+    "few_risks": "There are few risks to learn from",
     "few_tail_losses": "Few losses lie in the tail",
+    "few_tail_paths": "Some levels lie beyond the simulation",
+    "few_years": "The record is short",
     "frequency_trend": "The number of events is changing",
+    "gpd_not_fitted": "No tail could be fitted to the past errors",
     "heavy_tail": "The losses have a heavy tail",
     "infinite_mean": "The tail may be too heavy for an average to exist",
     "infinite_variance": "The tail is too heavy for a variance to exist",
     "known_parameters": "The parameters are taken as certain",
+    "layer_beyond_data": "A layer lies beyond the data",
     "level_beyond_data": "Some levels lie beyond the data",
     "level_beyond_history": "The highest bounds rest on an assumption",
+    "loss_free_quantile": "The lower bounds are zero",
+    "loss_free_years": "Some years had no loss",
+    "missing_next_weights": "Some risks have no coming exposure",
     "model_not_fitted": "A model could not be fitted",
     "negative_between_variance": "The risks differ no more than chance explains",
+    "negative_group_variance": "The groups differ no more than chance explains",
     "no_net_profit": "The premiums do not cover the expected losses",
     "no_overdispersion": "The yearly counts vary no more than chance explains",
     "no_persistence": "One year says little about the next",
-    "overflow": "Some figures are too large to state",
+    "origins_skipped": "Some years could not be tested",
     "overdispersed_counts": "Events cluster in some years",
+    "overflow": "Some figures are too large to state",
     "plug_in_quantiles": "Set capital by the bounds, not the quantiles",
     "poor_fit": "Even the best model fits poorly",
+    "possible_infinite_mean": "There is some chance that no average exists",
     "possible_truncation": "Small losses seem to be missing from the data",
+    "prior_centred_on_truth": "The comparison flatters a prior",
+    "prior_data_conflict": "The losses contradict the prior",
     "recorded_population": "Only losses above the reporting threshold are counted",
-    "short_ensemble_record": "The forecast's models are weighted on a short record",
     "severity_trend": "The size of a loss is changing",
+    "short_ensemble_record": "The forecast's models are weighted on a short record",
     "tail_misfit": "The model does not match the largest losses",
     "threshold_at_edge": "The tail starts at the edge of the range searched",
+    "threshold_by_rule": "The tail's start was set by a rule of thumb",
     "threshold_uncertain": "It is unclear where the tail starts",
     "unbounded_interval": "The data do not bound an interval",
+    "uncalibrated_bound": "The bound has no known probability",
+    "uncapped_losses": "The figures ignore the policy limit",
     "undefined_test": "Some tests could not be made",
     "unit_dependent_mape": "Percentage errors depend on the currency unit",
     "unstable_rmse": "An estimator's error is itself unstable",
     "weakly_identified": "The data hardly determine some parameters",
+    "window_extended": "The forecast reaches further back than was asked",
+    "xi_at_bound": "The tail's shape is at the end of its range",
     "years_differ": "The size of a loss differs from year to year",
+    "zero_bound": "Some bounds are zero",
 }
 
-# Messages name fields of the JSON result, which the reader of a report does not have.
-_FIELDS = {
-    "var_interval": "the VaR's interval",
-    "aep_interval": "the annual total's interval",
-    "oep_interval": "the largest event's interval",
-    "parameter_intervals": "the parameters' intervals",
-    "exact_p_value": "the exact p-value",
-    "non_overlapping_p_value": "the p-value for overlapping forecasts",
-    "limited_tvar": "the limited TVaR",
-    "tail_scale": "tail scale",
-    "hurst": "the test of long memory",
-    "mean_excess": "mean excess",
-    "threshold_stability": "tail shape by threshold",
-    "identical_distribution": "the comparison within years",
-    "identical_across_years": "the comparison of years",
-    "identical_across_groups": "the comparison of groups",
-    "log_loss": "the log-loss",
-    "total_premium": "the total premium",
-    "is null": "is left blank",
-    "are null": "are left blank",
-    "has null": "has a blank",
-}
-_MODELS = (*get_args(ModelName), *get_args(ForecastModel))
-_WORDS = _FIELDS | {model: name(model) for model in _MODELS}
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)|“[^”]*”"""
-# An identifier after "to" is what a request should be set to.
-_IDENTIFIER = re.compile(rf"({_QUOTED}|`[^`]*`|\bto \w+_\w+)|(?<![\w.])({'|'.join(_WORDS)})\b")
-# Backticks are the user's own within quotes, and in the label with which a message may open.
-_NAME = re.compile(rf"^[^.]*?: |{_QUOTED}|`([\w.\[\]]+)`")
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
+_NULL = re.compile(rf"{_QUOTED}|\b(is|are) null\b")
 
 
-def pieces(message: str) -> Iterator[tuple[str, bool]]:
-    """The message in order, and whether each piece is one of the API's names, which come in backticks."""
+def pieces(message: str, labels: Iterable[str] = ()) -> Iterator[tuple[str, bool]]:
+    """The message in order, and whether each piece is one of the API's names, which come in backticks.
+
+    Backticks within quotes, or within one of the user's labels, are the user's own.
+    """
+    own = [re.escape(label) for label in labels if "`" in label]
     start = 0
-    for found in _NAME.finditer(message):
+    for found in re.finditer("|".join([_QUOTED, *own, r"`([\w.\[\]]+)`"]), message):
         if found[1]:
             yield from ((message[start : found.start()], False), (found[1], True))
             start = found.end()
@@ -95,8 +92,10 @@ def pieces(message: str) -> Iterator[tuple[str, bool]]:
 
 
 def plain(message: str) -> str:
-    text = _IDENTIFIER.sub(lambda found: found[1] or _WORDS[found[2]], message)
-    return capital(text) if message.partition(":")[0] in _MODELS else text
+    """For a reader who sees titles and dashes, where the JSON has a model's name and null."""
+    model, colon, rest = message.partition(": ")
+    text = title(model) + colon + rest if model in get_args(ModelName) else message
+    return _NULL.sub(lambda found: f"{found[1]} left blank" if found[1] else found[0], text)
 
 
 def grouped(warnings: Iterable[Record]) -> list[Caution]:
@@ -104,6 +103,5 @@ def grouped(warnings: Iterable[Record]) -> list[Caution]:
     for warning in warnings:
         by_code.setdefault(warning["code"], {})[plain(warning["message"])] = None
     return [
-        Caution(code, HEADLINES.get(code, capital(name(code))), list(messages))
-        for code, messages in by_code.items()
+        Caution(code, HEADLINES.get(code, title(code)), list(messages)) for code, messages in by_code.items()
     ]

@@ -138,6 +138,8 @@ class Report:
     sections: Sequence[Section]
     lesser_cautions: Sequence[Caution]
     appendix: Section
+    # What the user called models, layers and priors. Messages give these without quotes.
+    labels: Sequence[str] = ()
 
     def _blocks(self) -> Iterator[Block]:
         for section in (self.answer, *self.sections, self.appendix):

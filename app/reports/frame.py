@@ -46,7 +46,14 @@ def describe(analysis: Analysis) -> Report:
         sections=[section for section in findings.sections if section.blocks],
         lesser_cautions=grouped(lesser),
         appendix=Section("Inputs and provenance", [inputs, facts("Provenance", list(_provenance(analysis)))]),
+        labels=_labels(analysis),
     )
+
+
+def _labels(analysis: Analysis) -> list[str]:
+    entries = [each for field in ("models", "layers", "priors") for each in analysis.request.get(field) or ()]
+    entries.append(analysis.result.get("severity"))
+    return [each["label"] for each in entries if isinstance(each, Mapping) and each.get("label")]
 
 
 def _byline(analysis: Analysis) -> str:

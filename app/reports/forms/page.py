@@ -1,5 +1,6 @@
 """A report as one HTML page, with no scripts and nothing to fetch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby, pairwise
@@ -66,10 +67,10 @@ def _svg(chart: Chart) -> Markup:
     return Markup(to_svg(chart, inline=True))
 
 
-def _message(text: str) -> Markup:
+def _message(text: str, labels: Sequence[str] = ()) -> Markup:
     return Markup().join(
         Markup("<code>{}</code>").format(piece) if is_name else piece
-        for piece, is_name in pieces(printable(text))
+        for piece, is_name in pieces(printable(text), map(printable, labels))
     )
 
 

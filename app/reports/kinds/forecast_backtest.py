@@ -1,16 +1,20 @@
 """Forecast models, tested on the years that followed."""
 
-from app.reports.cautions import plain
+import re
+from typing import get_args
+
 from app.reports.charts import Axis, Chart, Mark, Rule, Tone, is_wide
 from app.reports.description import Column, Findings, Record, Section, Table, nested, pluck
 from app.reports.kinds.forecast import key_levels
 from app.reports.kinds.var_backtest import TESTS
 from app.reports.stored import Analysis
 from app.reports.wording import capital, level, name, rounded, title
+from schemas.forecasts import ForecastModel
 from services.wording import counted, listed
 
 _TOO_FEW = "There are too few forecasts that do not overlap."
 _NO_SCORE = "There is nothing to score it on."
+_MODEL_NAMES = re.compile("|".join(get_args(ForecastModel)))
 _MODEL = Column("Model", lambda row: title(row["model"]))
 _HORIZON = Column("Years ahead", "horizon", "count", groups=True)
 
@@ -66,6 +70,10 @@ def _record(model: Record) -> str:
     )
 
 
+def _in_words(verdict: Record) -> str:
+    return _MODEL_NAMES.sub(lambda found: name(found[0]), verdict["summary"])
+
+
 def _verdicts(series: list[Record]) -> Table:
     judged = {"pinball_loss": "Bounds", "rmse": "Central forecast"}
     columns = [
@@ -76,7 +84,7 @@ def _verdicts(series: list[Record]) -> Table:
         Column("Next", lambda row: row["runner_up"] and title(row["runner_up"]), optional=True),
         Column("p-value of the lead", "p_value", "p_value", optional=True, missing=_TOO_FEW),
         Column("Clearly beats the window mean", "beats_window_mean", "yes_no"),
-        Column("In words", lambda row: plain(row["summary"]), workbook_only=True),
+        Column("In words", _in_words, workbook_only=True),
     ]
     return Table("The best model at each horizon", nested(series, "verdicts"), columns, page_rows=30)
 

@@ -187,14 +187,14 @@ def test_threads_draw_the_same_charts():
         assert list(pool.map(to_svg, charts)) == [to_svg(chart) for chart in charts]
 
 
-def test_warnings_are_grouped_and_lose_their_field_names_but_not_the_users():
+def test_warnings_are_grouped_and_reworded_but_for_the_users_text():
     warnings = [
-        {"code": "tail_misfit", "message": "lognormal_gpd: See var_interval."},
-        {"code": "unheard_of", "message": "Column 'var_interval' is odd. Set model to window_mean."},
+        {"code": "tail_misfit", "message": "lognormal_gpd: Its mean is null."},
+        {"code": "unheard_of", "message": "Column 'weibull is null' is odd."},
         {"code": "tail_misfit", "message": "my_label: Too light."},
     ]
     misfit, other = grouped(warnings)
-    assert misfit.messages == ["Lognormal-GPD: See the VaR's interval.", "my_label: Too light."]
+    assert misfit.messages == ["Lognormal-GPD: Its mean is left blank.", "my_label: Too light."]
     assert (other.headline, other.messages) == ("Unheard of", [warnings[1]["message"]])
 
 
@@ -207,7 +207,7 @@ def test_warnings_are_grouped_and_lose_their_field_names_but_not_the_users():
         ),
         ("It's in '`a`'. Set `b`.", "It&#39;s in &#39;`a`&#39;. Set <code>b</code>."),
         ("In \"O'`a`\" and '`'. Set `b`.", "In &#34;O&#39;`a`&#34; and &#39;`&#39;. Set <code>b</code>."),
-        ("`mine`: Too light. Set `models[0]`.", "`mine`: Too light. Set <code>models[0]</code>."),
+        ("`models[0]`: Too light.", "<code>models[0]</code>: Too light."),
         ("Odd. `<i>` is no name.", "Odd. `&lt;i&gt;` is no name."),
     ],
 )

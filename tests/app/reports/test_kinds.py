@@ -165,3 +165,11 @@ def test_layers_with_the_same_limits_are_told_apart():
     body = {"severity": LOGNORMAL, "frequency": {"model": "poisson", "mean": 1}, "layers": layers}
     marks = report_of("annual_losses", body).charts["layers"].marks
     assert [mark.label for mark in marks] == ["2 xs 1 (no. 1)", "2 xs 1 (no. 2)"]
+
+
+def test_a_label_keeps_its_backticks_in_a_warning():
+    layers = [{"label": "`top`", "attachment": 10, "limit": 1}]
+    body = {"severity": {"data": {"losses": [1, 2, 3]}}, "frequency": {"mean": 1}, "layers": layers}
+    assert (
+        "the layer `top` above the largest past loss" in Page(to_html(report_of("annual_losses", body))).text
+    )
