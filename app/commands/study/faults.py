@@ -13,7 +13,7 @@ _QUOTED = re.compile(r"""((?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w))"
 _REWORDINGS = [
     # Remedies that only a request to the API can follow are dropped.
     (r" \(or, beside data\.losses, give data\.years\)|, or give data\.years", ""),
-    (r", or (lower horizons|shorten window|set window)[^.]*|: give frequency\.mean", ""),
+    (r", or (lower `horizons`|(lower|set) `window`)[^.]*|: give frequency\.mean", ""),
     (r"; reading\.unread_cells lists them", ""),
     (r"Give that currency's own index in data\.inflation\.index", "Restate the losses in the file instead"),
     (r"The log has the trace under this id", "Its trace is above"),
