@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import sqlalchemy as sa
+
 from app.analyses.sources import require_result
 from app.errors import ConflictError, NotFoundError
 from app.reports.description import Record
@@ -54,7 +56,8 @@ def load(database: Database, workspace: int, analysis_id: str) -> Analysis:
     with database.read() as connection:
         document = analyses.get(connection, workspace, analysis_id)
         require_result(document, f"The analysis {analysis_id}", ConflictError)
-        ids = {used["dataset_id"] for used in document["provenance"]["data"] or ()} - {None}
+        document["provenance"]["data"] = data = _data_behind(connection, workspace, document)
+        ids = {used["dataset_id"] for used in data} - {None}
         read = [datasets.get(connection, workspace, each) for each in ids]
 
     def linked(other_id: str) -> Analysis | None:
@@ -65,3 +68,12 @@ def load(database: Database, workspace: int, analysis_id: str) -> Analysis:
 
     names, readings = ({each["id"]: each[key] for each in read} for key in ("name", "reading"))
     return Analysis(document, names, linked, readings)
+
+
+def _data_behind(connection: sa.Connection, workspace: int, document: Record) -> list[Record]:
+    """One that reads only another's result, as reserves do a forecast's, has the data and unit of that."""
+    if own := document["provenance"]["data"]:
+        return list(own)
+    _, upstream_ids = analyses.source_ids(connection, document["id"])
+    upstream = [analyses.get(connection, workspace, each) for each in upstream_ids]
+    return [used for each in upstream for used in _data_behind(connection, workspace, each)]

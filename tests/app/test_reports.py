@@ -110,6 +110,16 @@ def test_users_text_stays_text_from_the_upload_to_the_file_name(service):
     assert unquote(found[1]) == f"credibility-premiums-b-zürich-x-1-{analysis['id'][:8]}"
 
 
+@on_sqlite
+def test_reserves_take_the_unit_of_the_forecast_that_they_rest_on(service):
+    forecast = service.analyse("forecasts", {"data": {"dataset_id": "us-disasters"}, "paths": 1000})
+    premium = {"principle": "fixed", "amount": 1e5}
+    body = {"forecast_id": forecast["id"], "initial_capital": 5e5, "premium": premium, "paths": 1000}
+    text = Page(fetch(service, service.analyse("reserves", body), "report").text).text
+    assert "US natural disasters" in text
+    assert "With initial capital of US$500 billion" in text
+
+
 def test_only_a_succeeded_analysis_has_a_report(service, gate):
     failing = service.begin("gated", gate.request(then="raise"))
     cancelled = service.begin("gated", gate.request())

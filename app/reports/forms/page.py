@@ -85,7 +85,9 @@ def _laid_out(table: Table) -> _ShownTable:
     cells = [[column.cell(record) for column in columns] for record in records]
     footnotes: dict[str, int] = {}
 
-    def show(column: Column, cell: Cell) -> _ShownCell:
+    def show(column: Column, cell: Cell, *, ditto: bool) -> _ShownCell:
+        if ditto:
+            return _ShownCell("", f"{_classes(column, cell)} ditto")
         reason = (cell.missing or UNEXPLAINED) if cell.has_gap else None
         footnote = footnotes.setdefault(reason, len(footnotes) + 1) if reason else None
         text = shortened(cell_text(cell), 1500)
@@ -93,7 +95,7 @@ def _laid_out(table: Table) -> _ShownTable:
 
     rows = [
         [
-            _ShownCell("", "ditto") if column.groups and row[:end] == above[:end] else show(column, cell)
+            show(column, cell, ditto=column.groups and row[:end] == above[:end])
             for end, (column, cell) in enumerate(zip(columns, row, strict=True), start=1)
         ]
         for above, row in pairwise([[], *cells])
