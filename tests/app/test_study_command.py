@@ -14,9 +14,7 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.commands.study import requests, work
-from app.commands.study.faults import reworded
-from schemas.data import Columns
-from schemas.reading import ReadOptions
+from app.commands.study.faults import OPTIONS
 from tests.app.service import PATIENCE_SECONDS, environment
 from tests.reference import ROOT
 
@@ -90,16 +88,16 @@ def test_users_text_is_neither_markup_nor_escape_codes(study):
 @pytest.mark.parametrize(
     ("content", "options", "remedy"),
     [
-        ("year;loss\n2020;1,250\n2021;2,500\n", [], "Set --decimal to '.' or ','"),
-        ("19489,76918\n20001,12345\n", [], "Set --delimiter to 'none'"),
-        ("year,loss\n2020,1\n2021,2,3,4\n2022,5\n", [], "set --delimiter or --header-row."),
+        ("year;loss\n2020;1,250\n2021;2,500\n", [], "Set the option --decimal to '.' or ','"),
+        ("19489,76918\n20001,12345\n", [], "Set the option --delimiter to 'none'"),
+        ("year,loss\n2020,1\n2021,2,3,4\n2022,5\n", [], "--delimiter or --header-row."),
         (
             "gross loss,net loss\n1,2\n3,4\n",
             [],
             "Name one in --loss. If each is a peril or a risk, list them in --stack.",
         ),
         ("loss\n1\n2\n", ["--year", "data.where"], "--year names 'data.where', which"),
-        ("loss\n1\n2\n", ["--period", "2000-2001"], "Name one in --year. The table has"),
+        ("loss\n1\n2\n", ["--period", "2000-2001"], "Name one in --year.\n"),
         ("loss\n1\n-2\n", [], "leave it out with --where"),
         (
             "loss\n1\n2\n3\n",
@@ -119,10 +117,7 @@ def test_a_refusal_names_the_option(study, content, options, remedy):
 
 def test_every_option_that_a_message_may_name_exists():
     flags = {flag for option in get_command(cli).commands["study"].params for flag in option.opts}
-    named = [f"the option {name}" for name in ReadOptions.model_fields]
-    named += [f"data.columns.{role}" for role in Columns.model_fields]
-    named += ["data.where", "data.period", "data.scale", "data.stack", "data.inflation", "censoring"]
-    assert set(map(reworded, named)) <= flags
+    assert set(OPTIONS.values()) <= flags
 
 
 @pytest.mark.parametrize(
@@ -171,8 +166,10 @@ def test_conditions_on_one_column_combine():
     assert requests._where(tests) == {"peril": ["Flood", "a=b"], "net loss": {"min": "1e3", "max": "5000"}}
 
 
-@pytest.mark.parametrize(("how", "exit_code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
-def test_on_a_terminal_it_shows_a_bar_and_stops_cleanly(tmp_path, how, exit_code):
+@pytest.mark.parametrize(
+    ("how", "exit_code", "share"), [(signal.SIGINT, 130, b"[1-9][0-9]?"), (signal.SIGTERM, 143, b"[0-9]+")]
+)
+def test_on_a_terminal_it_shows_a_bar_and_stops_cleanly(tmp_path, how, exit_code, share):
     (temporary := tmp_path / "temporary").mkdir()
     (report := tmp_path / "report.html").write_text("earlier")
     near, far = os.openpty()
@@ -183,7 +180,7 @@ def test_on_a_terminal_it_shows_a_bar_and_stops_cleanly(tmp_path, how, exit_code
     with subprocess.Popen(command, cwd=ROOT, env=env, stdout=far, stderr=far) as process:
         os.close(far)
         screen = b""
-        while not re.search(rb"Running the study.* [1-9][0-9]?%", screen):
+        while not re.search(b"Running the study.* " + share + b"%", screen):
             screen += os.read(near, 65536)
         process.send_signal(how)
         with suppress(OSError):

@@ -3,11 +3,12 @@
 import re
 import secrets
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from app.commands.study.faults import MISUSED, StudyError
+from app.commands.study.faults import MISUSED, OPTIONS, StudyError
 from app.settings import Settings
 from schemas.data import Columns
 from schemas.reading import ReadOptions
@@ -15,8 +16,6 @@ from schemas.studies import StudyRequest
 
 M = TypeVar("M", bound=BaseModel)
 Options = Mapping[str, Any]
-
-_FLAGS = {"inflation": "inflate-to", "return_periods": "return-period"}
 
 
 def settings() -> Settings:
@@ -83,6 +82,7 @@ def _validated(schema: type[M], fields: dict[str, Any]) -> M:
         return schema.model_validate(fields)
     except ValidationError as error:
         fault = error.errors()[0]
-        field = next(str(step) for step in fault["loc"] if step not in ("data", "columns"))
+        paths = accumulate(map(str, fault["loc"]), lambda path, step: f"{path}.{step}")
+        option = next((OPTIONS[path] for path in paths if path in OPTIONS), "The options")
         wish = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
-        raise StudyError(f"--{_FLAGS.get(field, field).replace('_', '-')}: {wish}.", MISUSED) from None
+        raise StudyError(f"{option}: {wish}.", MISUSED) from None

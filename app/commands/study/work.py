@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from app.analyses.faults import INTERNAL_ERROR
 from app.analyses.registry import KINDS
 from app.analyses.run import PROGRESS_EVERY_SECONDS, run
 from app.analyses.submit import Submission, submit
@@ -104,6 +105,8 @@ def _run(database: Database, request: StudyRequest, tell: Tell) -> Document:
         ended.set()
         watcher.join()
     analysis = look()
+    if analysis["error"] and analysis["error"]["code"] == INTERNAL_ERROR.code:
+        raise StudyError("The study failed through a fault in Tailmark. Its trace is above.")
     if analysis["error"]:
         raise Refusal(**analysis["error"])
     return analysis
