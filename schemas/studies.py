@@ -71,6 +71,9 @@ class StudyReturnPeriod(Result):
     """[low, high] at 95%."""
     model_range: Interval | None = None
     """The lowest and highest `loss` among the chosen model and its plausible alternatives."""
+    empirical_loss: float | None = None
+    """`loss` with the recorded losses in place of a model, at the same frequency. It allows no event above
+    the largest seen. Null for a return period longer than the record, and where losses are censored."""
 
 
 class Alternative(Result):
@@ -79,9 +82,11 @@ class Alternative(Result):
     model: ModelName
     """The family."""
     bic_difference: float
-    """Its BIC less the chosen model's."""
+    """Its BIC less the chosen model's: below 0 if it describes the losses as a whole better."""
+    tail_aic_difference: float | None
+    """The same for the AIC on the largest losses; null if it rules one of them out."""
     plausible: bool
-    """Its tail passes the test, and its BIC or its AIC is at most 10 above the chosen model's."""
+    """Its tail passes the test, and its AIC on the largest losses is within 6 of the best."""
     losses: list[float | None]
     """Its `loss` at each of `return_periods`, in their order."""
     analysis_id: str
@@ -93,7 +98,7 @@ class StudyPart(Result):
 
     name: str
     """`diagnostics`, `fit`, `risk_measures`, `annual_losses`, `forecast`, `forecast_backtest`,
-    `credibility_premiums`, or `alternative` for each of `alternatives`."""
+    `credibility_premiums`, `empirical_annual_losses`, or `alternative` for each of `alternatives`."""
     kind: str
     """The kind of the analysis."""
     analysis_id: str | None
@@ -118,6 +123,6 @@ class StudyResult(Result):
     return_periods: list[StudyReturnPeriod]
     """Shortest first."""
     alternatives: list[Alternative]
-    """The next four models whose tails pass the test (any four, if none does), the plausible ones first."""
+    """Up to four models, the plausible ones first. The heaviest and lightest of those are among them."""
     parts: list[StudyPart]
     """In the order run."""

@@ -7,7 +7,7 @@ from schemas.credibility import CredibilityResult
 from schemas.forecast_backtests import ForecastBacktestResult
 from schemas.forecasts import ForecastResult
 from schemas.studies import StudyReturnPeriod
-from services.studies.choice import INDISTINCT, Choice
+from services.studies.choice import Choice
 from services.studies.return_periods import ReturnPeriods
 from services.studies.survey import Survey
 from services.tables.wording import shown
@@ -17,9 +17,11 @@ from services.wording import amount, counted, listed, model_name, money
 _HEADLINE_YEARS = 200
 _FORECASTS_TO_TEST = 10
 _FAR_BEYOND = 5
+# On the scale of Kass and Raftery (1995), a difference in BIC under 2 is no evidence.
+_INDISTINCT = 2.0
 _LOSS_YEARS_TO_TRUST = 5
 _WHY_TRUNCATED = {
-    "given": "as the request says",
+    "given": "by the threshold given",
     "publisher": "as the publisher states",
     "losses": "judging by how abruptly they start",
 }
@@ -58,28 +60,33 @@ def about_data(table: Survey) -> str:
 
 
 def about_model(choice: Choice) -> str:
-    name = model_name(choice.fit.model)
-    if not choice.tail_passes:
+    chosen, best, plausible = choice.chosen, choice.fitted[0], choice.plausible
+    name, fitted = model_name(chosen.fit.model), counted(len(choice.fitted), "model")
+    if not plausible:
         return (
-            f"No model describes the largest losses. The {name} model has the best score (BIC) of "
-            f"{choice.fitted} and is used for want of a better: do not set capital by its figures."
+            f"No model describes the largest losses. The {name} has the best score (BIC) of the "
+            f"{fitted} fitted and is used for want of a better: do not set capital by its figures."
         )
-    if choice.passed_over:
-        others = listed([model_name(fit.model) for fit in choice.passed_over])
-        text = (
-            f"The {name} model has the best score (BIC) of those whose tails the largest losses allow. "
-            f"The {others} scored better but failed that test."
-        )
+    text = f"Of the {fitted} fitted, the {choice.tail_size:,} largest losses support "
+    if len(plausible) == 1:
+        text += f"the {name} best by a clear margin, and the study goes by it."
     else:
-        text = (
-            f"The {name} model has the best score (BIC) of the {choice.fitted} fitted, and the largest "
-            "losses do not rule out its tail."
+        text += f"{len(plausible)}. The study goes by the {name}"
+        text += ", whose tail is near the middle of theirs." if len(plausible) > 2 else "."
+    if best is chosen:
+        text += " It also has the best score over all the losses (BIC)."
+    elif best.bic < chosen.bic - _INDISTINCT:
+        fault = "it describes the largest ones less well"
+        if best in plausible:
+            fault = f"its tail is {'heavier' if best.rare_loss > chosen.rare_loss else 'lighter'}"
+        text += (
+            f" The {model_name(best.fit.model)} scores better over all the losses (BIC), but the many "
+            f"small ones rule that score, and {fault}."
         )
-    close = [model_name(each.fit.model) for each in choice.rivals if each.bic_difference < INDISTINCT]
-    if close:
-        text += f" The data cannot tell it from the {listed(close)}."
-    if (index := choice.fit.tail_index) is not None and index <= 1:
-        text += " Its tail is so heavy that it has no finite mean, so it can price limited covers only."
+    if (index := chosen.fit.tail_index) is not None and index <= 1:
+        text += (
+            f" The {name}'s tail is so heavy that it has no finite mean, so it can price limited covers only."
+        )
     return text
 
 
@@ -100,10 +107,15 @@ def about_return_periods(periods: ReturnPeriods, table: Survey) -> str:
             text += f" in {frequency.year}, on a trend of {frequency.annual_growth:+.1%} a year"
             text += f"; the past average is {amount(float(past), 3)}"
         text += "."
-    events = table.events
-    if periods.per_year and events is not None and events.years is not None and events.period is not None:
+    if first.empirical_loss is not None:
+        drawn = ", drawn at that rate with no model," if periods.annual else ""
+        text += (
+            f" The recorded losses themselves{drawn} give {money(first.empirical_loss, unit)} once in "
+            f"{amount(first.years)} {every}."
+        )
+    events, span = table.events, table.span
+    if periods.per_year and events is not None and events.years is not None:
         totals = np.bincount(events.years, events.losses)
-        span = events.period.last - events.period.first + 1
         text += f" In {counted(span, 'year')} on record the worst, {totals.argmax()}, "
         text += f"cost {money(totals.max(), unit)}"
         text += "; longer return periods are extrapolated." if periods.rows[-1].years > span else "."
@@ -135,7 +147,7 @@ def about_disagreement(periods: ReturnPeriods, unit: str | None) -> str:
             text += f"; the highest of all is {spread} the lowest"
         text += "."
     if not all(each.plausible for each in periods.alternatives):
-        text += f" Models that fit the losses less well give {views(plausible=False)}."
+        text += f" Models that fit the largest losses less well give {views(plausible=False)}."
     return f"{text} The intervals take the chosen model as right, and so leave this out."
 
 

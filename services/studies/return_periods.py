@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
 from schemas.annual_models import Frequency, FrequencyProjection
+from schemas.common import Notice
 from schemas.diagnostics import DiagnosticsResult
 from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult, Severity
 from schemas.studies import Alternative, StudyRequest, StudyReturnPeriod
-from services.studies.choice import Choice
+from services.arrays import finite_or_none
+from services.studies.choice import Candidate, Choice
 from services.studies.steps import Done, Steps, result_of
 from services.studies.survey import Survey
+from services.wording import amount
 
 NO_YEARS = (
     "no_years",
     "The table has no years, so it does not tell how often losses occur. "
-    "If it has a column of years or dates, name it in data.columns.year.",
+    "If it has a column of years or dates, name it in `data.columns.year`.",
 )
 # A trend is carried into next year only from a record long enough to tell it from a cycle.
 _YEARS_FOR_TREND = 10
@@ -27,13 +32,45 @@ class ReturnPeriods:
     alternatives: list[Alternative] = field(default_factory=list)
     per_year: bool = True
     annual: AnnualLossesResult | None = None
-    measures: RiskMeasuresResult | None = None
 
 
 def of_event_table(request: StudyRequest, steps: Steps) -> ReturnPeriods:
     asked = AnnualLossesRequest(data=request.data, return_periods=_years(request), seed=request.seed)
     annual = steps.run("annual_losses", asked, AnnualLossesResult)
     return ReturnPeriods(_annual_rows(annual), annual=annual.result) if annual else ReturnPeriods()
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """Reads the return periods off a severity, in the same way for every one."""
+
+    request: StudyRequest
+    table: Survey
+    steps: Steps
+    frequency: Frequency | None
+
+    @property
+    def levels(self) -> list[float]:
+        # Annual totals are fitted without their loss-free years, which lengthen every return period.
+        share = self.table.losses.size / self.table.span if self.table.layout == "annual_totals" else 1.0
+        return [1 - 1 / (each * share) for each in _years(self.request)]
+
+    def single(self, severity: Severity, name: str | None = None) -> Done[RiskMeasuresResult] | None:
+        asked = RiskMeasuresRequest(severity=severity, levels=self.levels)
+        return self.steps.run("risk_measures", asked, RiskMeasuresResult, name=name)
+
+    def annual(self, severity: Severity, name: str | None = None) -> Done[AnnualLossesResult] | None:
+        years, seed = _years(self.request), self.request.seed
+        asked = AnnualLossesRequest(
+            severity=severity, frequency=self.frequency, return_periods=years, seed=seed
+        )
+        return self.steps.run("annual_losses", asked, AnnualLossesResult, name=name)
+
+    def empirical(self, *, annual: bool) -> list[float | None]:
+        if annual:
+            done = self.annual(Severity(data=self.request.data), "empirical_annual_losses")
+            return [row.loss for row in _annual_rows(done)]
+        return [float(np.quantile(self.table.losses, level, method="inverted_cdf")) for level in self.levels]
 
 
 def of_fit(
@@ -44,60 +81,69 @@ def of_fit(
     diagnostics: DiagnosticsResult | None,
     steps: Steps,
 ) -> ReturnPeriods:
-    years = _years(request)
-    # Annual totals are fitted without their loss-free years, which lengthen every return period.
-    share = _share_with_a_loss(table) if table.layout == "annual_totals" else 1.0
-
-    def measure(label: str, name: str | None = None) -> Done[RiskMeasuresResult] | None:
-        levels = [1 - 1 / (each * share) for each in years]
-        asked = RiskMeasuresRequest(severity=Severity(fit_id=fit_id, model=label), levels=levels)
-        return steps.run("risk_measures", asked, RiskMeasuresResult, name=name)
-
-    def compound(label: str, name: str | None = None) -> Done[AnnualLossesResult] | None:
-        asked = AnnualLossesRequest(
-            severity=Severity(fit_id=fit_id, model=label),
-            frequency=_frequency(table, diagnostics),
-            return_periods=years,
-            seed=request.seed,
-        )
-        return steps.run("annual_losses", asked, AnnualLossesResult, name=name)
-
-    measures, annual = measure(choice.fit.label), None
-    if reason := _why_no_frequency(table):
+    years, reason = _years(request), _why_no_frequency(table)
+    read = _Reading(request, table, steps, None if reason else _frequency(table, diagnostics))
+    chosen = Severity(fit_id=fit_id, model=choice.chosen.fit.label)
+    measures, annual = read.single(chosen), None
+    if reason:
         steps.skip("annual_losses", *reason)
     else:
-        annual = compound(choice.fit.label)
+        annual = read.annual(chosen)
     rows = _annual_rows(annual) if annual else _single_rows(measures, years)
+    per_year = annual is not None or table.layout == "annual_totals"
+    record = table.span if per_year else table.losses.size
+    if measures and not annual:
+        steps.pass_on("risk_measures", _of_measures(measures, years[-1], record, per_year=per_year))
+
+    # Capped losses would make any model look too heavy.
+    capped = request.censoring is not None and table.losses.max() >= request.censoring
+    if not capped and (on_record := [row for row in rows if row.years <= record]):
+        for row, loss in zip(on_record, read.empirical(annual=annual is not None), strict=False):
+            row.empirical_loss = loss
+
     alternatives = []
     for rival in choice.rivals if rows else []:
+        severity = Severity(fit_id=fit_id, model=rival.fit.label)
         other: Done[AnnualLossesResult] | Done[RiskMeasuresResult] | None
         if annual:
-            other_rows = _annual_rows(other := compound(rival.fit.label, "alternative"))
+            other_rows = _annual_rows(other := read.annual(severity, "alternative"))
         else:
-            other_rows = _single_rows(other := measure(rival.fit.label, "alternative"), years)
+            other_rows = _single_rows(other := read.single(severity, "alternative"), years)
         if other:
-            alternatives.append(
-                Alternative(
-                    model=rival.fit.model,
-                    bic_difference=rival.bic_difference,
-                    plausible=rival.plausible,
-                    losses=[row.loss for row in other_rows],
-                    analysis_id=other.id,
-                )
-            )
+            alternatives.append(_alternative(rival, choice, other_rows, other.id))
     _add_ranges(rows, [each for each in alternatives if each.plausible])
-    per_year = annual is not None or table.layout == "annual_totals"
-    return ReturnPeriods(rows, alternatives, per_year, result_of(annual), result_of(measures))
+    return ReturnPeriods(rows, alternatives, per_year, result_of(annual))
+
+
+def _of_measures(
+    measures: Done[RiskMeasuresResult], longest: float, record: int, *, per_year: bool
+) -> list[Notice]:
+    """Their own warning of extrapolation speaks of levels, and of losses where these are years."""
+    notices = [notice for notice in measures.warnings if notice.code != "extrapolation"]
+    if longest > record:
+        message = (
+            f"The figures reach once in {amount(longest)} {'years' if per_year else 'losses'}, but the "
+            f"record holds {record:,}. They rest on the model's shape, which the intervals take to be right."
+        )
+        notices.append(Notice(code="extrapolation", message=message))
+    return notices
+
+
+def _alternative(
+    rival: Candidate, choice: Choice, rows: list[StudyReturnPeriod], analysis_id: str
+) -> Alternative:
+    return Alternative(
+        model=rival.fit.model,
+        bic_difference=rival.bic - choice.chosen.bic,
+        tail_aic_difference=finite_or_none(rival.tail_aic - choice.chosen.tail_aic),
+        plausible=rival in choice.plausible,
+        losses=[row.loss for row in rows],
+        analysis_id=analysis_id,
+    )
 
 
 def _years(request: StudyRequest) -> list[float]:
     return sorted(set(request.return_periods))
-
-
-def _share_with_a_loss(table: Survey) -> float:
-    assert table.events is not None
-    assert table.events.period is not None
-    return table.events.losses.size / (table.events.period.last - table.events.period.first + 1)
 
 
 def _why_no_frequency(table: Survey) -> tuple[str, str] | None:
@@ -111,7 +157,7 @@ def _why_no_frequency(table: Survey) -> tuple[str, str] | None:
     if table.fixed_count:
         return "fixed_count", (
             "Every year has the same number of rows, so they are not taken for events that occur at random. "
-            "If they are, use /v1/annual-losses."
+            "If they are, send them to /v1/annual-losses with a `frequency`."
         )
     return None
 
@@ -120,13 +166,12 @@ def _frequency(table: Survey, diagnostics: DiagnosticsResult | None) -> Frequenc
     """A negative binomial comes to a Poisson where the counts vary no more than that."""
     period = table.used.period
     assert period is not None
-    span = period.last - period.first + 1
     trend = diagnostics.trend.frequency if diagnostics and diagnostics.trend else None
-    if trend and trend.reject and span >= _YEARS_FOR_TREND:
+    if trend and trend.reject and table.span >= _YEARS_FOR_TREND:
         return Frequency(
             model="negative_binomial", trend=FrequencyProjection(year=min(period.last + 1, 9999))
         )
-    return Frequency(model="negative_binomial" if span >= _YEARS_FOR_DISPERSION else "poisson")
+    return Frequency(model="negative_binomial" if table.span >= _YEARS_FOR_DISPERSION else "poisson")
 
 
 def _annual_rows(annual: Done[AnnualLossesResult] | None) -> list[StudyReturnPeriod]:

@@ -4,22 +4,31 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from schemas.common import Notice, Request, Result
-from schemas.studies import StudyPart
+from schemas.studies import StudyPart, StudyRequest
 from services.context import Context
 from services.errors import Refusal
+from services.remedies import with_fields
 
 R = TypeVar("R", bound=Result)
 
 # About as many as a full study has; only the progress depends on it.
-_EXPECTED_PARTS = 11
-# Warnings about figures that a study does not quote stay on their part. So do most of those of these kinds.
-_NOT_QUOTED = {"plug_in_quantiles", "no_overdispersion"}
-_SIFTED_BY_THE_CALLER = ("diagnostics", "fit", "forecast_backtest")
+_EXPECTED_PARTS = 12
+# These stay on their part: they concern figures that a study does not quote, or repeat its findings.
+_NOT_PASSED_ON = {
+    "barely_finite_mean",
+    "hurst_off_scale",
+    "infinite_variance",
+    "loss_free_years",
+    "no_overdispersion",
+    "plug_in_quantiles",
+    "recorded_population",
+}
+_SIFTED_BY_THE_CALLER = ("diagnostics", "fit", "risk_measures", "forecast_backtest")
 _SUBJECTS = {
     "diagnostics": "Diagnostics",
     "fit": "Model",
-    "risk_measures": "Single loss",
-    "annual_losses": "Annual loss",
+    "risk_measures": "Return periods",
+    "annual_losses": "Return periods",
     "forecast": "Forecast",
     "credibility_premiums": "Credibility",
 }
@@ -34,6 +43,13 @@ class Done(Generic[R]):
 
 def result_of(done: Done[R] | None) -> R | None:
     return done.result if done else None
+
+
+def _for_a_study(message: str) -> str:
+    """Without the remedies that only the part's own request offers."""
+    return with_fields(
+        message, lambda name: f"`{name}`" if name.partition(".")[0] in StudyRequest.model_fields else None
+    )
 
 
 @dataclass(frozen=True)
@@ -54,15 +70,15 @@ class Steps:
         return Done(analysis_id, schema.model_validate(stored.result), stored.warnings)
 
     def skip(self, kind: str, code: str, message: str, *, name: str | None = None) -> None:
-        reason = Notice(code=code, message=message)
+        reason = Notice(code=code, message=_for_a_study(message))
         self._add(StudyPart(name=name or kind, kind=kind, analysis_id=None, reason=reason))
 
     def pass_on(self, kind: str, warnings: list[Notice]) -> None:
         """Parts repeat one another's warnings in their own words; the first to raise one words it."""
-        known = _NOT_QUOTED | {notice.code for notice in self.context.warnings}
+        known = _NOT_PASSED_ON | {notice.code for notice in self.context.warnings}
         for notice in warnings:
             if notice.code not in known:
-                self.context.warn(notice.code, f"{_SUBJECTS[kind]}: {notice.message}")
+                self.context.warn(notice.code, f"{_SUBJECTS[kind]}: {_for_a_study(notice.message)}")
 
     def _add(self, part: StudyPart) -> None:
         self.parts.append(part)

@@ -1,15 +1,20 @@
 """The face of a study."""
 
+import math
+
 from schemas.common import Notice
 from schemas.credibility import CredibilityRequest, CredibilityResult
 from schemas.data import Cell, Columns, Data
 from schemas.diagnostics import DiagnosticsRequest, DiagnosticsResult
+from schemas.fit_models import ModelFit
 from schemas.fits import FitRequest, FitResult
 from schemas.forecast_backtests import ForecastBacktestRequest, ForecastBacktestResult
 from schemas.forecasts import ForecastRequest, ForecastResult
 from schemas.studies import ChosenModel, Finding, StudyRequest, StudyResult, Topic
 from services.context import Context
 from services.errors import Refusal
+from services.fitting.goodness import AD_CRITICAL
+from services.fitting.recording import recorded_sample
 from services.studies import findings, return_periods
 from services.studies.choice import choose
 from services.studies.return_periods import NO_YEARS, ReturnPeriods
@@ -82,26 +87,44 @@ def _severity(request: StudyRequest, table: Survey, steps: Steps) -> tuple[Chose
         _warn_of_diagnostics(diagnostics, steps)
     truncation = table.truncation.at if table.truncation else None
     if truncation and request.censoring and request.censoring <= truncation:
-        steps.skip("fit", "invalid_request", "censoring must lie above the reporting threshold.")
+        steps.skip(
+            "fit", "invalid_request", "The limit is not above the reporting threshold. Raise `censoring`."
+        )
         return None, ReturnPeriods()
     fit = steps.run(
         "fit", FitRequest(data=request.data, truncation=truncation, censoring=request.censoring), FitResult
     )
     if fit is None:
         return None, ReturnPeriods()
-    choice = choose(fit.result)
-    of_models = [notice for model in fit.result.models for notice in model.warnings]
-    # Without the model's label in front, since the study is about one.
-    own = [Notice(code=each.code, message=each.message.partition(": ")[2]) for each in choice.fit.warnings]
-    steps.pass_on("fit", [*own, *(notice for notice in fit.warnings if notice not in of_models)])
+    choice = choose(fit.result, recorded_sample(table.losses, truncation, request.censoring))
+    model = choice.chosen.fit
+    _warn_of_fit(fit, model, steps)
     chosen = ChosenModel(
-        model=choice.fit.model,
-        parameters=choice.fit.parameters or {},
-        tail_index=choice.fit.tail_index,
+        model=model.model,
+        parameters=model.parameters or {},
+        tail_index=model.tail_index,
         truncation=truncation,
         reason=findings.about_model(choice),
     )
     return chosen, return_periods.of_fit(request, table, fit.id, choice, result_of(diagnostics), steps)
+
+
+def _warn_of_fit(fit: Done[FitResult], model: ModelFit, steps: Steps) -> None:
+    """What concerns the losses or the chosen model. The fit's own `poor_fit` is about its first by BIC."""
+    of_models = [notice for each in fit.result.models for notice in each.warnings]
+    # Without the model's label in front, since the study is about one.
+    notices = [
+        Notice(code=each.code, message=each.message.removeprefix(f"{model.label}: "))
+        for each in model.warnings
+        if each.code != "poor_fit"
+    ]
+    if model.goodness_of_fit and (model.goodness_of_fit.ad or math.inf) > AD_CRITICAL:
+        message = (
+            "Over the whole range of the losses, it departs from them by more than chance explains. Look for "
+            "a reporting threshold, policy limits, rounding or a mix of perils."
+        )
+        notices.append(Notice(code="poor_fit", message=message))
+    steps.pass_on("fit", [*notices, *(notice for notice in fit.warnings if notice not in of_models)])
 
 
 def _warn_of_diagnostics(diagnostics: Done[DiagnosticsResult], steps: Steps) -> None:
@@ -115,10 +138,12 @@ def _warn_of_diagnostics(diagnostics: Done[DiagnosticsResult], steps: Steps) -> 
         "years_differ": result.identical_across_years,
         "dependent_losses": result.independence.serial if result.independence else None,
     }
-    ignored = "The return periods take losses to be alike and independent, and may be too low."
     for code, test in tests.items():
         if test and test.reject:
-            notices.append(Notice(code=code, message=f"{test.reading} {ignored}"))
+            falling = code == "severity_trend" and test.statistic < 0
+            effect = f"and may be too {'high' if falling else 'low'}"
+            message = f"{test.reading} The return periods take losses to be alike and independent, {effect}."
+            notices.append(Notice(code=code, message=message))
     steps.pass_on("diagnostics", notices)
 
 
@@ -147,7 +172,7 @@ def _credibility(table: Survey, steps: Steps) -> str | None:
         return None
     if table.grouped is None:
         message = (
-            "No column sorts the losses into perils or risks. If one does, name it in data.columns.group."
+            "No column sorts the losses into perils or risks. If one does, name it in `data.columns.group`."
         )
         steps.skip(kind, "no_groups", message)
         return None

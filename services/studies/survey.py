@@ -8,6 +8,7 @@ import numpy as np
 
 from schemas.data import Data, DataUsed, Role
 from schemas.studies import StudyRequest
+from services.arrays import Floats
 from services.context import Context
 from services.errors import Refusal
 from services.fitting.recording import recorded_sample, suggested_truncation
@@ -39,6 +40,16 @@ class Survey:
     # The same number of rows every year, as in a table by region and year: they are no random events.
     fixed_count: bool = False
 
+    @property
+    def losses(self) -> Floats:
+        assert self.events is not None
+        return self.events.losses
+
+    @property
+    def span(self) -> int:
+        """The years on record, loss-free ones included; 0 without years."""
+        return self.used.period.last - self.used.period.first + 1 if self.used.period else 0
+
 
 def survey(request: StudyRequest, context: Context) -> Survey:
     data = request.data
@@ -53,7 +64,8 @@ def survey(request: StudyRequest, context: Context) -> Survey:
         raise Refusal(
             "period_loss_table",
             "The table is a catastrophe model's period loss table, and does not say how many periods were "
-            "simulated. Send it to /v1/annual-losses with periods, and one SampleId in data.where.",
+            "simulated. A study cannot take it; an analysis of annual losses can, on a server. Send it to "
+            "/v1/annual-losses with `periods`.",
         )
     used = context.data_used[0]
     counts = np.zeros(0, np.int64)

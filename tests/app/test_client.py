@@ -120,7 +120,9 @@ def test_every_kind_has_a_method(kind):
 
 def test_the_manuals_example_runs_and_its_parts_decode_as_they_validate(server, tmp_path, monkeypatch):
     example = re.search(r"```python\n(.*?)```", (ROOT / "docs/client.md").read_text(), re.DOTALL)[1]
-    (tmp_path / "losses.csv").write_bytes((ROOT / "app/examples/us-disasters.csv").read_bytes())
+    # The first 21 years are the fewest on which every part runs.
+    header, *rows = (ROOT / "app/examples/us-disasters.csv").read_text().splitlines()
+    (tmp_path / "losses.csv").write_text("\n".join([header, *(row for row in rows if row < "2001")]))
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(example.replace("http://127.0.0.1:8000", server.url), names)

@@ -9,6 +9,8 @@ from tests.app.service import eventually, example_analysis, on_sqlite, problem
 from tests.reference import column, data_file
 
 US = {"data": {"dataset_id": "us-disasters"}}
+# Each return period's interval takes time.
+BRIEF = {"return_periods": [10, 200]}
 
 
 def parts(study):
@@ -27,13 +29,21 @@ def finding(study, topic):
     return next(each["text"] for each in study["result"]["findings"] if each["topic"] == topic)
 
 
-def study_of(service, name, **columns):
+def study_of(service, name):
     dataset = service.http.post("/v1/datasets", content=data_file(name).read_bytes()).json()
-    return service.analyse("studies", {"data": {"dataset_id": dataset["id"], "columns": columns}})
+    return service.analyse(
+        "studies",
+        {
+            "data": {
+                "dataset_id": dataset["id"],
+            }
+        }
+        | BRIEF,
+    )
 
 
 def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
-    study = service.analyse("studies", US)
+    study = service.analyse("studies", US | BRIEF)
     result = study["result"]
     assert (result["chosen"]["model"], result["unit"]) == ("burr", "US$ millions, 2016 prices")
     assert not_run(study) == {"credibility_premiums": "no_groups"}
@@ -76,6 +86,12 @@ def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service)
     reported = [row["loss"] for row in study["result"]["return_periods"] if row["years"] in (10, 50)]
     assert reported == pytest.approx(np.quantile(totals, [0.9, 0.98]), rel=0.015)
     assert frequency["year"] == 2017
+    drawn = rng.choice(column("us-disasters.csv", "loss"), counts.sum())
+    totals = np.bincount(np.repeat(np.arange(counts.size), counts), drawn, counts.size)
+    empirical = [row["empirical_loss"] for row in study["result"]["return_periods"]]
+    assert empirical[:2] == pytest.approx(np.quantile(totals, [0.9, 0.96]), rel=0.015)
+    # The record has 37 years.
+    assert empirical[2:] == [None] * 4
 
 
 @on_sqlite
@@ -85,6 +101,14 @@ def test_noaa_s_list_needs_no_further_input(service):
     assert (
         study["result"]["chosen"]["truncation"] == part(service, study, "fit")["result"]["truncation"] == 1000
     )
+    # The Burr has the best BIC and no mean. It overshoots the record's own 10-year loss by 60%.
+    result = study["result"]
+    ten, burr = result["return_periods"][0], result["alternatives"][0]
+    assert (burr["model"], burr["plausible"]) == ("burr", True)
+    assert burr["bic_difference"] < 0
+    assert ten["loss"] == pytest.approx(ten["empirical_loss"], rel=0.1)
+    assert ten["model_range"][1] == burr["losses"][0]
+    assert "The Burr scores better" in finding(study, "model")
     assert "below US$1 billion were not recorded" in finding(study, "data")
     # A peril's loss-free years count: 45 years each, and the collective mean is the total over them.
     premiums = part(service, study, "credibility_premiums")["result"]
@@ -97,17 +121,22 @@ def test_a_short_record_spares_all_but_the_backtest(service):
     study = study_of(service, "danishuni.csv")
     assert study["result"]["chosen"]["truncation"] == 1
     assert set(not_run(study)) == {"forecast_backtest", "credibility_premiums"}
-    assert "21 years" in parts(study)["forecast_backtest"]["reason"]["message"]
+    reason = parts(study)["forecast_backtest"]["reason"]["message"]
+    assert "21 years" in reason
+    assert "`" not in reason + "".join(each["message"] for each in study["warnings"])
 
 
 @on_sqlite
 def test_without_years_the_return_periods_count_losses(service):
-    study = service.analyse("studies", {"data": {"losses": column("us-disasters.csv", "loss").tolist()}})
+    losses = column("us-disasters.csv", "loss")
+    study = service.analyse("studies", {"data": {"losses": losses.tolist()}, "return_periods": [250]})
     result, burr = study["result"], study["result"]["chosen"]["parameters"]
     assert result["return_period_basis"] == "single_loss"
     assert set(not_run(study).values()) == {"no_years"}
     expected = stats.burr12.isf(1 / 250, burr["c"], burr["d"], scale=burr["scale"])
     assert result["return_periods"][-1]["loss"] == pytest.approx(expected)
+    # Of 462 losses, one in 250 leaves room for just one above it.
+    assert result["return_periods"][-1]["empirical_loss"] == np.sort(losses)[-2]
     assert "years" not in finding(study, "return_periods")
 
 
@@ -175,7 +204,9 @@ def test_a_threshold_above_a_loss_is_refused(service):
 @on_sqlite
 def test_a_study_that_is_killed_takes_up_its_parts(launch):
     service = launch().started()
-    study_id = service.begin("studies", US)
+    study_id = service.begin(
+        "studies", {"data": US["data"] | {"period": {"first": 2005, "last": 2016}}} | BRIEF
+    )
     early = eventually(lambda: [each for each in service.everything()[1]["items"] if each["kind"] == "fit"])
     assert service.analysis(study_id)["status"] == "running"
     service.stop(signal.SIGKILL)

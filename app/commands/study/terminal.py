@@ -104,6 +104,9 @@ def _return_periods(result: "StudyResult") -> Table:
     def about(value: float | None) -> str:
         return "too large" if value is None else amount(value, 3)
 
+    def if_any(value: float | None) -> str:
+        return "" if value is None else amount(value, 3)
+
     def span(interval: "Interval | None") -> str:
         if interval is None or interval[0] is None:
             return ""
@@ -115,7 +118,8 @@ def _return_periods(result: "StudyResult") -> Table:
         "Year's total" if annual else "Single loss": [about(row.loss) for row in rows],
         "95% interval": [span(row.interval) for row in rows],
         "Plausible models": [span(row.model_range) for row in rows],
-        "Largest event": [about(row.largest_event) if row.largest_event is not None else "" for row in rows],
+        "Record alone": [if_any(row.empirical_loss) for row in rows],
+        "Largest event": [if_any(row.largest_event) for row in rows],
     }
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -29,6 +29,10 @@ _PARTS = {
     "credibility_premiums": ("Credibility premiums", "Credibility", credibility.describe),
 }
 _LEADING = ("return_periods", "model", "disagreement")
+_EMPIRICAL = (
+    "The recorded losses alone check the model as far as the record reaches. They allow no event above the "
+    "largest seen, and so run low towards that end."
+)
 _GROUPS_SHOWN = 12
 _TONES: tuple[Tone, ...] = (*SERIES_TONES, "muted")
 
@@ -77,11 +81,14 @@ def _return_periods(result: Record) -> Table:
         Column("Year's total" if _is_annual(result) else "Single loss", "loss", "amount", missing=beyond),
         interval("95% interval", "interval"),
         replace(interval("Range of plausible models", "model_range"), missing=beyond),
+        Column("Recorded losses alone", "empirical_loss", "amount", optional=True),
         Column("Largest event", "largest_event", "amount", optional=True, missing=beyond),
         interval("Its 95% interval", "largest_event_interval"),
     ]
     unit = f" ({result['unit']})" if result["unit"] else ""
-    return Table(f"Loss by return period{unit}", result["return_periods"], columns)
+    rows = result["return_periods"]
+    note = _EMPIRICAL if any(row["empirical_loss"] is not None for row in rows) else ""
+    return Table(f"Loss by return period{unit}", rows, columns, note)
 
 
 def _axes(analysis: Analysis) -> tuple[Axis, Axis]:
@@ -101,6 +108,7 @@ def _curve(analysis: Analysis) -> Chart:
         Mark("line", years, pluck(rows, "loss"), "Year's total" if _is_annual(analysis.result) else "Loss"),
         band(years, pluck(rows, "interval"), "95% interval"),
         Mark("dashes", years, pluck(rows, "largest_event"), "Largest event", "second"),
+        Mark("points", years, pluck(rows, "empirical_loss"), "Recorded losses alone", "data"),
     ]
     note = "The band shows what the data leave uncertain, if the model is right."
     note = note if any(pluck(rows, "interval")) else ""
@@ -112,8 +120,8 @@ def _views(result: Record) -> list[Record]:
     if not result["alternatives"]:
         return []
     losses = pluck(result["return_periods"], "loss")
-    chosen = {"model": result["chosen"]["model"], "bic_difference": 0, "plausible": True, "losses": losses}
-    return [chosen, *result["alternatives"]]
+    chosen = {"model": result["chosen"]["model"], "plausible": True, "losses": losses}
+    return [chosen | {"bic_difference": 0, "tail_aic_difference": 0}, *result["alternatives"]]
 
 
 def _rivals_chart(analysis: Analysis) -> Chart:
@@ -123,7 +131,7 @@ def _rivals_chart(analysis: Analysis) -> Chart:
         for view, tone in zip(views, _TONES, strict=False)
     ]
     note = "The heavy line is the chosen model. The spread is what the choice of model leaves uncertain."
-    note += "" if all(pluck(views, "plausible")) else " * Fits the losses too poorly to count as plausible."
+    note += "" if all(pluck(views, "plausible")) else " * Fits the largest losses too poorly to be plausible."
     return Chart("alternatives", "What other models say", *_axes(analysis), marks, note)
 
 
@@ -146,11 +154,13 @@ def _rivals_table(result: Record) -> Table:
 
     columns = [
         Column("Model", lambda view: title(view["model"])),
-        Column("BIC behind", "bic_difference", "score"),
+        Column("Score, all losses", "bic_difference", "score"),
+        Column("Score, largest losses", "tail_aic_difference", "score"),
         Column("Plausible", "plausible", "yes_no"),
         *map(column, range(len(rows))),
     ]
-    return Table("Return periods by model", _views(result), columns, "The first is the chosen model.")
+    note = "The first is the chosen model. The scores, BIC and AIC, are set against its own; lower is better."
+    return Table("Return periods by model", _views(result), columns, note)
 
 
 def _part_title(part: Record) -> str:
