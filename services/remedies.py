@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 
 # Users' names and values are quoted in messages, and stay as they are.
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
-_FIELD = re.compile(rf"{_QUOTED}|`([^`]+)`")
+QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
+_FIELD = re.compile(rf"{QUOTED}|`([^`]+)`")
 _SENTENCE_END, _ALTERNATIVE = ". ", ", or "
 
 
@@ -28,6 +28,6 @@ def with_fields(message: str, name_of: Callable[[str], str | None]) -> str:
 
 
 def _split(text: str, mark: str) -> list[str]:
-    cuts = [found for found in re.finditer(rf"{_QUOTED}|({re.escape(mark)})", text) if found[1]]
+    cuts = [found for found in re.finditer(rf"{QUOTED}|({re.escape(mark)})", text) if found[1]]
     starts, ends = [0, *(cut.end() for cut in cuts)], [*(cut.start() for cut in cuts), len(text)]
     return [text[start:end] for start, end in zip(starts, ends, strict=True)]

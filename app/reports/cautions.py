@@ -7,6 +7,7 @@ from typing import get_args
 from app.reports.description import Caution, Record
 from app.reports.wording import title
 from schemas.distributions import ModelName
+from services.remedies import QUOTED
 
 # A code that is not here reads well enough as it is, such as `small_sample`.
 HEADLINES = {
@@ -73,8 +74,7 @@ HEADLINES = {
     "zero_bound": "Some bounds are zero",
 }
 
-_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
-_NULL = re.compile(rf"{_QUOTED}|\b(is|are) null\b")
+_NULL = re.compile(rf"{QUOTED}|\b(is|are) null\b")
 
 
 def pieces(message: str, labels: Iterable[str] = ()) -> Iterator[tuple[str, bool]]:
@@ -84,7 +84,7 @@ def pieces(message: str, labels: Iterable[str] = ()) -> Iterator[tuple[str, bool
     """
     own = [re.escape(label) for label in labels if "`" in label]
     start = 0
-    for found in re.finditer("|".join([_QUOTED, *own, r"`([\w.\[\]]+)`"]), message):
+    for found in re.finditer("|".join([QUOTED, *own, r"`([\w.\[\]]+)`"]), message):
         if found[1]:
             yield from ((message[start : found.start()], False), (found[1], True))
             start = found.end()

@@ -172,7 +172,10 @@ def _not_run(result: Record) -> Table:
     for part in result["parts"]:
         if part["reason"]:
             reasons.setdefault(part["reason"]["message"], []).append(_part_title(part))
-    columns = [Column("Part", lambda row: "; ".join(row[1])), Column("Why", lambda row: row[0])]
+    columns = [
+        Column("Part", lambda row: "; ".join(row[1])),
+        Column("Why", lambda row: row[0], messages=True),
+    ]
     return Table("What could not be done", list(reasons.items()), columns)
 
 
