@@ -37,6 +37,9 @@ class Parameter:
                 return value
 
     def check(self, value: Value, model: str) -> None:
+        # A search makes thousands of families, one at a time.
+        if isinstance(value, float) and self.lower < value < self.upper:
+            return
         values = np.asarray(value, dtype=float)
         valid = ((values > self.lower) & (values < self.upper)) | (values == self.allowed_bound)
         if not valid.all():
