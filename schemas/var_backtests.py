@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import DEFAULT_SEED, Level, Request, Result, Seed
+from schemas.common import DEFAULT_SEED, Level, Notice, Request, Result, Seed
 
 MAX_OBSERVATIONS = 1_000_000
 
@@ -60,7 +60,7 @@ class CoverageTest(Result):
     it is null beyond 5,000 observations."""
     exact_reject: bool | None = None
     """Whether `exact_p_value` is below `significance`."""
-    reason: str | None = None
+    reason: Notice | None = None
     """Why a field is null."""
 
 

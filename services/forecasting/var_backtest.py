@@ -44,10 +44,9 @@ def compute(request: VarBacktestRequest, inputs: Bools, context: Context) -> Var
         )
     for name, test in result.tests:
         subject = f"The test of {_SUBJECTS[name]}"
-        if test.statistic is None:
-            context.warn("undefined_test", f"{subject} could not be made. {test.reason}")
-        elif test.exact_reject is None:
-            context.warn("no_exact_p_value", f"{subject} has only its chi-square p-value. {test.reason}")
+        if test.reason:
+            lack = "could not be made" if test.statistic is None else "has only its chi-square p-value"
+            context.warn(test.reason.code, f"{subject} {lack}. {test.reason.message}")
         elif test.exact_reject != test.reject:
             context.warn(
                 "p_values_disagree",

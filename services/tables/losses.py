@@ -114,7 +114,7 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
             "Reduce `data.scale`.",
         )
     _warn_left_out(selection, context, empty, "empty")
-    _warn_unrecorded_years(selection, period, context)
+    warn_of_unrecorded_years(selection, period, context)
     return [AnnualSeries(years, row) for row in totals.reshape(-1, len(years))]
 
 
@@ -127,7 +127,7 @@ def _warn_left_out(selection: Selection, context: Context, left_out: Bools, kind
         )
 
 
-def _warn_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
+def warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
     """Years beyond the table, filtered out, or up to a mistyped one would pass for a long calm."""
     every_year = years_of(written(selection.frame, selection.columns["year"]))
     recorded = np.unique(every_year[every_year != NO_YEAR])

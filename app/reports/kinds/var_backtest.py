@@ -52,13 +52,17 @@ def _rejects(test: Record) -> bool | None:
     return rejects
 
 
+def _why(test: Record) -> str | None:
+    return str(test["reason"]["message"]) if test["reason"] else None
+
+
 def _tests(analysis: Analysis, tests: list[Record]) -> Table:
     columns = [
         Column("Test", "name"),
-        Column("Statistic", lambda test: Cell(test["statistic"], "amount", test["reason"])),
-        Column("Chi-square p-value", lambda test: Cell(test["p_value"], "p_value", test["reason"])),
-        Column("Exact p-value", lambda test: Cell(test["exact_p_value"], "p_value", test["reason"])),
-        Column("Rejects", lambda test: Cell(_rejects(test), "yes_no", test["reason"])),
+        Column("Statistic", lambda test: Cell(test["statistic"], "amount", _why(test))),
+        Column("Chi-square p-value", lambda test: Cell(test["p_value"], "p_value", _why(test))),
+        Column("Exact p-value", lambda test: Cell(test["exact_p_value"], "p_value", _why(test))),
+        Column("Rejects", lambda test: Cell(_rejects(test), "yes_no", _why(test))),
     ]
     note = f"A test rejects below {analysis.request['significance']:g}, by its exact p-value if it has one."
     return Table("Coverage tests", tests, columns, note)

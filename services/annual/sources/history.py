@@ -10,7 +10,7 @@ from services.annual.programmes import ListedYears
 from services.arrays import Ints
 from services.context import Context
 from services.tables import event_losses, select
-from services.tables.losses import _warn_unrecorded_years
+from services.tables.losses import warn_of_unrecorded_years
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,6 @@ def history_of(severity: Severity, context: Context) -> History | None:
     if found.years is None or found.period is None:
         return None
     has_gaps = any(notice.code == "empty_losses" for notice in aside.warnings)
-    _warn_unrecorded_years(select(data, aside, ["loss", "year"]), found.period, context)
+    warn_of_unrecorded_years(select(data, aside, ["loss", "year"]), found.period, context)
     calendar = np.arange(found.period.first, found.period.last + 1)
     return History(calendar, ListedYears(found.years - calendar[0], found.losses, calendar.size), has_gaps)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from schemas.common import Notice
 from schemas.var_backtests import CoverageTest, CoverageTests, TrafficLight, VarBacktestResult
 from services.arrays import Bools
 from services.forecasting.scoring import ratios
@@ -13,6 +14,14 @@ EXACT_UP_TO = 5_000
 # With fewer expected exceedances the chi-square law is a poor guide. (1 − level is not exact.)
 FEW_EXPECTED = 5 - 1e-9
 _YELLOW, _RED = 0.95, 0.9999
+_TOO_LONG = Notice(
+    code="no_exact_p_value",
+    message=f"The exact p-value is worked out for up to {EXACT_UP_TO:,} observations.",
+)
+_NO_WAIT = Notice(
+    code="undefined_test", message="There is no exceedance, so there is no wait for one to test."
+)
+_NO_NEIGHBOUR = Notice(code="undefined_test", message="One observation has no neighbour to depend on.")
 
 
 def traffic_light(count: int, size: int, level: float) -> TrafficLight:
@@ -32,7 +41,6 @@ def backtest_bound(exceeded: Bools, level: float, significance: float, seed: int
 
     def test(statistic: float, freedom: int, exact: float | None) -> CoverageTest:
         p_value = float(special.chdtrc(freedom, statistic))
-        too_long = f"The exact p-value is worked out for up to {EXACT_UP_TO:,} observations."
         return CoverageTest(
             statistic=statistic,
             degrees_of_freedom=freedom,
@@ -40,18 +48,18 @@ def backtest_bound(exceeded: Bools, level: float, significance: float, seed: int
             reject=p_value < significance,
             exact_p_value=exact,
             exact_reject=None if exact is None else exact < significance,
-            reason=too_long if exact is None else None,
+            reason=_TOO_LONG if exact is None else None,
         )
 
     frequency = float(ratios.pof(count, size, level))
-    tuff = tbfi = CoverageTest(reason="There is no exceedance, so there is no wait for one to test.")
+    tuff = tbfi = CoverageTest(reason=_NO_WAIT)
     if count:
         waits = ratios.pof(1, np.diff(positions, prepend=0), level)
         first, total = float(waits[0]), float(waits.sum())
         tuff = test(first, 1, ratios.exact_tuff(first, size, level))
         tbfi = test(total, count, ratios.simulated_tbfi(total, size, count, level, seed) if short else None)
 
-    independence = both = CoverageTest(reason="One observation has no neighbour to depend on.")
+    independence = both = CoverageTest(reason=_NO_NEIGHBOUR)
     if size > 1:
         runs = count - int(np.sum(exceeded[1:] & exceeded[:-1]))
         clustering = float(ratios.independence(size, count, runs, int(exceeded[0]), int(exceeded[-1])))

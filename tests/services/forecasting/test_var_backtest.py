@@ -30,7 +30,7 @@ def test_table_7_of_the_paper():
     )
     assert result.tests.tuff.statistic is result.tests.tbfi.p_value is None
     assert result.tests.independence.statistic == 0
-    assert "no exceedance" in result.tests.tuff.reason
+    assert "no exceedance" in result.tests.tuff.reason.message
     assert {"undefined_test", "few_expected_exceedances"} <= codes
 
 
