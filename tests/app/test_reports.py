@@ -58,7 +58,8 @@ def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     assert all(finding in text for finding in said.values())
     order = [said["return_periods"], said["model"], "Before you rely on this", said["data"], "Provenance"]
     assert order == sorted(order, key=text.index)
-    assert all(part["analysis_id"] or part["reason"]["message"] in text for part in result["parts"])
+    reasons = [part["reason"]["message"] for part in result["parts"] if not part["analysis_id"]]
+    assert all(piece.strip() in text for reason in reasons for piece in reason.split("`"))
     charts = {chart["name"] for chart in fetch(service, study, "charts").json()["items"]}
     assert {"return-periods", "alternatives", "survival", "qq", "mean-excess", "fan", "backtest"} <= charts
     book = sheets(fetch(service, study, "export.xlsx").content)
