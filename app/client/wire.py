@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from app.client.outcomes import Analysis
 from schemas.datasets import Dataset
 
 M = TypeVar("M", bound=BaseModel)
@@ -39,6 +40,8 @@ def plain(value: Any) -> Any:
             return getattr(value, method)()
     if isinstance(value, range):
         return list(value)
+    if isinstance(value, Analysis):
+        raise TypeError('A request names an analysis by its id, as in severity={"fit_id": fit.id}.')
     raise TypeError(f"A {type(value).__name__} cannot be sent as JSON. Give lists, dicts, text and numbers.")
 
 

@@ -67,11 +67,12 @@ def about_model(choice: Choice) -> str:
             f"No model describes the largest losses. The {name} has the best score (BIC) of the "
             f"{fitted} fitted and is used for want of a better: do not set capital by its figures."
         )
-    text = f"Of the {fitted} fitted, the {choice.tail_size:,} largest losses support "
+    largest = f"the {choice.tail_size:,} largest losses"
     if len(plausible) == 1:
-        text += f"the {name} best by a clear margin, and the study goes by it."
+        text = f"Of the {fitted} fitted, the {name} describes {largest} best, and the study goes by it."
     else:
-        text += f"{len(plausible)}. The study goes by the {name}"
+        text = f"Of the {fitted} fitted, {len(plausible)} are plausible for {largest}. "
+        text += f"The study goes by the {name}"
         text += ", whose tail is near the middle of theirs." if len(plausible) > 2 else "."
     if best is chosen:
         text += " It also has the best score over all the losses (BIC)."
@@ -168,7 +169,7 @@ def about_forecast(
     coverage = next(each for each in tested[0].coverage if each.level == 0.9)
     return (
         f"{text} Made afresh for each of the last {counted(coverage.observations, 'year')}, the 1-in-10 "
-        f"bound was exceeded in {coverage.exceedances}, where chance alone would give "
+        f"bound was exceeded in {coverage.exceedances or 'none'}, where chance alone would give "
         f"{amount(coverage.observations / 10, 2)}."
     )
 

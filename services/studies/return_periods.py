@@ -6,7 +6,6 @@ import numpy as np
 
 from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
 from schemas.annual_models import Frequency, FrequencyProjection
-from schemas.common import Notice
 from schemas.diagnostics import DiagnosticsResult
 from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult, Severity
 from schemas.studies import Alternative, StudyRequest, StudyReturnPeriod
@@ -93,7 +92,7 @@ def of_fit(
     per_year = annual is not None or table.layout == "annual_totals"
     record = table.span if per_year else table.losses.size
     if measures and not annual:
-        steps.pass_on("risk_measures", _of_measures(measures, years[-1], record, per_year=per_year))
+        steps.pass_on("risk_measures", measures.warnings)
 
     # Capped losses would make any model look too heavy.
     capped = request.censoring is not None and table.losses.max() >= request.censoring
@@ -112,21 +111,24 @@ def of_fit(
         if other:
             alternatives.append(_alternative(rival, choice, other_rows, other.id))
     _add_ranges(rows, [each for each in alternatives if each.plausible])
-    return ReturnPeriods(rows, alternatives, per_year, result_of(annual))
+    periods = ReturnPeriods(rows, alternatives, per_year, result_of(annual))
+    _warn_of_reach(periods, table, steps)
+    return periods
 
 
-def _of_measures(
-    measures: Done[RiskMeasuresResult], longest: float, record: int, *, per_year: bool
-) -> list[Notice]:
-    """Their own warning of extrapolation speaks of levels, and of losses where these are years."""
-    notices = [notice for notice in measures.warnings if notice.code != "extrapolation"]
-    if longest > record:
-        message = (
-            f"The figures reach once in {amount(longest)} {'years' if per_year else 'losses'}, but the "
-            f"record holds {record:,}. They rest on the model's shape, which the intervals take to be right."
+def _warn_of_reach(periods: ReturnPeriods, table: Survey, steps: Steps) -> None:
+    """In place of the parts' own, which count levels that a study does not quote."""
+    record, every = (float(table.span), "years") if periods.per_year else (table.losses.size, "losses")
+    holds = amount(record, 12)
+    if frequency := periods.annual and periods.annual.frequency:
+        record = table.losses.size / frequency.mean
+        holds = f"as many losses as this frequency brings in {amount(record, 3)}"
+    if periods.rows and (longest := periods.rows[-1].years) > record:
+        steps.context.warn(
+            "extrapolation",
+            f"The return periods reach {amount(longest)} {every}, but the record holds only {holds}. Beyond "
+            "that they rest on the model's shape, which the intervals take to be right.",
         )
-        notices.append(Notice(code="extrapolation", message=message))
-    return notices
 
 
 def _alternative(

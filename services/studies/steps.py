@@ -13,11 +13,13 @@ R = TypeVar("R", bound=Result)
 
 # About as many as a full study has; only the progress depends on it.
 _EXPECTED_PARTS = 12
-# These stay on their part: they concern figures that a study does not quote, or repeat its findings.
+# These stay on their part: they concern figures that a study does not quote, or it says so itself.
 _NOT_PASSED_ON = {
     "barely_finite_mean",
+    "extrapolation",
     "hurst_off_scale",
     "infinite_variance",
+    "loss_free_quantile",
     "loss_free_years",
     "no_overdispersion",
     "plug_in_quantiles",

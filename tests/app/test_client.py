@@ -182,6 +182,8 @@ def test_errors_carry_the_problem(client):
     with pytest.raises(ApiError, match="in_use") as caught:
         client.delete_dataset(dataset)
     assert caught.value.dependents == [fit.id]
+    with pytest.raises(TypeError, match="fit_id"):
+        client.risk_measures(severity=fit)
     client.delete_analysis(fit)
     with pytest.raises(ApiError, match="analysis_not_found"):
         client.delete_analysis(fit)

@@ -92,6 +92,9 @@ def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service)
     assert empirical[:2] == pytest.approx(np.quantile(totals, [0.9, 0.96]), rel=0.015)
     # The record has 37 years.
     assert empirical[2:] == [None] * 4
+    reach = next(each["message"] for each in study["warnings"] if each["code"] == "extrapolation")
+    assert "reach 250 years" in reach
+    assert f"brings in {462 / frequency['mean']:.3g}." in reach
 
 
 @on_sqlite
@@ -137,6 +140,7 @@ def test_without_years_the_return_periods_count_losses(service):
     assert result["return_periods"][-1]["loss"] == pytest.approx(expected)
     # Of 462 losses, one in 250 leaves room for just one above it.
     assert result["return_periods"][-1]["empirical_loss"] == np.sort(losses)[-2]
+    assert "extrapolation" not in [each["code"] for each in study["warnings"]]
     assert "years" not in finding(study, "return_periods")
 
 

@@ -29,10 +29,8 @@ _PARTS = {
     "credibility_premiums": ("Credibility premiums", "Credibility", credibility.describe),
 }
 _LEADING = ("return_periods", "model", "disagreement")
-_EMPIRICAL = (
-    "The recorded losses alone check the model as far as the record reaches. They allow no event above the "
-    "largest seen, and so run low towards that end."
-)
+_EMPIRICAL = "The recorded losses alone allow no event above the largest seen, and so run low in the tail."
+_TOO_LONG = "Longer than the record."
 _GROUPS_SHOWN = 12
 _TONES: tuple[Tone, ...] = (*SERIES_TONES, "muted")
 
@@ -81,7 +79,7 @@ def _return_periods(result: Record) -> Table:
         Column("Year's total" if _is_annual(result) else "Single loss", "loss", "amount", missing=beyond),
         interval("95% interval", "interval"),
         replace(interval("Range of plausible models", "model_range"), missing=beyond),
-        Column("Recorded losses alone", "empirical_loss", "amount", optional=True),
+        Column("Recorded losses alone", "empirical_loss", "amount", optional=True, missing=_TOO_LONG),
         Column("Largest event", "largest_event", "amount", optional=True, missing=beyond),
         interval("Its 95% interval", "largest_event_interval"),
     ]
