@@ -63,7 +63,7 @@ def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     charts = {chart["name"] for chart in fetch(service, study, "charts").json()["items"]}
     assert {"return-periods", "alternatives", "survival", "qq", "mean-excess", "fan", "backtest"} <= charts
     book = sheets(fetch(service, study, "export.xlsx").content)
-    losses = [row[1] for row in list(book.values())[2][3:]]
+    losses = [row[1] for row in list(book.values())[2][3:9]]
     assert losses == pytest.approx([row["loss"] for row in result["return_periods"]], rel=1e-15)
     assert {"Data", "Fit", "Loss", "Year", "Forecast", "Backtest"} <= {name.split()[0] for name in book}
     assert "csv; header row 1" in text

@@ -70,7 +70,7 @@ def period_table(data: Data, periods: int, samples: int | None, context: Context
         raise Refusal(
             "invalid_sample",
             f"samples needs a column SampleId whose values run from 1 to {samples:,}. Correct samples, or "
-            'leave out the means and other statistics with {"SampleId": {"min": 1}} in data.where.',
+            'leave out the means and other statistics with {"SampleId": {"min": 1}} in `data.where`.',
         )
     return ListedYears(years + periods * (ids.astype(np.int64) - 1), losses, periods * samples)
 
@@ -86,7 +86,7 @@ def _cells(selection: Selection, name: str) -> pl.Series:
 
 def _complete(selection: Selection, role: Role) -> Floats:
     values = selection.amounts(role)
-    remedy = "Correct it, or leave the row out with data.where"
+    remedy = "Correct it, or leave the row out with `data.where`"
     selection.refuse_any(np.isnan(values), role, f"missing_{role}", f"gives its event no {role}. {remedy}")
     selection.refuse_any(values > GREATEST_AMOUNT, role, "out_of_range", f"is above 1e100. {remedy}")
     return values
@@ -102,7 +102,7 @@ def _refuse_versions(selection: Selection, kinds: tuple[tuple[str, ...], ...]) -
             raise Refusal(
                 "mixed_summaries" if "summaryid" in spellings else "mixed_samples",
                 f"Column {shown(name)} has the values {listed(values.to_list(), 10)}, each of which lists "
-                f"the events anew, so they cannot be added up. Choose one with data.where.{samples}",
+                f"the events anew, so they cannot be added up. Choose one with `data.where`.{samples}",
             )
         if spellings == _SAMPLE and (as_numbers(values) < -1).any():
             raise Refusal(
@@ -116,7 +116,9 @@ def _periods(selection: Selection, periods: int) -> Ints:
     given = selection.data.columns.year
     name = given and find_column(selection.frame, given, "data.columns.year")
     if not (name := name or _named(selection, ("period", "periodno", "periodid", "year"))):
-        raise Refusal("missing_column", "No column is called Period or Year. Name one in data.columns.year.")
+        raise Refusal(
+            "missing_column", "No column is called Period or Year. Name one in `data.columns.year`."
+        )
     cells = _cells(selection, name)
     numbers = as_numbers(cells.dt.year() if cells.dtype == pl.Date else cells).to_numpy()
     if (faulty := ~((np.abs(numbers) < 1e15) & (numbers == np.floor(numbers)))).any():
@@ -124,7 +126,7 @@ def _periods(selection: Selection, periods: int) -> Ints:
         raise Refusal(
             "invalid_period",
             f"The cell {shown(as_text(cells)[row] or '')} at row {selection.row_number(row)}, column "
-            f"{shown(name)} is no period's number. Correct it, or name another column in data.columns.year.",
+            f"{shown(name)} is no period's number. Correct it, or name another in `data.columns.year`.",
         )
     if np.ptp(numbers) >= periods:
         raise Refusal(
