@@ -29,6 +29,7 @@ HEADLINES = {
     "few_years": "The record is short",
     "frequency_trend": "The number of events is changing",
     "gpd_not_fitted": "No tail could be fitted to the past errors",
+    "group_above_total": "A group's bound is above the total's",
     "heavy_tail": "The losses have a heavy tail",
     "infinite_mean": "The tail may be too heavy for an average to exist",
     "infinite_variance": "The tail is too heavy for a variance to exist",

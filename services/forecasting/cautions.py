@@ -1,17 +1,19 @@
 """What a user should know about a window of history, the model calibrated on it, and its bounds."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from schemas.forecasts import ForecastSettings
+from schemas.forecasts import ForecastSettings, GroupForecast, SeriesForecast
 from services.arrays import Floats
 from services.context import Context
 from services.forecasting.models.two_factor import Calibration, TwoFactor
 from services.forecasting.square_root.likelihood import FASTEST, SLOWEST, is_constant
 from services.forecasting.square_root.profile import Ends
 from services.forecasting.transforms import History
+from services.tables.wording import shown
 from services.wording import amount, counted, listed
 
 _FAR_BEYOND_RECORD = 100
@@ -195,6 +197,21 @@ def warn_of_bounds(bounds: Floats, largest_loss: float, has_older_years: bool, c
             f"A bound is over {_FAR_BEYOND_RECORD} times the worst year on record. The years used say too "
             "little about that level and horizon, and no limit on exposure is assumed. "
             f"{_more_years(has_older_years)}",
+        )
+
+
+def warn_of_groups_above(total: SeriesForecast, groups: Sequence[GroupForecast], context: Context) -> None:
+    """No group's loss exceeds the total, so neither can its true quantile."""
+
+    def bounds(series: SeriesForecast) -> Floats:
+        return np.array([[bound.loss for bound in year.bounds] for year in series.forecasts], dtype=float)
+
+    if above := [shown(each.group) for each in groups if (bounds(each) > bounds(total)).any()]:
+        context.warn(
+            "group_above_total",
+            f"Some bounds for {listed(above)} lie above those for the total, which no real loss can. Each "
+            "series is forecast on its own: either the group's bound is too high, or the total's is too low "
+            "because steadier groups hide that tail.",
         )
 
 

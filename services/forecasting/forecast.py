@@ -74,12 +74,10 @@ def compute(request: ForecastRequest, inputs: Inputs, context: Context) -> Forec
         found = inputs.each(partial(_from_data, request), context)
     else:
         found = {None: _from_parameters(request, *inputs, context)}
+    groups = [GroupForecast(**dict(one), group=name) for name, one in found.items() if name is not None]
+    cautions.warn_of_groups_above(found[None], groups, context)
     return ForecastResult(
-        **dict(found[None]),
-        model=model,
-        transform=request.transform,
-        bound=request.bound,
-        groups=[GroupForecast(**dict(one), group=name) for name, one in found.items() if name is not None],
+        **dict(found[None]), model=model, transform=request.transform, bound=request.bound, groups=groups
     )
 
 

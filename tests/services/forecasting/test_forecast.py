@@ -363,3 +363,18 @@ def test_any_series_is_refused_or_gives_a_forecast_that_repeats(losses, transfor
         return
     again, _ = run(parameters=result.parameters.model_dump(), **options)
     np.testing.assert_array_equal(quantiles(again), quantiles(result))
+
+
+def test_a_group_whose_bound_passes_the_total_is_named():
+    rng = np.random.default_rng(1)
+
+    def codes(spread):
+        rows = [
+            {"year": year, "peril": peril, "loss": rng.lognormal(mean, sd)}
+            for year in range(2000, 2020)
+            for peril, mean, sd in (("hail", 5, 0.1), ("wind", 2, spread))
+        ]
+        return run(data={"rows": rows, "columns": {"group": "peril"}}, horizons=[1], paths=1000)[1]
+
+    assert "group_above_total" in codes(3)
+    assert "group_above_total" not in codes(0.1)
