@@ -8,7 +8,7 @@ from services.context import Context
 from services.credibility.panel import Panel
 from services.credibility.units import out_of_range
 from services.errors import Refusal
-from services.tables.wording import listed
+from services.tables.wording import shown_list
 from services.wording import counted
 
 # A relative difference this small comes from rounding, as in 0.3 / 3 against 0.1.
@@ -24,7 +24,7 @@ def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> 
     counts = panel.risks.counts()
     observed = [panel.labels[risk] for risk in np.flatnonzero(counts)[:2]]
     if len(observed) < 2:
-        found = f"only {listed(observed)} has any" if observed else "none has any"
+        found = f"only {shown_list(observed)} has any" if observed else "none has any"
         raise Refusal(
             "too_few_risks",
             f"Credibility needs at least two risks with observations, and {found}. "
@@ -40,7 +40,7 @@ def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> 
     if unobserved := [panel.labels[risk] for risk in np.flatnonzero(counts == 0)]:
         context.warn(
             "unobserved_risks",
-            f"There is no observation for {counted(len(unobserved), 'risk')}: {listed(unobserved, 10)}. "
+            f"There is no observation for {counted(len(unobserved), 'risk')}: {shown_list(unobserved, 10)}. "
             "Such a risk has no mean and no credibility, and pays the premium of the collective, or of its "
             "group.",
         )
@@ -112,7 +112,7 @@ def _check_times(request: CredibilityRequest, panel: Panel, times: Floats, count
         raise Refusal(
             "too_few_periods",
             "Blending level and slope apart needs two periods for every risk, and there is one for "
-            f"{listed(flat, 10)}. Set `credibility_matrix` to `full`.",
+            f"{shown_list(flat, 10)}. Set `credibility_matrix` to `full`.",
         )
 
 
@@ -121,7 +121,8 @@ def _check_next_weights(next_weights: dict[str, float], labels: list[str], conte
     if unknown := [label for label in next_weights if label not in known]:
         raise Refusal(
             "unknown_risk",
-            f"An exposure is given for {listed(unknown, 10)}, but the risks are {listed(labels, 10)}. "
+            f"An exposure is given for {shown_list(unknown, 10)}, but the risks are "
+            f"{shown_list(labels, 10)}. "
             "To price a new risk, give it a row with an empty observation. Otherwise correct "
             "`next_weights`.",
         )
@@ -129,6 +130,7 @@ def _check_next_weights(next_weights: dict[str, float], labels: list[str], conte
         context.warn(
             "missing_next_weights",
             f"No exposure in the period priced was given for {counted(len(missing), 'risk')}: "
-            f"{listed(missing, 10)}. Such a risk has no total premium, and is not part of the sum. Add it to "
+            f"{shown_list(missing, 10)}. Such a risk has no total premium, and is not part of the sum. "
+            "Add it to "
             "`next_weights`.",
         )

@@ -12,7 +12,7 @@ from services.credibility.checks import check_panel
 from services.credibility.models import Pricing, price
 from services.credibility.panel import Panel, read_panel
 from services.credibility.units import Units, out_of_range
-from services.tables.wording import listed
+from services.tables.wording import shown_list
 from services.wording import counted
 
 
@@ -138,5 +138,6 @@ def _caution(result: CredibilityResult, context: Context) -> None:
         context.warn(
             "negative_premium",
             f"The trend takes the premium below 0 for {counted(len(negative), 'risk')}: "
-            f"{listed(negative, 10)}. A straight line does not suit them. Set `model` to `buhlmann_straub`.",
+            f"{shown_list(negative, 10)}. A straight line does not suit them. "
+            "Set `model` to `buhlmann_straub`.",
         )

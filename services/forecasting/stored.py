@@ -25,7 +25,7 @@ from services.forecasting.bounds.predictive import predict
 from services.forecasting.models.two_factor import TwoFactor
 from services.forecasting.rolling import INDEPENDENT
 from services.forecasting.transforms import Scale
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 _SCALE_FIELDS = {"loss_free_probability", "cumulative_loss"}
 
@@ -80,7 +80,7 @@ def _group(stored: ForecastResult, name: str) -> SeriesForecast:
     for series in stored.groups:
         if series.group == name:
             return series
-    known = listed([series.group for series in stored.groups]) or "none"
+    known = shown_list([series.group for series in stored.groups]) or "none"
     raise Refusal("unknown_group", f"The forecast has no group {shown(name)}. Its groups are: {known}.")
 
 

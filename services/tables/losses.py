@@ -14,7 +14,7 @@ from services.tables.cells import folded
 from services.tables.selection import Selection, select
 from services.tables.selection.years import NO_YEAR, years_of
 from services.tables.table import written
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 _LONG_GAP = 10
 MAX_GROUPS = 1000
@@ -103,7 +103,7 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
         unknown,
         "loss",
         "unknown_annual_loss",
-        f"leaves a year with no known loss ({listed(np.unique(selection.years[unknown]).tolist(), 10)}). "
+        f"leaves a year with no known loss ({shown_list(np.unique(selection.years[unknown]).tolist(), 10)}). "
         "Fill it in, or narrow `data.period`. To count such years as loss-free, "
         f'give column {shown(selection.columns["loss"])} the range {{"min": 0}} in `data.where`',
     )
@@ -143,7 +143,7 @@ def warn_of_unrecorded_years(selection: Selection, period: Period, context: Cont
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
         context.warn(
             "years_filtered_out",
-            f"The filter leaves no row in {listed(dropped, 10)}, and those years count as loss-free. "
+            f"The filter leaves no row in {shown_list(dropped, 10)}, and those years count as loss-free. "
             "To leave years out of the series, use `data.period` instead of `data.where`.",
         )
     gaps = np.diff(recorded) - 1

@@ -11,7 +11,7 @@ from services.errors import Refusal
 from services.tables.cells import cells_of, folded
 from services.tables.names import meaning
 from services.tables.table import column_names
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 _CALENDAR = (1800, 2200)
 # Enough cells to tell a spoilt column of amounts from a column of words.
@@ -28,7 +28,7 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
     raise Refusal(
         "unknown_column",
         f"`{field}` names {shown(name)}, which the table does not have. "
-        f"Its columns are {listed(column_names(frame), 100)}.",
+        f"Its columns are {shown_list(column_names(frame), 100)}.",
     )
 
 
@@ -132,7 +132,7 @@ def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str
         wide = " If each is a peril or a risk, list them in `data.stack`." if "loss" in roles else ""
         return Refusal(
             "ambiguous_column",
-            f"Several columns could be the {what}: {listed(found)}. Name one in {fields}.{wide}",
+            f"Several columns could be the {what}: {shown_list(found)}. Name one in {fields}.{wide}",
         )
     if found:
         return Refusal(
@@ -141,6 +141,6 @@ def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str
     inline = " Beside `data.losses`, give `data.years`." if "year" in roles else ""
     return Refusal(
         "missing_column",
-        f"No column was recognised as the {what}; the table has {listed(column_names(frame), 100)}. "
+        f"No column was recognised as the {what}; the table has {shown_list(column_names(frame), 100)}. "
         f"Name one in {fields}.{inline}",
     )

@@ -9,6 +9,6 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
-def listed(values: Sequence[object], most: int = 30) -> str:
+def shown_list(values: Sequence[object], most: int = 30) -> str:
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(shown(value) for value in values[:most]) + rest

@@ -81,7 +81,7 @@ def _return_periods(result: Record) -> Table:
         replace(interval("Range of plausible models", "model_range"), missing=beyond),
         Column("Recorded losses alone", "empirical_loss", "amount", optional=True, missing=_TOO_LONG),
         Column("Largest event", "largest_event", "amount", optional=True, missing=beyond),
-        interval("Its 95% interval", "largest_event_interval"),
+        replace(interval("Its 95% interval", "largest_event_interval"), wide_only=True),
     ]
     unit = f" ({result['unit']})" if result["unit"] else ""
     rows = result["return_periods"]
@@ -152,8 +152,8 @@ def _rivals_table(result: Record) -> Table:
 
     columns = [
         Column("Model", lambda view: title(view["model"])),
-        Column("Score, all losses", "bic_difference", "score"),
-        Column("Score, largest losses", "tail_aic_difference", "score"),
+        Column("Score, all losses", "bic_difference", "score", wide_only=True),
+        Column("Score, largest losses", "tail_aic_difference", "score", wide_only=True),
         Column("Plausible", "plausible", "yes_no"),
         *map(column, range(len(rows))),
     ]

@@ -14,7 +14,7 @@ from services.tables import Selection, select
 from services.tables.cells import as_numbers, as_text, folded
 from services.tables.roles import find_column
 from services.tables.table import column_names, written
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 from services.wording import amount, counted
 
 _SAMPLE = ("sampleid", "sidx")
@@ -101,7 +101,8 @@ def _refuse_versions(selection: Selection, kinds: tuple[tuple[str, ...], ...]) -
             samples = " For a period loss table, samples uses all the positive ones." * (spellings == _SAMPLE)
             raise Refusal(
                 "mixed_summaries" if "summaryid" in spellings else "mixed_samples",
-                f"Column {shown(name)} has the values {listed(values.to_list(), 10)}, each of which lists "
+                f"Column {shown(name)} has the values {shown_list(values.to_list(), 10)}, "
+                "each of which lists "
                 f"the events anew, so they cannot be added up. Choose one with `data.where`.{samples}",
             )
         if spellings == _SAMPLE and (as_numbers(values) < -1).any():

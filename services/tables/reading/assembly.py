@@ -31,7 +31,7 @@ from services.tables.reading.totals import total_rows
 from services.tables.roles import best_fits
 from services.tables.table import UNREAD, Notes, Table, with_notes
 from services.tables.units import Unit, stated_unit
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 from services.wording import counted
 
 _LISTED_CELLS = 100
@@ -221,5 +221,5 @@ def _list_unread(name: str, unread: pl.Series, report: Report) -> None:
     report.warn(
         "unread_cells",
         f"Column {shown(name)} has {counted(len(rows), 'cell')} that could not be read as the others were: "
-        f"{listed([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
+        f"{shown_list([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
     )

@@ -16,7 +16,7 @@ from services.tables.reading.dates import calendar_of, look_like_dates, read_dat
 from services.tables.reading.grid import EXACT, Grid, Report
 from services.tables.reading.numbers import WrittenNumbers, written_numbers
 from services.tables.units import Unit
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 from services.wording import counted
 
 # Whole numbers that are labels: "007" is not "7", and a float would merge long ones.
@@ -197,7 +197,7 @@ def _are_labels(name: str, cells: pl.Series) -> bool:
 def _note_marked(name: str, cells: pl.Series, marked: Bools, report: Report) -> None:
     if marked.any():
         marks = cells.filter(marked).unique(maintain_order=True).head(10).to_list()
-        message = f"{counted(int(marked.sum()), 'cell')} of {listed(marks)} taken as missing."
+        message = f"{counted(int(marked.sum()), 'cell')} of {shown_list(marks)} taken as missing."
         report.decide(name, "missing_marks", message)
 
 
@@ -249,7 +249,7 @@ def _file_mark(
             name,
             "ambiguous_decimal",
             f"In column {shown(name)}, {example} was read with the point as the decimal mark and the comma "
-            "for thousands. If it is the other way round, upload with the option `decimal` set to ','.",
+            "for thousands. If it is the other way round, set the option `decimal` to ','.",
         )
     return "."
 
@@ -272,9 +272,7 @@ def _numbers(
         report.decide(name, "number_forms", f"Numbers were read with {'; '.join(found)}.")
     currencies = [sign for sign in numbers.currencies if sign != "$" or "US$" not in numbers.currencies]
     if len(currencies) > 1:
-        message = (
-            f"Column {shown(name)} mixes {listed(currencies)}, and nothing was converted. Use one currency."
-        )
+        message = f"Column {shown(name)} mixes {shown_list(currencies)}, and nothing was converted. Use one currency."
         report.doubt(name, "mixed_currencies", message)
     if unit.size is None and (numbers.sizes >= 6).any():
         _doubt_sizes(name, cells, values, numbers.sizes, report)
@@ -292,6 +290,6 @@ def _doubt_sizes(name: str, cells: pl.Series, values: pl.Series, sizes: pl.Serie
             name,
             "mixed_sizes",
             f"In column {shown(name)}, {_example(cells, plain)} was read as it stands, beside "
-            f"{_example(cells, sized)}. If the plain numbers are in thousands or millions, upload with the "
-            "option `unit` set to say so.",
+            f"{_example(cells, sized)}. If the plain numbers are in thousands or millions, say so in the "
+            "option `unit`.",
         )

@@ -109,9 +109,7 @@ def full_years(name: str, short: np.ndarray, options: ReadOptions, report: Repor
     if options.two_digit_years_from:
         report.decide(name, "two_digit_years", message)
     else:
-        remedy = (
-            f"For a century that does not start in {start}, upload with the option `two_digit_years_from`."
-        )
+        remedy = f"For a century that does not start in {start}, set the option `two_digit_years_from`."
         report.doubt(name, "two_digit_years", f"{message} {remedy}")
     return years
 

@@ -5,7 +5,7 @@ from services.tables.names import meaning
 from services.tables.reading.grid import Grid, Report, is_value
 from services.tables.reading.header import HEAD_ROWS, header_place
 from services.tables.reading.sources import source_of
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 
 def chosen_sheet(sheets: dict[str, Grid], report: Report) -> Grid:
@@ -14,7 +14,7 @@ def chosen_sheet(sheets: dict[str, Grid], report: Report) -> Grid:
     if len(best) > 1 and ranks[best[0]] > 0:
         raise Refusal(
             "ambiguous_sheet",
-            f"Several sheets could hold the table: {listed(best)}. Name one in the option `sheet`.",
+            f"Several sheets could hold the table: {shown_list(best)}. Name one in the option `sheet`.",
         )
     report.reading.sheet = best[0]
     if (others := [name for name, rank in ranks.items() if rank > 1 and name != best[0]]) and ranks[
@@ -22,7 +22,7 @@ def chosen_sheet(sheets: dict[str, Grid], report: Report) -> Grid:
     ] < 4:
         report.warn(
             "other_sheets",
-            f"Sheet {shown(best[0])} was read, and not {listed(others)}. Choose with the option `sheet`.",
+            f"Sheet {shown(best[0])} was read, and not {shown_list(others)}. Choose with the option `sheet`.",
         )
     return sheets[best[0]]
 

@@ -120,8 +120,8 @@ def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Re
                 loss,
                 "doubtful_total_row",
                 f"The row labelled {shown(text[int(stale.argmax())])} was left out as a total, though it is "
-                "not the sum of the others. If it is a loss, upload with the option "
-                "`total_rows` set to keep.",
+                "not the sum of the others. If it is a loss, set the option "
+                "`total_rows` to keep.",
             )
     if (doubtful := plain & ~found).any():
         report.doubt(
@@ -193,7 +193,7 @@ def _unlabelled_subtotals(
     found[rest] = _sums_others(values[rest], bare[rest])
     said = f"Column {shown(name)} has {counted(int(found.sum()), 'row')} with no label and the sum of others"
     if found.sum() == bare.sum() > 1:
-        remedy = "If they are losses, upload with the option `total_rows` set to keep."
+        remedy = "If they are losses, set the option `total_rows` to keep."
         report.doubt(name, "doubtful_total_row", f"{said}, left out as totals. {remedy}")
         return found
     if 2 * found.sum() >= bare.sum():
@@ -237,7 +237,7 @@ def _unlabelled(
     said = f"The last value of column {shown(name)} is the sum of those above it"
     # Its label may say "total" in a language that is not known here.
     if count > 5 and all(cells[-1] is None for cells in keys if cells.dtype != pl.String):
-        remedy = "If it is a loss, upload with the option `total_rows` set to keep."
+        remedy = "If it is a loss, set the option `total_rows` to keep."
         report.doubt(name, "doubtful_total_row", f"{said}, and was left out as a total. {remedy}")
         return [-1]
     if count > 3:

@@ -7,7 +7,7 @@ from services.arrays import Floats, Ints
 from services.context import Context
 from services.errors import Refusal
 from services.tables.units import Unit
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 
 def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
@@ -24,7 +24,7 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
     if lacking or inflation.to_year not in levels:
         span = f" It runs from {min(levels)} to {max(levels)}." if levels else ""
         what, remedy = (
-            (f"{listed(lacking, 10)}, where there are losses", "Narrow `data.period`")
+            (f"{shown_list(lacking, 10)}, where there are losses", "Narrow `data.period`")
             if inflation.to_year in levels
             else (f"{inflation.to_year}, which is `data.inflation.to_year`", "Choose another year")
         )

@@ -13,7 +13,7 @@ from services.errors import Refusal
 from services.tables.cells import as_dates, as_numbers, cells_of, filled, folded, is_storable, only
 from services.tables.roles import find_column
 from services.tables.table import unread_of, written
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 from services.wording import counted
 
 Condition = Cell | list[Cell] | Range
@@ -32,7 +32,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         values = condition if isinstance(condition, list) else [condition]
         matches, absent = _among(cells, values)
         if absent or not values:
-            lacking = listed(absent) or "match in an empty list"
+            lacking = shown_list(absent) or "match in an empty list"
             note = f"Column {shown(name)} has no {lacking}. {_holdings(cells)} Check `data.where`."
             if not matches.any():
                 raise Refusal("no_rows", note)
@@ -54,7 +54,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
     if not kept.any():
         raise Refusal(
             "no_rows",
-            f"No row meets all the conditions of `data.where`, on {listed(list(where))}. Relax one.",
+            f"No row meets all the conditions of `data.where`, on {shown_list(list(where))}. Relax one.",
         )
     return kept
 
@@ -113,7 +113,7 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
             "invalid_where",
             f"`data.where`: a range needs {kind}, but row {row + 1}, column {shown(name)} holds "
             f"{shown(cells[row])}. Correct the cell, or list the values to keep."
-            + (" If day and month are in doubt, upload with the option `date_order`." if dated else ""),
+            + (" If day and month are in doubt, set the option `date_order`." if dated else ""),
         )
     # An open end is NaN, which no value is beyond.
     inside: Bools = present & ~(values < limits[0]) & ~(values > limits[1])
@@ -134,4 +134,4 @@ def _holdings(cells: pl.Series) -> str:
         return "The column is empty."
     if cells.dtype != pl.String and len(values) > 30:
         return f"Its values run from {values[0]} to {values[-1]}."
-    return f"Its values are {listed(values.to_list())}."
+    return f"Its values are {shown_list(values.to_list())}."

@@ -15,7 +15,7 @@ from services.tables.limits import TableLimits
 from services.tables.names import meaning, says_total
 from services.tables.roles import best_fits, find_column
 from services.tables.table import UNREAD, Notes, column_names, unread_of
-from services.tables.wording import listed
+from services.tables.wording import shown_list
 
 _SPLIT_YEAR = re.compile(r"(?<![0-9])([0-9]{4})/(?:[0-9]{2}){1,2}")
 _PERIOD = re.compile(r"(?i)(.*?)[\s._-]*(?<![0-9])([0-9]{1,4})(?:\.0)?\*?|([0-9]{4})[\s._-]+(\D+)")
@@ -50,7 +50,7 @@ def stacked(
         if 0 < len(totals := list(filter(says_total, chosen))) < len(chosen):
             context.warn(
                 "total_stacked",
-                f"The columns stacked include {listed(totals)}. If that is the total of the others, each "
+                f"The columns stacked include {shown_list(totals)}. If that is the total of the others, each "
                 "loss counts twice. Take a total out of `data.stack`.",
             )
         return _by_peril(frame, chosen, data)
@@ -69,7 +69,7 @@ def stacked(
         return None
     context.warn(
         "columns_stacked",
-        f"The columns {listed(perils, 10)} were taken as the losses of one peril or risk each. "
+        f"The columns {shown_list(perils, 10)} were taken as the losses of one peril or risk each. "
         "To choose others, list them in `data.stack`.",
     )
     return _by_peril(frame, perils, data)
@@ -98,7 +98,7 @@ def _by_period(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> Stac
     if uneven := [stem for stem, columns in measures.items() if sorted(columns) != periods]:
         raise Refusal(
             "ambiguous_column",
-            f"The columns {listed(list(measures[uneven[0]].values()), 5)} do not cover the same periods "
+            f"The columns {shown_list(list(measures[uneven[0]].values()), 5)} do not cover the same periods "
             "as the other columns of this wide table. Give each measure a column for every period.",
         )
     origins = {stem or "loss": [columns[period] for period in periods] for stem, columns in measures.items()}

@@ -9,7 +9,7 @@ from typing import IO, Literal
 
 from services.errors import Refusal
 from services.tables.limits import TableLimits
-from services.tables.wording import listed
+from services.tables.wording import shown_list
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
@@ -59,7 +59,7 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     ]
     # Other methods unpack a whole block at once, however large it grows.
     if len(members) != 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        names = listed([member.filename for member in members], 5) or "nothing"
+        names = shown_list([member.filename for member in members], 5) or "nothing"
         raise Refusal("unsupported_format", f"The zip archive holds {names}. Unpack it, and send one table.")
     return members[0]
 

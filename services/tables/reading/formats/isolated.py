@@ -13,7 +13,7 @@ import polars as pl
 from services.errors import Refusal
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, SPARE_ROWS, Grid
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 _PROGRAM = Path(__file__).with_name("unpacker.py")
 _SECONDS = 300
@@ -31,7 +31,7 @@ def read_sheets(content: bytes, sheet: str | None, limits: TableLimits) -> tuple
         lacking = "visible sheet" if sheet is None else f"sheet {shown(sheet)}"
         raise Refusal(
             "unknown_sheet",
-            f"The workbook has no {lacking}. Name one of {listed(names)} in the option `sheet`.",
+            f"The workbook has no {lacking}. Name one of {shown_list(names)} in the option `sheet`.",
         )
     return names, {fields["name"].replace("\0", ""): _grid(fields, payload) for fields, payload in parts}
 
@@ -50,7 +50,8 @@ def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Seri
     if "nested" in fields:
         raise Refusal(
             "invalid_table",
-            f"The cells of {listed(fields['nested'])} hold lists or objects. Flatten or drop those columns.",
+            f"The cells of {shown_list(fields['nested'])} hold lists or objects. "
+            "Flatten or drop those columns.",
         )
     frame = pl.read_ipc(io.BytesIO(payload))
     limits.check_shape(frame.height, frame.width)

@@ -15,7 +15,7 @@ from services.tables.cells import folded, is_storable
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, Grid, Report
 from services.tables.reading.header import MAX_NAME_LENGTH
-from services.tables.wording import listed, shown
+from services.tables.wording import shown, shown_list
 
 Columns = list[tuple[str, pl.Series]]
 
@@ -182,7 +182,9 @@ def _wrapped(fields: dict[str, Any], limits: TableLimits) -> tuple[Columns | Gri
     if len(arrays) == 1 and not lists:
         return next(iter(arrays.values())), None
     if arrays:
-        raise Refusal("invalid_table", f"The arrays {listed(list(arrays))} do not make one table. {_SHAPES}")
+        raise Refusal(
+            "invalid_table", f"The arrays {shown_list(list(arrays))} do not make one table. {_SHAPES}"
+        )
     if fields and all(isinstance(value, dict) for value in fields.values()):
         # pandas writes column → row number → cell.
         keys = list(next(iter(fields.values())))
@@ -196,7 +198,9 @@ def _named_rows(fields: dict[str, Any], arrays: dict[str, Any]) -> tuple[Columns
     if "rows" not in arrays:
         raise Refusal("invalid_table", f"The JSON object has no array under 'rows'. {_SHAPES}")
     if unknown := [key for key in fields if key not in ("name", "rows")]:
-        raise Refusal("invalid_table", f"The JSON object has unknown fields: {listed(unknown)}. {_SHAPES}")
+        raise Refusal(
+            "invalid_table", f"The JSON object has unknown fields: {shown_list(unknown)}. {_SHAPES}"
+        )
     name = fields.get("name")
     if name is not None and not (
         isinstance(name, str) and 0 < len(name.strip()) <= MAX_NAME_LENGTH and is_storable(name)
@@ -250,7 +254,7 @@ def _gathered(batch: list[dict[str, Any]], keys: list[str], above: int) -> list[
         if len(present) > 1:
             raise Refusal(
                 "duplicate_column",
-                f"Row {number} has the keys {listed(present)}, which differ only in case or space. "
+                f"Row {number} has the keys {shown_list(present)}, which differ only in case or space. "
                 "Give each column a name of its own.",
             )
         cells.append(row[present[0]] if present else None)
