@@ -51,7 +51,7 @@ def test_published_files_upload_with_no_options(service, name, rows, column, tot
 @pytest.mark.parametrize("place", ["params", "data"])
 def test_an_option_settles_an_ambiguous_file(service, place):
     content = b"x\nyear;loss\n1980;1.234\n1981;950"
-    assert "option decimal" in problem(
+    assert "option `decimal`" in problem(
         service.http.post("/v1/datasets", content=content), 422, "ambiguous_decimal"
     )
     options = {"decimal": ",", "header_row": "2", "delimiter": "semicolon", "unit": "EUR thousands"}

@@ -272,7 +272,10 @@ def _numbers(
         report.decide(name, "number_forms", f"Numbers were read with {'; '.join(found)}.")
     currencies = [sign for sign in numbers.currencies if sign != "$" or "US$" not in numbers.currencies]
     if len(currencies) > 1:
-        message = f"Column {shown(name)} mixes {shown_list(currencies)}, and nothing was converted. Use one currency."
+        message = (
+            f"Column {shown(name)} mixes {shown_list(currencies)}, and nothing was converted. "
+            "Use one currency."
+        )
         report.doubt(name, "mixed_currencies", message)
     if unit.size is None and (numbers.sizes >= 6).any():
         _doubt_sizes(name, cells, values, numbers.sizes, report)
