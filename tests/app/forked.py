@@ -7,11 +7,27 @@ import multiprocessing
 import os
 import subprocess
 import sys
+from itertools import pairwise
+from multiprocessing import forkserver
+from unittest import mock
 
 from tests.reference import ROOT
 
 _STARTER = multiprocessing.get_context("forkserver")
 _STARTER.set_forkserver_preload(["tests.app.gated", "app.api.server", "app.storage.migrate"])
+
+
+def _fork_instead_of_spawning(_, command, kept):
+    """Starts the service's own fork server, which would otherwise do all the imports again."""
+    if pid := os.fork():
+        return pid
+    try:
+        edges = [2, *sorted(kept), os.sysconf("SC_OPEN_MAX")]
+        for below, above in pairwise(edges):
+            os.closerange(below + 1, above)
+        exec(command[-1], {})
+    finally:
+        os._exit(0)
 
 
 def _run(arguments, env, stdout, stderr):
@@ -25,6 +41,9 @@ def _run(arguments, env, stdout, stderr):
     # Compute processes import the main module, and learn of the gated kind from it.
     sys.modules["__main__"] = gated
     sys.dont_write_bytecode = False
+    # Now, while there are no threads.
+    with mock.patch("multiprocessing.util.spawnv_passfds", _fork_instead_of_spawning):
+        forkserver.ensure_running()
     gated.cli(arguments)
 
 
