@@ -201,6 +201,8 @@ class Body:
         """A row with too few or too many cells may have its loss in the wrong column."""
         if self.widths is None or not kept.any():
             return
+        if self.grid.widths is not None and self.grid.widths.min() == len(self.columns):
+            return
         named = [place for place, header in enumerate(self.headers) if header]
         if (header_row := report.reading.header_row) and self.grid.widths is not None:
             width, most = named[-1] + 1, int(self.grid.widths[header_row - 1])

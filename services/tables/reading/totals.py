@@ -88,10 +88,10 @@ def _may_hide_totals(losses: list[pl.Series], keys: list[pl.Series]) -> bool:
 
 def _labels(column: Typed) -> Bools:
     text, hinted = column.cells, column.searched
-    distinct = hinted.filter(hinted.str.contains_any(_HINTS.split(), ascii_case_insensitive=True))
-    labels = distinct.filter(matches(distinct, TOTAL) | matches(distinct, _WHOLE))
+    labels = hinted.filter(hinted.str.contains_any(_HINTS.split(), ascii_case_insensitive=True))
     if labels.is_empty():
         return np.zeros(len(text), np.bool_)
+    labels = labels.filter(matches(labels, TOTAL) | matches(labels, _WHOLE))
     return text.is_in(labels.implode()).fill_null(False).to_numpy()
 
 

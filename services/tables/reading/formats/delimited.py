@@ -25,7 +25,7 @@ from services.tables.reading.grid import SPARE_ROWS, Grid, Report
 
 PIECE_BYTES = 1 << 23
 # One piece is checked while Polars parses another.
-_PIECES_AT_ONCE = 4
+_THREADS, _PIECES_AT_ONCE = 4, 8
 # Titles and footnotes make a piece irregular, so the first and the last are short.
 _END_PIECE_BYTES = 1 << 13
 _SAMPLE_BYTES = 1 << 17
@@ -113,7 +113,7 @@ class _Parser:
             return (self._blank(piece) or self._quick(piece)) if self._has_regular_quotes(piece) else None
 
         spans = self._spans(start)
-        with ThreadPoolExecutor(_PIECES_AT_ONCE) as pool:
+        with ThreadPoolExecutor(_THREADS) as pool:
             while several := list(islice(spans, _PIECES_AT_ONCE)):
                 for (_, end), quick in zip(several, list(pool.map(batch, several)), strict=True):
                     if quick is None:
@@ -277,5 +277,5 @@ def _batch(rows: list[list[str]], width: int) -> Batch:
     widths = np.fromiter(map(len, rows), np.int64, len(rows))
     for place in np.flatnonzero(widths < width):
         rows[place] += [""] * (width - len(rows[place]))
-    columns = [pl.Series(cells, dtype=pl.String) for cells in zip(*rows, strict=True)]
-    return [cells.replace("", None) for cells in columns], widths
+    columns = ([cell or None for cell in cells] for cells in zip(*rows, strict=True))
+    return [pl.Series(cells, dtype=pl.String) for cells in columns], widths

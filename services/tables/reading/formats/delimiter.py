@@ -28,9 +28,10 @@ def delimiter_of(sample: str, options: ReadOptions) -> str | None:
         return None if options.delimiter == "none" else options.delimiter
     if stated := re.match(r'"?sep=([ -!#-~\t])"?[,;\t]*[\r\n]', sample, re.IGNORECASE):
         return stated[1]
-    fits = {mark: _fit(_rows(sample, mark, options)) if mark in sample else () for mark in _DELIMITERS}
+    rows = {mark: _rows(sample, mark, options) if mark in sample else [] for mark in _DELIMITERS}
+    fits = {mark: _fit(split) for mark, split in rows.items()}
     best = max(_DELIMITERS, key=fits.__getitem__)
-    if not fits[best] or (best == "," and _is_one_column(_rows(sample, ",", options), options)):
+    if not fits[best] or (best == "," and _is_one_column(rows[","], options)):
         return None
     return best
 
@@ -63,6 +64,8 @@ def _fit(rows: list[list[str]]) -> tuple[float, ...]:
 def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
     """Whether the commas are inside numbers, as in `19489,76918`."""
     lines = [",".join(row).strip() for row in rows]
+    if not any(_ONE_NUMBER.fullmatch(line) for line in lines):
+        return False
     whole = [place for place, line in enumerate(lines) if is_value(line)] or [0]
     # A title or a footnote, outside these rows, may have a comma and a year in it.
     valued = [

@@ -3,6 +3,7 @@
 import codecs
 import re
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 from services.errors import Refusal
@@ -16,11 +17,17 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+# DOS programs end a file with Ctrl-Z.
+_END_OF_FILE = b"\x1a"
 _SAMPLE = 1 << 18
 _BLOCK = 1 << 22
 
 
 def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
+    # ASCII with no NUL, as most files are: one pass shows both.
+    if encoding is None and content and np.frombuffer(content, np.int8).min() > 0:
+        report.reading.encoding = "utf-8"
+        return content.removesuffix(_END_OF_FILE)
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = encoding or marked or _wide(content[:4096])
     if encoding in (None, "utf-8") and _is_utf8(content):
@@ -32,8 +39,7 @@ def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
         content = _recoded(content, encoding)
     report.reading.encoding = encoding
     _refuse_binary(content)
-    # DOS programs end a file with Ctrl-Z.
-    return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    return content.removeprefix(codecs.BOM_UTF8).removesuffix(_END_OF_FILE)
 
 
 def _refuse_binary(content: bytes) -> None:
