@@ -1,5 +1,6 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
+import math
 import sqlite3
 import threading
 import time
@@ -10,12 +11,15 @@ from typing import Any
 
 import pydantic_core
 import sqlalchemy as sa
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.errors import StartupError
 from app.settings import Settings
 
 SQLITE_WAIT_SECONDS = 30
 POSTGRES_WAIT_SECONDS = 5
+# A connection that worked so lately is not tested again: no restart is that quick.
+TRUSTED_SECONDS = 0.1
 
 # The database is down, full or overloaded; the same call may work later.
 OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
@@ -86,13 +90,22 @@ def _engine(url: sa.URL, **options: Any) -> sa.Engine:
 
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
-    return _engine(
-        url,
-        connect_args=libpq_options(url),
-        pool_size=10,
-        pool_pre_ping=True,
-        pool_timeout=POSTGRES_WAIT_SECONDS,
-    )
+    engine = _engine(url, connect_args=libpq_options(url), pool_size=10, pool_timeout=POSTGRES_WAIT_SECONDS)
+
+    @sa.event.listens_for(engine, "checkin")
+    def note_the_time(_: object, record: ConnectionPoolEntry) -> None:
+        record.info["used_at"] = time.monotonic()
+
+    # `pool_pre_ping` would add a round trip to each of a request's several steps.
+    @sa.event.listens_for(engine, "checkout")
+    def ping_if_idle(connection: Any, record: ConnectionPoolEntry, _: object) -> None:
+        if time.monotonic() - record.info.get("used_at", math.inf) > TRUSTED_SECONDS:
+            try:
+                engine.dialect.do_ping(connection)
+            except engine.dialect.loaded_dbapi.Error as error:
+                raise sa.exc.InvalidatePoolError from error
+
+    return engine
 
 
 def libpq_options(url: sa.URL) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -13,10 +14,11 @@ from app.compute.queue import Queue
 from app.errors import ConflictError, InvalidError, StartupError
 from app.settings import Settings
 from app.storage import analyses, attempts, datasets
+from app.storage.database import TRUSTED_SECONDS
 from app.storage.migrate import open_database
 from app.storage.tables import FIRST_WORKSPACE, metadata, new_id
 from schemas.problems import Fault
-from tests.app.service import free_port, tailmark
+from tests.app.service import free_port, on_postgres, tailmark
 
 
 def queue(database, kind, body):
@@ -125,3 +127,14 @@ def test_a_bad_set_up_is_explained_without_a_trace_or_the_password(tmp_path, url
     assert named in ended.stderr
     assert "Traceback" not in ended.stderr
     assert "secret" not in ended.stderr
+
+
+@on_postgres
+def test_a_connection_that_died_while_idle_is_replaced(database):
+    with database.read() as victim, database.read() as other:
+        pids = [each.scalar(sa.select(sa.func.pg_backend_pid())) for each in (victim, other)]
+        victim.close()
+        other.execute(sa.select(sa.func.pg_terminate_backend(pids[0], 5000)))
+        time.sleep(2 * TRUSTED_SECONDS)
+        with database.read() as fresh:
+            assert fresh.scalar(sa.select(sa.func.pg_backend_pid())) not in pids
