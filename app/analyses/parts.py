@@ -9,7 +9,7 @@ from app.analyses.faults import INTERNAL_ERROR
 from app.analyses.registry import KINDS
 from app.errors import NotFoundError
 from app.logs import fields
-from app.storage import analyses, attempts
+from app.storage import analyses
 from app.storage.database import Database
 from app.storage.queries import Document
 from app.storage.tables import now
@@ -56,12 +56,11 @@ def _compute(
             part_id,
             kind=kind,
             lane="long",
-            began=began,
+            computed=analyses.Computed(began, result, context.warnings),
             request=request,
             sources=references(request),
             data_sha256=sources.data_hash(request, loaded),
             data_used=context.data_used,
             study_id=study_id,
         )
-        attempts.succeed(connection, part_id, result, context)
         return analyses.get(connection, workspace, part_id)

@@ -38,16 +38,15 @@ def run(database: Database, analysis_id: str, *, max_attempts: int) -> None:
         if attempt.attempts > max_attempts:
             attempts.fail(connection, analysis_id, attempts_exhausted(max_attempts))
             return
-    conclude(database, analysis_id, attempt.kind, partial(_compute, database, analysis_id, attempt))
+    _conclude(database, analysis_id, attempt)
 
 
-def conclude(
-    database: Database, analysis_id: str, kind: str, work: Callable[[], tuple[Result, Context]]
-) -> None:
+def _conclude(database: Database, analysis_id: str, attempt: Row) -> None:
     """Does the work of an attempt that has begun, and stores its outcome."""
+    kind = attempt.kind
     began, fault = time.monotonic(), None
     try:
-        result, context = work()
+        result, context = _compute(database, analysis_id, attempt)
     except OUTAGES:
         raise
     except NotFoundError:

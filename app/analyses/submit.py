@@ -1,21 +1,21 @@
 """Checks a request against its data, and stores it."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
 from app.analyses import sources
 from app.analyses.registry import Kind
-from app.analyses.run import conclude
 from app.compute.queue import Queue
 from app.errors import TooManyError
 from app.storage import analyses, idempotency, workspaces
 from app.storage.attempts import Lane
-from app.storage.database import OUTAGES, Database
+from app.storage.database import Database
 from app.storage.queries import Document
 from app.storage.tables import now
 from schemas.common import Request, references
+from services.context import Context
+from services.errors import Refusal
 
 SHORT_ROWS = 50_000
 INSTANT_ROWS = 1000
@@ -43,11 +43,12 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
     rows = sum(used.rows for used in context.data_used)
     lane: Lane = "long" if rows > SHORT_ROWS or kind.is_long(request) else "short"
     run_here = submission.may_run_here and kind.instant and rows <= INSTANT_ROWS
+    computed = _compute_here(submission, inputs, context) if run_here else None
     data_sha256, claim = sources.data_hash(request, loaded), _claim(submission)
     with database.write() as connection:
         if claim and (earlier := idempotency.made_earlier(connection, workspace, claim)):
             return analyses.get(connection, workspace, earlier)
-        if not run_here:
+        if not computed:
             _check_room(connection, workspace, max_unfinished)
         analysis = analyses.add(
             connection,
@@ -55,7 +56,7 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
             submission.analysis_id,
             kind=kind.name,
             lane=lane,
-            began=now() if run_here else None,
+            computed=computed,
             request=request,
             sources=references(request),
             data_sha256=data_sha256,
@@ -63,21 +64,23 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
         )
         if claim:
             idempotency.remember(connection, workspace, claim, "analysis_id", submission.analysis_id)
-        if not run_here:
+        if not computed:
             queue.before_commit(connection, submission.analysis_id, lane)
-    if run_here:
-        # After an outage or a crash it is left unfinished, and is picked up like any other.
-        with suppress(*OUTAGES):
-            conclude(
-                database,
-                analysis["id"],
-                kind.name,
-                lambda: (kind.face.compute(request, inputs, context), context),
-            )
-            with database.read() as connection:
-                return analyses.get(connection, workspace, analysis["id"])
-    queue.after_commit(submission.analysis_id, lane)
+    if not computed:
+        queue.after_commit(submission.analysis_id, lane)
     return analysis
+
+
+def _compute_here(submission: Submission, inputs: object, context: Context) -> analyses.Computed | None:
+    """None after a fault of ours: the queue then meets it again, and logs and stores it like any other."""
+    began = now()
+    try:
+        result = submission.kind.face.compute(submission.request, inputs, context)
+    except Refusal:
+        raise
+    except Exception:
+        return None
+    return analyses.Computed(began, result, context.warnings)
 
 
 def withdraw(database: Database, submission: Submission) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -13,13 +14,22 @@ from app.storage import attempts
 from app.storage.queries import Document, newest_first, refuse_if_needed
 from app.storage.tables import analyses, analysis_datasets, analysis_upstreams, now
 from schemas.analyses import UNFINISHED, Status
-from schemas.common import Reference, Request
+from schemas.common import Notice, Reference, Request, Result
 from schemas.data import DataUsed
 
 _SUMMARY = [column for column in analyses.c if column.name not in ("request", "result")]
 _OWN = analyses.c.workspace_id == sa.bindparam("workspace")
 _ONE = sa.select(analyses).where(_OWN, analyses.c.id == sa.bindparam("id"))
 _COUNT_UNFINISHED = sa.select(sa.func.count()).where(_OWN, attempts.IS_UNFINISHED)
+
+
+@dataclass(frozen=True)
+class Computed:
+    """The outcome of an analysis that succeeded before it was stored."""
+
+    began: datetime
+    result: Result
+    warnings: list[Notice]
 
 
 def add(
@@ -29,7 +39,7 @@ def add(
     *,
     kind: str,
     lane: attempts.Lane,
-    began: datetime | None,
+    computed: Computed | None,
     request: Request,
     sources: Iterable[Reference],
     data_sha256: str | None,
@@ -47,13 +57,15 @@ def add(
         "attempts": 0,
         "version": __version__,
         "data_sha256": data_sha256,
-        "created_at": began or now(),
+        "created_at": now(),
         "data_used": data_used,
         "warnings": [],
         "request": request,
     }
-    if began:
-        row |= {"status": "running", "attempts": 1, "started_at": began}
+    if computed:
+        row |= {"status": "succeeded", "progress": 1.0, "attempts": 1}
+        row |= {"created_at": computed.began, "started_at": computed.began, "finished_at": now()}
+        row |= {"result": computed.result, "warnings": computed.warnings}
     connection.execute(analyses.insert(), row)
     for source in {source.id: source for source in sources}.values():
         links = analysis_datasets if source.kind == "dataset" else analysis_upstreams
