@@ -196,6 +196,7 @@ def test_an_instant_analysis_gives_the_same_in_the_server_as_in_a_process(servic
     queued = service.http.post("/v1/credibility-premiums", json=request, headers={"Prefer": "respond-async"})
     there = service.ended(queued.json()["id"])
     assert queued.status_code == 202
+    assert service.analysis(here["id"]) == here
     assert (here["result"], here["warnings"]) == (there["result"], there["warnings"])
     assert here["provenance"]["data"] == there["provenance"]["data"]
     assert here["result"]["collective_mean"] == pytest.approx(24.148980, abs=5e-7)

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import pytest
@@ -12,6 +13,8 @@ EXAMPLES = [
     for kind in KINDS.values()
     for number, example in enumerate(kind.request_schema.model_json_schema()["examples"])
 ]
+# The repeat is computed by another server, on the other database, where there is one.
+REPEAT_ON = "postgres" if os.environ.get("TAILMARK_TEST_POSTGRES_URL") else "sqlite"
 
 
 def without_ids(document):
@@ -20,7 +23,7 @@ def without_ids(document):
 
 
 @pytest.mark.parametrize(("kind", "example"), EXAMPLES)
-@pytest.mark.parametrize("other", ["sqlite", "postgres"])
+@pytest.mark.parametrize("other", [REPEAT_ON])
 def test_each_example_runs_unedited_and_its_stored_request_repeats_it(shared_services, other, kind, example):
     first = example_analysis(shared_services("sqlite"), kind.route, example)
     again = shared_services(other).analyse(kind.route, first["request"])

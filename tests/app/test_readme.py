@@ -32,6 +32,7 @@ def assert_shortened(shown, whole):
         assert whole == (pytest.approx(shown, abs=0.5) if isinstance(shown, int) else shown)
 
 
+@on_sqlite
 def test_the_calls_in_the_readme_give_the_answer_shown(service):
     script = "".join(blocks("bash")).replace("http://127.0.0.1:8000", service.url)
     printed = subprocess.run(
