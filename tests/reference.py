@@ -30,3 +30,15 @@ def us_tenths():
 
 def warning_codes(context):
     return {notice.code for notice in context.warnings}
+
+
+def leaf_pairs(part, whole):
+    """Each plain value of a document beside that of a fuller one, which may have more fields."""
+    if isinstance(part, dict):
+        for key in part:
+            yield from leaf_pairs(part[key], whole[key])
+    elif isinstance(part, list):
+        for pair in zip(part, whole, strict=True):
+            yield from leaf_pairs(*pair)
+    else:
+        yield part, whole

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from tests.app.service import on_sqlite
-from tests.reference import ROOT
+from tests.reference import ROOT, leaf_pairs
 
 README = (ROOT / "README.md").read_text()
 
@@ -21,15 +21,9 @@ def documents(text):
         text = text[end:]
 
 
-def assert_shortened(shown, whole):
-    if isinstance(shown, dict):
-        for key in shown:
-            assert_shortened(shown[key], whole[key])
-    elif isinstance(shown, list):
-        for pair in zip(shown, whole, strict=True):
-            assert_shortened(*pair)
-    else:
-        assert whole == (pytest.approx(shown, abs=0.5) if isinstance(shown, int) else shown)
+def assert_shortened(shortened, whole):
+    for shown, exact in leaf_pairs(shortened, whole):
+        assert exact == (pytest.approx(shown, abs=0.5) if isinstance(shown, int) else shown)
 
 
 @on_sqlite

@@ -13,7 +13,7 @@ from app.storage.migrate import open_database
 from tests.app import stored_sample
 from tests.app.conftest import empty_database
 from tests.app.service import on_postgres, on_sqlite, problem, tailmark
-from tests.reference import ROOT
+from tests.reference import ROOT, leaf_pairs
 
 FORMATS = sorted(path.name[1:5] for path in (ROOT / "migrations" / "versions").glob("v*.py"))
 
@@ -24,14 +24,8 @@ def sample_of(version):
 
 def assert_contains(now, then):
     """Later releases may add fields, and change nothing else."""
-    if isinstance(then, dict):
-        for key in then:
-            assert_contains(now[key], then[key])
-    elif isinstance(then, list):
-        for pair in zip(now, then, strict=True):
-            assert_contains(*pair)
-    else:
-        assert now == then
+    for stored, served in leaf_pairs(then, now):
+        assert served == stored
 
 
 def assert_opens_whole(service, sample):
