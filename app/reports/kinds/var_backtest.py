@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.reports.charts import Axis, Chart, Mark, Tone
-from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table
+from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, dig
 from app.reports.stored import Analysis
 from app.reports.wording import level, rounded
 from services.wording import counted, listed
@@ -52,17 +52,17 @@ def _rejects(test: Record) -> bool | None:
     return rejects
 
 
-def _why(test: Record) -> str | None:
-    return str(test["reason"]["message"]) if test["reason"] else None
-
-
 def _tests(analysis: Analysis, tests: list[Record]) -> Table:
     columns = [
         Column("Test", "name"),
-        Column("Statistic", lambda test: Cell(test["statistic"], "amount", _why(test))),
-        Column("Chi-square p-value", lambda test: Cell(test["p_value"], "p_value", _why(test))),
-        Column("Exact p-value", lambda test: Cell(test["exact_p_value"], "p_value", _why(test))),
-        Column("Rejects", lambda test: Cell(_rejects(test), "yes_no", _why(test))),
+        Column("Statistic", lambda test: Cell(test["statistic"], "amount", dig(test, "reason.message"))),
+        Column(
+            "Chi-square p-value", lambda test: Cell(test["p_value"], "p_value", dig(test, "reason.message"))
+        ),
+        Column(
+            "Exact p-value", lambda test: Cell(test["exact_p_value"], "p_value", dig(test, "reason.message"))
+        ),
+        Column("Rejects", lambda test: Cell(_rejects(test), "yes_no", dig(test, "reason.message"))),
     ]
     note = f"A test rejects below {analysis.request['significance']:g}, by its exact p-value if it has one."
     return Table("Coverage tests", tests, columns, note)
