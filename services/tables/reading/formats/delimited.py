@@ -91,9 +91,9 @@ class _Parser:
         return Grid(columns, np.concatenate([widths for _, widths in batches]), tails=tails)
 
     def _batches(self) -> Iterator[Batch]:
+        """The careful way reads the first piece, for the width, and each that the quick way cannot."""
         start, counted = 0, False
         while start < len(self.content):
-            start = (yield from self._quick_batches(start)) if start else 0
             end = self._end_of_piece(start)
             if end is None or not self._has_regular_quotes(self.content[start:end]):
                 # No later line break is sure to end a row.
@@ -103,7 +103,7 @@ class _Parser:
                 counted = True
                 self._check_height()
             yield from self._careful(self.content[start:end])
-            start = end
+            start = yield from self._quick_batches(end)
 
     def _quick_batches(self, start: int) -> Generator[Batch, None, int]:
         """Until a piece needs the careful way. Returns where that piece starts."""
