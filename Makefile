@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LOCK := $(BIN)/uv pip compile --quiet pyproject.toml --universal --python-version 3.11 \
 	--generate-hashes --no-header --no-annotate
 
-.PHONY: run test lint format bench lock openapi
+.PHONY: run test lint format bench lock openapi codes
 
 # make run ARGS="--port 8080"
 run: .venv/run.installed
@@ -29,6 +29,9 @@ bench: .venv/peers.installed
 
 openapi: .venv/dev.installed
 	$(BIN)/python -m tests.app.contract
+
+codes: .venv/dev.installed
+	$(BIN)/python -m tests.services.messages.index
 
 # make lock ARGS=--upgrade
 lock: .venv/dev.installed

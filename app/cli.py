@@ -37,7 +37,7 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Migrate the database and serve the API, with Swagger UI at /docs."""
-    from app.api import server
+    from app import server
 
     with opened() as (settings, database), suppress(KeyboardInterrupt):
         logs.set_up(settings.log_level)

@@ -10,7 +10,7 @@ class StartupError(Exception):
     """The service cannot start as it is set up. The message says what to change."""
 
 
-class ProblemError(Exception):
+class HttpError(Exception):
     """Becomes a problem reply. A subclass's docstring describes it in the OpenAPI document."""
 
     status: ClassVar[int]
@@ -32,49 +32,49 @@ class ProblemError(Exception):
         self.headers = dict(headers or {})
 
 
-class UnauthorizedError(ProblemError):
+class UnauthorizedError(HttpError):
     """Keys are on, and the request has none that is valid."""
 
     status = 401
 
 
-class ForbiddenError(ProblemError):
+class ForbiddenError(HttpError):
     """The key is read-only; or no key has been made, and the request is not a local one."""
 
     status = 403
 
 
-class NotFoundError(ProblemError):
+class NotFoundError(HttpError):
     """No dataset or analysis in this workspace has an id that the request names."""
 
     status = 404
 
 
-class ConflictError(ProblemError):
+class ConflictError(HttpError):
     """What is stored does not allow this, or the `Idempotency-Key` was used for another request."""
 
     status = 409
 
 
-class TooLargeError(ProblemError):
+class TooLargeError(HttpError):
     """The body is larger than the server accepts."""
 
     status = 413
 
 
-class InvalidError(ProblemError):
+class InvalidError(HttpError):
     """A fault in the request or its data. Nothing was stored."""
 
     status = 422
 
 
-class TooManyError(ProblemError):
+class TooManyError(HttpError):
     """The workspace has too many unfinished analyses. Try again after `Retry-After` seconds."""
 
     status = 429
 
 
-class UnavailableError(ProblemError):
+class UnavailableError(HttpError):
     """The database does not answer. Try again after `Retry-After` seconds."""
 
     status = 503

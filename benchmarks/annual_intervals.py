@@ -13,16 +13,16 @@ from benchmarks.var_intervals import bounds, us_disaster_fits
 from schemas.annual_models import AnnualLossModel
 from schemas.common import DEFAULT_SEED
 from schemas.fits import FitRequest
+from services.aggregate.counts import Counts
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import WHOLE_LOSS
+from services.analyses import fits
 from services.annual import intervals
-from services.annual.engine.counts import Counts
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import WHOLE_LOSS
 from services.annual.parts import rough_losses
 from services.annual.sources.inputs import inputs_of
-from services.arrays import Floats
 from services.context import Context, Upstream
-from services.distributions.family import Family
-from services.fitting import fit
+from services.numerics.arrays import Floats
+from services.severity.families.family import Family
 
 YEARS, EVENTS, CHANCES, CONFIDENCE = 37, 12.5, np.array([0.1, 0.005]), 0.95
 CASES = [
@@ -38,7 +38,7 @@ def intervals_of_a_sample(truth: Family, method: str, rng: np.random.Generator) 
     years = np.repeat(np.arange(1980, 1980 + YEARS), rng.poisson(EVENTS, YEARS))
     data = {"losses": truth.sample(years.size, rng).tolist(), "years": years.tolist()}
     request, context = FitRequest(data=data, models=[truth.name], method=method), Context()
-    result = fit.compute(request, fit.prepare(request, context), context)
+    result = fits.compute(request, fits.prepare(request, context), context)
     stored = Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), [])
     context = Context(analyses={"f": stored})
     events = inputs_of(AnnualLossModel(severity={"fit_id": "f"}), context).source

@@ -15,13 +15,13 @@ import numpy as np
 
 from benchmarks.harness import Figure, UnavailableError, best_times
 from schemas.annual_losses import AnnualLossesRequest
-from services.annual import losses
-from services.annual.engine.counts import Counts
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import Terms
-from services.annual.programmes import Modelled
+from services.aggregate.counts import Counts
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import Terms
+from services.analyses import annual_losses
 from services.context import Context
-from services.distributions import FAMILIES
+from services.reinsurance.programmes import Modelled
+from services.severity.families import FAMILIES
 
 LEVELS, ACCURACY = np.array([0.9, 0.99, 0.995]), 5e-4
 # The mean, VaRs and TVaRs on which actuar, gemact and aggregate agree on fine grids.
@@ -38,7 +38,7 @@ def ours() -> list[float]:
 
 def whole_request() -> None:
     request, context = AnnualLossesRequest(**EXAMPLE), Context()
-    losses.compute(request, losses.prepare(request, context), context)
+    annual_losses.compute(request, annual_losses.prepare(request, context), context)
 
 
 def gemacts(nodes: int, total_nodes: int, tilt: bool) -> list[float]:

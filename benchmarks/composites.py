@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks.harness import Figure, best_times
 from schemas.data import Data
 from schemas.fits import FitRequest
-from services.arrays import Floats
+from services.analyses import fits
 from services.context import Context
-from services.distributions import FAMILIES
-from services.fitting import fit
-from services.fitting.models import MODELS
-from services.fitting.sample import Sample
+from services.numerics.arrays import Floats
+from services.severity.families import FAMILIES
+from services.severity.mle.models import MODELS
+from services.severity.sample import Sample
 
 SIZE = 1_000_000
 COMPOSITES = {
@@ -46,6 +46,6 @@ def run() -> Iterator[Figure]:
     # `compute` takes its sample from `prepare`, and does not read the request's data.
     request = FitRequest(data=Data(dataset_id="benchmark"))
     whole, sort = best_times(
-        lambda: fit.compute(request, Sample.of(lognormal), Context()), partial(np.sort, lognormal), rounds=2
+        lambda: fits.compute(request, Sample.of(lognormal), Context()), partial(np.sort, lognormal), rounds=2
     )
     yield Figure("whole default fit, in sorts", whole / sort, detail=f"{whole:.2f} s")

@@ -17,9 +17,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Figure, UnavailableError, best_times
-from services.arrays import Floats
 from services.credibility.buhlmann_straub import estimate, summarise
 from services.credibility.grouping import Grouping
+from services.numerics.arrays import Floats
 
 RISKS, YEARS = 100_000, 10
 

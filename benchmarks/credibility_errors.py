@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Figure
-from schemas.credibility import CredibilityRequest
+from schemas.credibility_premiums import CredibilityRequest
+from services.analyses.credibility_premiums import compute, prepare
 from services.context import Context
-from services.credibility.premiums import compute, prepare
 
 YEARS = 6
 

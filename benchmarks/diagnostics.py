@@ -16,10 +16,11 @@ import polars as pl
 
 from benchmarks.harness import Figure
 from schemas.diagnostics import DiagnosticsRequest
-from services.arrays import Floats, Ints
+from services.analyses import diagnostics
 from services.context import Context
-from services.diagnostics import curves, diagnose, hurst, order, pairs, ranks, trend
-from services.errors import Refusal
+from services.diagnostics import curves, hurst, order, pairs, ranks, trend
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
 
 ROUNDS, LEVEL = 400, 0.05
 # Years, mean count, and the counts' variance ÷ mean.
@@ -45,9 +46,9 @@ def p_values(losses: Floats, years: Ints, counts: Ints, rng: np.random.Generator
     }
     found = {}
     for name, test in tests.items():
-        with contextlib.suppress(Refusal):
+        with contextlib.suppress(InputError):
             found[name] = test()
-    with contextlib.suppress(Refusal):
+    with contextlib.suppress(InputError):
         tested = pairs.correlate(pairs.position_table(losses, years, 6), rng, shuffles=39)
         found["kendall"] = min(pair.kendall.adjusted_p_value for pair in tested)
         found["spearman"] = min(pair.spearman.adjusted_p_value for pair in tested)
@@ -103,7 +104,7 @@ def cost(rng: np.random.Generator) -> Iterator[Figure]:
     for years in (10, 40, 9999):
         frame = pl.DataFrame({"loss": losses, "year": rng.integers(years, size=len(losses))})
         context, start = Context(tables={"large": frame}), time.process_time()
-        result = diagnose.compute(request, diagnose.prepare(request, context), context)
+        result = diagnostics.compute(request, diagnostics.prepare(request, context), context)
         seconds, size = time.process_time() - start, len(result.model_dump_json())
         yield Figure(
             f"CPU seconds, 1,000,000 losses in {years:,} years", seconds, detail=f"{size // 1000} kB"

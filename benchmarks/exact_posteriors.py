@@ -17,16 +17,16 @@ import numpy as np
 from benchmarks.composites import COMPOSITES
 from benchmarks.harness import Figure, best_times
 from schemas.priors import LognormalParetoPrior, MixturePrior, Prior, PriorComponent
-from services.arrays import Floats
-from services.bayes.exact.conflict import ALARM, prior_conflict
-from services.bayes.exact.posterior import EXACT_MODELS, posterior
-from services.bayes.exact.priors import default_prior, sign_of
-from services.distributions import FAMILIES
-from services.distributions.families.lognormal_pareto import K
-from services.distributions.family import Family
-from services.distributions.truncated import recorded
-from services.fitting.models import MODELS
-from services.fitting.sample import Sample
+from services.numerics.arrays import Floats
+from services.severity.bayes.exact.conflict import ALARM, prior_conflict
+from services.severity.bayes.exact.posterior import EXACT_MODELS, posterior
+from services.severity.bayes.exact.priors import default_prior, sign_of
+from services.severity.distributions.truncated import recorded
+from services.severity.families import FAMILIES
+from services.severity.families.family import Family
+from services.severity.families.lognormal_pareto import K
+from services.severity.mle.models import MODELS
+from services.severity.sample import Sample
 
 SIZE = 100_000
 SHAPE = 10.0

@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.harness import Figure
 from benchmarks.var_intervals import us_disaster_fits
 from schemas.fits import FitRequest
+from services.analyses import fits as fit
 from services.context import Context
-from services.errors import Refusal
-from services.fitting import fit
-from services.fitting.sample import Sample
+from services.errors import InputError
+from services.severity.sample import Sample
 
 ROUNDS = 300
 
@@ -31,7 +31,7 @@ def run() -> Iterator[Figure]:
                 context = Context()
                 try:
                     fit.compute(request, Sample.of(truth.sample(size, rng)), context)
-                except Refusal:
+                except InputError:
                     continue
                 fits += 1
                 raised.update(notice.code for notice in context.warnings)

@@ -13,12 +13,12 @@ import numpy as np
 
 from benchmarks.forecast_paths import CASE
 from benchmarks.harness import Figure
-from services.arrays import Floats
+from services.forecasting.cir.likelihood import fit_cir
+from services.forecasting.cir.process import Cir
+from services.forecasting.cir.profile import profile_intervals
 from services.forecasting.models.two_factor import TwoFactor, calibrate
-from services.forecasting.square_root.cir import Cir
-from services.forecasting.square_root.likelihood import fit_cir
-from services.forecasting.square_root.profile import profile_intervals
 from services.forecasting.transforms import History, Scale
+from services.numerics.arrays import Floats
 
 
 def exact_series(process: Cir, size: int, seed: int) -> Floats:

@@ -17,8 +17,8 @@ import polars as pl
 from benchmarks.harness import Figure, reference_file
 from schemas.forecast_backtests import ForecastBacktestRequest, ModelBacktest
 from schemas.forecasts import ForecastRequest
+from services.analyses import forecast_backtests, forecasts
 from services.context import Context
-from services.forecasting import backtest, forecast
 
 Data = dict[str, Any]
 _MAIN_PERILS = ("Severe Storm", "Tropical Cyclone", "Flooding", "Drought")
@@ -70,7 +70,9 @@ def tested(series: Sequence[Data], horizons: Sequence[int], **settings: Any) -> 
     for data in series:
         reached = [horizon for horizon in horizons if 20 + horizon <= len(data["years"])]
         request = ForecastBacktestRequest.model_validate({"data": data, "horizons": reached} | settings)
-        found += backtest.compute(request, backtest.prepare(request, Context()), Context()).models
+        found += forecast_backtests.compute(
+            request, forecast_backtests.prepare(request, Context()), Context()
+        ).models
     return found
 
 
@@ -120,7 +122,7 @@ def _plug_in_exceedances(series: Sequence[Data]) -> list[int]:
             request = ForecastRequest.model_validate(
                 {"data": past, "horizons": [1], "levels": [0.9, 0.99], "confidence": None}
             )
-            (year,) = forecast.compute(request, forecast.prepare(request, Context()), Context()).forecasts
+            (year,) = forecasts.compute(request, forecasts.prepare(request, Context()), Context()).forecasts
             exceeded.append([loss > each.loss for each in year.quantiles])
     return list(np.sum(exceeded, axis=0).tolist())
 

@@ -17,10 +17,10 @@ import numpy as np
 from benchmarks.harness import Figure, best_times
 from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastParameters, ForecastRequest
-from services.arrays import Floats
+from services.analyses import forecast_backtests, forecasts
 from services.context import Context
-from services.forecasting import backtest, forecast
 from services.forecasting.models.two_factor import TwoFactor
+from services.numerics.arrays import Floats
 
 PATHS = 100_000
 CASE = TwoFactor(k=0.8, theta=12, alpha=0.5, delta=2, gamma=1.5, eta=1.8, rho=0.6, x0=9, sigma0=3)
@@ -47,7 +47,7 @@ def one_year(model: TwoFactor, seed: int = 1) -> Floats:
 def peak_memory(horizon: int) -> int:
     request = ForecastRequest(parameters=ForecastParameters(**asdict(CASE)), horizons=[horizon])
     tracemalloc.start()
-    forecast.compute(request, forecast.prepare(request, Context()), Context())
+    forecasts.compute(request, forecasts.prepare(request, Context()), Context())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -60,7 +60,7 @@ def backtest_all(bound: str) -> None:
     request = ForecastBacktestRequest.model_validate(
         {"data": data, "horizons": [1, 5, 10, 15], "bound": bound}
     )
-    backtest.compute(request, backtest.prepare(request, Context()), Context())
+    forecast_backtests.compute(request, forecast_backtests.prepare(request, Context()), Context())
 
 
 def run() -> Iterator[Figure]:

@@ -14,9 +14,9 @@ from scipy import signal
 
 from benchmarks.harness import Figure
 from schemas.forecasts import ForecastSettings
-from services.arrays import Floats
 from services.forecasting.rolling import Rolling
 from services.forecasting.scoring.comparison import diebold_mariano
+from services.numerics.arrays import Floats
 from services.tables import AnnualSeries
 
 _HISTORY, _FUTURES = 20, 500

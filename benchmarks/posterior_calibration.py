@@ -14,10 +14,10 @@ from scipy import stats
 
 from benchmarks.harness import Figure
 from schemas.fits import FitRequest
-from services.arrays import Floats
+from services.analyses import fits
 from services.context import Context, Upstream
-from services.fitting import fit
-from services.fitting.stored import restore
+from services.numerics.arrays import Floats
+from services.severity.stored_fit import restore
 
 LOSSES, LOWEST, HIGHEST = 150, 3.0, 8.0
 PRIOR = {
@@ -56,7 +56,7 @@ def coverage(rounds: int, seed: int, confidence: float = 0.9) -> dict[str, float
             confidence=confidence,
             seed=index,
         )
-        result = fit.compute(request, fit.prepare(request, Context()), Context())
+        result = fits.compute(request, fits.prepare(request, Context()), Context())
         context = Context(
             analyses={"fit": Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), [])}
         )

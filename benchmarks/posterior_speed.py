@@ -14,9 +14,9 @@ import polars as pl
 
 from benchmarks.harness import Figure, UnavailableError, reference_file
 from schemas.fits import FitRequest
-from services.arrays import Floats
+from services.analyses import fits
 from services.context import Context
-from services.fitting import fit
+from services.numerics.arrays import Floats
 
 _THRESHOLD, _BURN_IN = 10.0, 100
 
@@ -40,7 +40,7 @@ def _emcee(losses: Floats) -> tuple[float, float]:
 def _tailmark(losses: Floats) -> tuple[float, float]:
     request = FitRequest(data={"losses": losses.tolist()}, method="bayes", models=["lognormal_gpd"])
     start = time.process_time()
-    result = fit.compute(request, fit.prepare(request, Context()), Context())
+    result = fits.compute(request, fits.prepare(request, Context()), Context())
     return result.models[0].posterior.effective_draws, time.process_time() - start
 
 

@@ -26,8 +26,8 @@ import polars as pl
 from app.settings import Settings
 from benchmarks.harness import Figure, UnavailableError
 from schemas.forecasts import ForecastRequest
+from services.analyses import forecasts
 from services.context import Context
-from services.forecasting import forecast
 from tests.app.service import Gate, Service, Worker, eventually, is_alive
 
 TAILMARK = (sys.executable, "-m", "app")
@@ -202,4 +202,4 @@ def _forecast(_: int) -> None:
         ForecastRequest.model_validate(LONG),
         Context({"us-disasters": pl.read_csv(US_DISASTERS)}),
     )
-    forecast.compute(request, forecast.prepare(request, context), context)
+    forecasts.compute(request, forecasts.prepare(request, context), context)

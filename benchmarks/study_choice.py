@@ -12,10 +12,10 @@ from numpy.random import Generator
 
 from benchmarks.harness import Figure
 from schemas.fits import FitRequest
-from services.arrays import Floats
+from services.analyses import fits
 from services.context import Context
-from services.fitting import fit
-from services.fitting.sample import Sample
+from services.numerics.arrays import Floats
+from services.severity.sample import Sample
 from services.studies.choice import RECORDS, choose
 
 SIZES, ROUNDS = (100, 400, 2000), 10
@@ -58,7 +58,7 @@ def _errors(law: Law, seed: int) -> Iterator[tuple[float, float]]:
         truth = np.quantile(population, 1 - 1 / (RECORDS * size))
         for _ in range(ROUNDS):
             sample = Sample.of(rng.choice(population, size), threshold)
-            choice = choose(fit.compute(request, sample, Context()), sample)
+            choice = choose(fits.compute(request, sample, Context()), sample)
             by_bic = next((each for each in choice.fitted if each.is_sound), choice.chosen)
             yield np.log(choice.chosen.rare_loss / truth), np.log(by_bic.rare_loss / truth)
 

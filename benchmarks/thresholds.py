@@ -17,11 +17,11 @@ import polars as pl
 from scipy import optimize, special, stats
 
 from benchmarks.harness import Figure, reference_file
-from services.arrays import Floats
-from services.fitting.gpd import fit_gpd
-from services.fitting.models import estimate
-from services.fitting.sample import Sample
-from services.fitting.thresholds.candidates import candidates
+from services.numerics.arrays import Floats
+from services.severity.mle.gpd import fit_gpd
+from services.severity.mle.models import estimate
+from services.severity.mle.thresholds.candidates import candidates
+from services.severity.sample import Sample
 
 MODELS = ("lognormal_gpd", "gamma_gpd", "weibull_gpd")
 

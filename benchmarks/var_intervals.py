@@ -16,13 +16,13 @@ from itertools import product
 import numpy as np
 
 from benchmarks.harness import Figure
-from services.distributions import FAMILIES
-from services.distributions.family import Family
-from services.distributions.truncated import recorded
-from services.errors import Refusal
-from services.fitting.intervals import var_intervals
-from services.fitting.models import MODELS, estimate
-from services.fitting.sample import Sample
+from services.errors import InputError
+from services.severity.distributions.truncated import recorded
+from services.severity.families import FAMILIES
+from services.severity.families.family import Family
+from services.severity.intervals import var_intervals
+from services.severity.mle.models import MODELS, estimate
+from services.severity.sample import Sample
 
 LEVEL, CONFIDENCE, ROUNDS = 0.99, 0.95, 300
 
@@ -60,7 +60,7 @@ def coverage(
 def _covers(truth: Family, threshold_as_known: bool, sample: Sample) -> bool | None:
     try:
         found = estimate(truth.name, sample)
-    except Refusal:
+    except InputError:
         return None
     search = None if threshold_as_known else found.threshold_search
     [(low, high)] = var_intervals(sample, type(truth)(**found.values), search, [LEVEL], CONFIDENCE)

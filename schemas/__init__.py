@@ -1,1 +1,4 @@
-"""The wire contract: requests and results, a module per subject."""
+"""The wire contract: requests and results, with a module for each subject.
+
+The client ships this package as `tailmark.schemas`, so its imports are relative and need only Pydantic.
+"""

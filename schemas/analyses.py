@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import Literal
 
-from schemas.common import Notice, Result
-from schemas.data import DataUsed
-from schemas.problems import Fault
+from .common import Result
+from .data import DataUsed
+from .messages import Notice
+from .problems import Fault
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED: tuple[Status, ...] = ("queued", "running")

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from schemas.annual_models import Amount, AnnualLossModel, CountModel, Loading
-from schemas.common import DEFAULT_SEED, Interval, Level, Notice, Request, Result, Seed
-from schemas.risk_measures import MAX_LEVELS, SeverityUsed
+from .annual_models import Amount, AnnualLossModel, CountModel, Loading
+from .common import DEFAULT_SEED, Interval, Level, Request, Result, Seed
+from .messages import Notice
+from .risk_measures import MAX_LEVELS, SeverityUsed
 
 AnnualLevel = Annotated[float, Field(ge=1e-9, le=1 - 1e-9)]
 Principle = Literal["expected_value", "variance", "standard_deviation", "cost_of_capital"]

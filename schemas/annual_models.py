@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.common import WHOLE, Label, Request, Year
-from schemas.data import Data
-from schemas.risk_measures import Severity
+from .common import WHOLE, Label, Request, Year
+from .data import Data
+from .risk_measures import Severity
 
 MAX_LAYERS, MAX_REINSTATEMENTS, MAX_PERIODS = 20, 20, 10_000_000
 LEAST_EVENTS, MOST_EVENTS = 1e-12, 1e6

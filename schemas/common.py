@@ -15,6 +15,15 @@ class Request(BaseModel):
     )
 
 
+class AddedLater:
+    """Marks a field that results stored by an earlier release lack, so the API does not promise it."""
+
+
+def _leave_added_fields_optional(schema: dict[str, Any], model: type[BaseModel]) -> None:
+    if added := [name for name, field in model.model_fields.items() if AddedLater in field.metadata]:
+        schema["required"] = [name for name in schema.get("required", ()) if name not in added]
+
+
 class Result(BaseModel):
     """Refuses NaN and infinity: a value that does not exist is None, beside a warning."""
 
@@ -23,16 +32,8 @@ class Result(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
+        json_schema_extra=_leave_added_fields_optional,
     )
-
-
-class Notice(Result):
-    """A warning: something to know before relying on the numbers."""
-
-    code: str
-    """Stable name of the warning, for programs."""
-    message: str
-    """What was found and what to do about it, for people."""
 
 
 def _whole(value: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from schemas.common import Id, Label, NonNegative, Positive, RefersTo, Request, Result, Year
+from .common import Id, Label, NonNegative, Positive, RefersTo, Request, Result, Year
 
 Cell = str | int | float | bool | None
 Role = Literal["loss", "year", "risk", "ratio", "weight", "group", "rate"]

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from schemas.common import Notice, Result
-from schemas.data import Cell
-from schemas.reading import Column, Reading, ReadOptions
+from .common import Result
+from .data import Cell
+from .messages import Notice
+from .reading import Column, Reading, ReadOptions
 
 DatasetName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from schemas.common import DEFAULT_SEED, WHOLE, Interval, Notice, Request, Result, Seed
-from schemas.data import Data
+from .common import DEFAULT_SEED, WHOLE, Interval, Request, Result, Seed
+from .data import Data
+from .messages import Notice
 
 LossOrder = Literal["dates", "rows"]
 

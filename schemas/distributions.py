@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.common import Label, NonNegative, Request
+from .common import Label, NonNegative, Request
 
 ModelName = Literal[
     "exponential",

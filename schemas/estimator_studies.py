@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import DEFAULT_SEED, WHOLE, Label, Level, Request, Result, Seed
-from schemas.priors import ExactModel, MixturePrior, PosteriorKind, Prior
+from .common import DEFAULT_SEED, WHOLE, Label, Level, Request, Result, Seed
+from .priors import ExactModel, MixturePrior, PosteriorKind, Prior
 
 ML_LABEL = "ml"
 MAX_STUDIED_COMPONENTS = 10

@@ -4,10 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from schemas.common import Interval, Label, NonNegative, Notice, Positive, Request, Result
-from schemas.distributions import ModelName
-from schemas.posteriors import ModelPrior, PosteriorSummary
-from schemas.priors import PosteriorKind
+from .common import Interval, Label, NonNegative, Positive, Request, Result
+from .distributions import ModelName
+from .messages import Notice
+from .posteriors import ModelPrior, PosteriorSummary
+from .priors import PosteriorKind
 
 
 class ThresholdRange(Request):

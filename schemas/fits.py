@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from schemas.common import DEFAULT_SEED, Level, NonNegative, Positive, Request, Result, Seed
-from schemas.data import Data
-from schemas.distributions import ModelName
-from schemas.fit_models import ModelEntry, ModelFit
-from schemas.posteriors import BayesFactor
+from .common import DEFAULT_SEED, Level, NonNegative, Positive, Request, Result, Seed
+from .data import Data
+from .distributions import ModelName
+from .fit_models import ModelEntry, ModelFit
+from .posteriors import BayesFactor
 
 Criterion = Literal["bic", "aic", "nll", "ks", "ad", "cvm", "marginal_likelihood"]
 FitMethod = Literal["ml", "bayes"]

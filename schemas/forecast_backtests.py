@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import WHOLE, Level, Result
-from schemas.data import Data
-from schemas.forecasts import (
+from .common import WHOLE, Level, Result
+from .data import Data
+from .forecasts import (
     MIN_YEARS,
     BoundMethod,
     ForecastBound,
@@ -14,7 +14,7 @@ from schemas.forecasts import (
     ForecastSettings,
     Transform,
 )
-from schemas.var_backtests import Significance, VarBacktestResult
+from .var_backtests import Significance, VarBacktestResult
 
 MapeGrade = Literal["high", "good", "reasonable", "inaccurate"]
 VerdictMetric = Literal["pinball_loss", "rmse"]

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import DEFAULT_SEED, WHOLE, Interval, Level, Positive, Request, Result, Seed
-from schemas.data import Data
+from .common import DEFAULT_SEED, WHOLE, Interval, Level, Positive, Request, Result, Seed
+from .data import Data
 
 Transform = Literal["log", "log1p", "cumulative_log_return"]
 RhoEstimator = Literal["innovations", "autocorrelation"]

@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from schemas.common import Notice, Result
+from .common import Result
+from .messages import Notice
 
 
 class Health(Result):

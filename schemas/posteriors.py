@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from schemas.common import Interval, Label, Request, Result
-from schemas.priors import LognormalParetoPrior, MixturePrior, Scale, Shape
+from .common import Interval, Label, Request, Result
+from .priors import LognormalParetoPrior, MixturePrior, Scale, Shape
 
 Evidence = Literal["barely worth mentioning", "substantial", "strong", "very strong", "decisive"]
 _Centre = Annotated[float, Field(ge=-700, le=700)]

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
-from schemas.common import Interval, Level, NonNegative, Positive, Request, Result
-from schemas.data import Data
+from .common import Interval, Level, NonNegative, Positive, Request, Result
+from .data import Data
 
 MixtureModel = Literal["exponential", "exponential_pareto", "inverse_gamma_pareto"]
 ExactModel = Literal["exponential", "exponential_pareto", "inverse_gamma_pareto", "lognormal_pareto"]

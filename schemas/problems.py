@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from schemas.common import Result
+from .common import Result
+from .messages import Fact, Remedies, Subject
 
 
 class FieldFault(Result):
@@ -18,9 +19,12 @@ class Fault(Result):
     """Why something could not be done."""
 
     code: str
-    """Stable name of the fault, for programs."""
+    """Stable name of the error, for programs."""
     detail: str
     """The cause, the field, row or column, and the remedy, for people."""
+    subject: Subject = None
+    fact: Fact = None
+    remedies: Remedies = Field(default_factory=list)
 
 
 class Problem(Fault):
@@ -33,6 +37,6 @@ class Problem(Fault):
     status: int
     """The HTTP status."""
     errors: list[FieldFault] = Field(default_factory=list)
-    """The faulty fields of a request that does not fit its schema."""
+    """The invalid fields of a request that does not fit its schema."""
     dependents: list[str] = Field(default_factory=list)
     """The ids of the analyses that stand in the way of a deletion; the first 100."""

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from schemas.common import WHOLE, Label, Request, Result
+from .common import WHOLE, Label, Request, Result
+from .messages import Fact, Remedies, Subject
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -112,6 +113,9 @@ class Decision(Result):
     """Stable name of the kind of decision."""
     message: str
     """How the cells were read."""
+    subject: Subject = None
+    fact: Fact = None
+    remedies: Remedies = Field(default_factory=list)
 
 
 class Reading(Result):

@@ -1,6 +1,6 @@
 """The charts of a report."""
 
-from schemas.common import Result
+from .common import Result
 
 
 class ChartLink(Result):

@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.annual_losses import Principle
-from schemas.annual_models import MAX_LAYERS, Amount, AnnualLossModel, PositiveAmount
-from schemas.common import DEFAULT_SEED, WHOLE, Id, Interval, Label, Notice, RefersTo, Request, Result, Seed
+from .annual_losses import Principle
+from .annual_models import MAX_LAYERS, Amount, AnnualLossModel, PositiveAmount
+from .common import DEFAULT_SEED, WHOLE, Id, Interval, Label, RefersTo, Request, Result, Seed
+from .messages import Notice
 
 MAX_YEARS, LEAST_PATHS, MAX_PATHS = 15, 1000, 1_000_000
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import Id, Interval, Label, Level, Positive, RefersTo, Request, Result
-from schemas.data import Data
-from schemas.distributions import GivenDistribution
+from .common import Id, Interval, Label, Level, Positive, RefersTo, Request, Result
+from .data import Data
+from .distributions import GivenDistribution
 
 Basis = Literal["predictive", "plug_in"]
 

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from schemas.common import DEFAULT_SEED, Interval, NonNegative, Notice, Positive, Request, Result, Seed
-from schemas.data import Data
-from schemas.distributions import ModelName
+from .common import DEFAULT_SEED, Interval, NonNegative, Positive, Request, Result, Seed
+from .data import Data
+from .distributions import ModelName
+from .messages import Notice
 
 Topic = Literal["data", "model", "return_periods", "disagreement", "forecast", "credibility"]
 

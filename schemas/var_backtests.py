@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from schemas.common import DEFAULT_SEED, Level, Notice, Request, Result, Seed
+from .common import DEFAULT_SEED, Level, Request, Result, Seed
+from .messages import Notice
 
 MAX_OBSERVATIONS = 1_000_000
 

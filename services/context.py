@@ -1,13 +1,14 @@
 """What an analysis may read, and where it reports."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import polars as pl
 
-from schemas.common import Notice, Request
+from schemas.common import Request
 from schemas.data import DataUsed
+from services.messages import Code, Message
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Upstream:
 
     request: Mapping[str, Any]
     result: Mapping[str, Any]
-    warnings: list[Notice]
+    warnings: list[Message]
 
 
 def _cannot_store(kind: str, _: Request) -> tuple[str, Upstream]:
@@ -31,18 +32,25 @@ class Context:
     analyses: Mapping[str, Upstream] = field(default_factory=dict)
     # Takes the share done, from 0 to 1. Cheap enough to call in a loop.
     progress: Callable[[float], None] = lambda _: None
-    # Runs and stores another analysis, as a part of this one: its id and itself, or a Refusal.
+    # Runs and stores another analysis, as a part of this one: its id and itself, or an InputError.
     run_part: Callable[[str, Request], tuple[str, Upstream]] = _cannot_store
     # Name → year → price level.
     price_indices: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
-    warnings: list[Notice] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     data_used: list[DataUsed] = field(default_factory=list)
 
     def aside(self) -> Self:
         """The same sources, for a trial whose warnings and selections are not the analysis's own."""
         return replace(self, warnings=[], data_used=[])
 
-    def warn(self, code: str, message: str) -> None:
-        notice = Notice(code=code, message=message)
-        if notice not in self.warnings:
-            self.warnings.append(notice)
+    def warn(self, warning: Message | str, text: str = "", *, replaces: Collection[Code] = ()) -> None:
+        """Adds a warning, unless it is there already.
+
+        `replaces` names the codes of earlier warnings, such as a fit's, that this one says more about.
+        """
+        if isinstance(warning, str):
+            warning = Message(code=warning, message=text)
+        for earlier in [each for each in self.warnings if each.code in replaces]:
+            self.warnings.remove(earlier)
+        if all((each.code, each.message) != (warning.code, warning.message) for each in self.warnings):
+            self.warnings.append(warning)

@@ -1,16 +1,22 @@
 """The one error that a service raises on purpose."""
 
+from services.messages import Message
 
-class Refusal(Exception):  # noqa: N818
-    """The request or its data cannot give a trustworthy answer. Any other exception is our own fault.
 
-    `code` is stable. `detail` names the cause, the field, row or column, and the remedy.
-    """
+class InputError(Exception):
+    """The request or its data cannot give a trustworthy answer. Any other exception is a bug of ours."""
 
-    def __init__(self, code: str, detail: str) -> None:
-        super().__init__(code, detail)
-        self.code = code
-        self.detail = detail
+    def __init__(self, message: Message | str, text: str = "") -> None:
+        super().__init__(message, text)
+        self.message = Message(code=message, message=text) if isinstance(message, str) else message
+
+    @property
+    def code(self) -> str:
+        return self.message.code
+
+    @property
+    def detail(self) -> str:
+        return self.message.message
 
     def __str__(self) -> str:
-        return self.detail
+        return self.message.message

@@ -5,8 +5,8 @@ import logging
 from contextlib import suppress
 
 from app.analyses import sources
-from app.analyses.faults import INTERNAL_ERROR
-from app.analyses.registry import KINDS
+from app.analyses.failures import INTERNAL_ERROR
+from app.analyses.handlers import HANDLERS
 from app.errors import NotFoundError
 from app.logs import fields
 from app.storage import analyses
@@ -15,7 +15,7 @@ from app.storage.queries import Document
 from app.storage.tables import now
 from schemas.common import Request, references
 from services.context import Upstream
-from services.errors import Refusal
+from services.errors import InputError
 
 log = logging.getLogger("tailmark.run")
 
@@ -34,17 +34,17 @@ def run_part(
 def _compute(
     database: Database, workspace: int, study_id: str, part_id: str, kind: str, request: Request
 ) -> Document:
-    began, face = now(), KINDS[kind].face
+    began = now()
     with database.read() as connection:
         loaded = sources.load(connection, workspace, request)
     context = loaded.context()
     try:
-        result = face.compute(request, face.prepare(request, context), context)
-    except Refusal:
+        result = HANDLERS[kind].run(request, context)
+    except InputError:
         raise
     except Exception:
         log.exception("a part of a study met a fault in Tailmark", extra=fields(analysis=study_id, kind=kind))
-        raise Refusal(INTERNAL_ERROR.code, INTERNAL_ERROR.detail) from None
+        raise InputError(INTERNAL_ERROR.code, INTERNAL_ERROR.detail) from None
     with database.write() as connection:
         # The lock keeps out a second delivery of the study, and its deletion.
         analyses.get(connection, workspace, study_id, lock=True)

@@ -8,18 +8,19 @@ from dataclasses import replace
 from functools import partial
 
 from app.analyses import sources
-from app.analyses.faults import INTERNAL_ERROR, attempts_exhausted
+from app.analyses.failures import INTERNAL_ERROR, attempts_exhausted
+from app.analyses.handlers import HANDLERS
 from app.analyses.parts import run_part
-from app.analyses.registry import KINDS
 from app.errors import NotFoundError
 from app.logs import fields
 from app.storage import attempts
 from app.storage.database import OUTAGES, Database
 from app.storage.queries import Row
 from schemas.common import Result
+from schemas.kinds import KINDS
 from schemas.problems import Fault
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 
 log = logging.getLogger("tailmark.run")
 
@@ -52,7 +53,7 @@ def _conclude(database: Database, analysis_id: str, attempt: Row) -> None:
     except NotFoundError:
         # It was deleted meanwhile, and after it what it reads.
         return
-    except Refusal as refusal:
+    except InputError as refusal:
         fault = Fault(code=refusal.code, detail=refusal.detail)
     except Exception:
         log.exception("an analysis met a fault in Tailmark", extra=fields(analysis=analysis_id, kind=kind))
@@ -78,7 +79,7 @@ def _compute(database: Database, analysis_id: str, attempt: Row) -> tuple[Result
         progress=_progress_writer(database, analysis_id),
         run_part=partial(run_part, database, attempt.workspace_id, analysis_id),
     )
-    return kind.face.compute(request, kind.face.prepare(request, context), context), context
+    return HANDLERS[kind.name].run(request, context), context
 
 
 def _progress_writer(database: Database, analysis_id: str) -> Callable[[float], None]:

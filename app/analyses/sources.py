@@ -12,8 +12,9 @@ from app.examples import price_indices
 from app.storage import analyses, datasets
 from app.storage.queries import Document
 from schemas.analyses import UNFINISHED
-from schemas.common import Notice, Reference, Request, parts, references
+from schemas.common import Reference, Request, parts, references
 from schemas.data import Data
+from schemas.messages import Notice
 from services.context import Context, Upstream
 
 

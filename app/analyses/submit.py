@@ -1,12 +1,13 @@
 """Checks a request against its data, and stores it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
 from app.analyses import sources
-from app.analyses.registry import Kind
-from app.compute.queue import Queue
+from app.analyses.handlers import HANDLERS
+from app.analyses.queue import Queue
 from app.errors import TooManyError
 from app.storage import analyses, idempotency, workspaces
 from app.storage.attempts import Lane
@@ -14,8 +15,9 @@ from app.storage.database import Database
 from app.storage.queries import Document
 from app.storage.tables import now
 from schemas.common import Request, references
+from schemas.kinds import Kind
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 
 SHORT_ROWS = 50_000
 INSTANT_ROWS = 1000
@@ -26,7 +28,7 @@ RETRY_AFTER_SECONDS = 5
 class Submission:
     workspace: int
     analysis_id: str
-    kind: Kind
+    kind: Kind[Any, Any]
     request: Request
     idempotency_key: str | None = None
     # False if the client will not wait, or this server leaves all computing to workers.
@@ -39,10 +41,11 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
     with database.read() as connection:
         loaded = sources.load(connection, workspace, request)
     context = loaded.context()
-    inputs = kind.face.prepare(request, context)
+    handler = HANDLERS[kind.name]
+    inputs = handler.prepare(request, context)
     rows = sum(used.rows for used in context.data_used)
-    lane: Lane = "long" if rows > SHORT_ROWS or kind.is_long(request) else "short"
-    run_here = submission.may_run_here and kind.instant and rows <= INSTANT_ROWS
+    lane: Lane = "long" if rows > SHORT_ROWS or handler.is_long(request) else "short"
+    run_here = submission.may_run_here and handler.is_instant and rows <= INSTANT_ROWS
     computed = _compute_here(submission, inputs, context) if run_here else None
     data_sha256, claim = sources.data_hash(request, loaded), _claim(submission)
     with database.write() as connection:
@@ -75,8 +78,8 @@ def _compute_here(submission: Submission, inputs: object, context: Context) -> a
     """None after a fault of ours: the queue then meets it again, and logs and stores it like any other."""
     began = now()
     try:
-        result = submission.kind.face.compute(submission.request, inputs, context)
-    except Refusal:
+        result = HANDLERS[submission.kind.name].compute(submission.request, inputs, context)
+    except InputError:
         raise
     except Exception:
         return None

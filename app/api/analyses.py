@@ -10,15 +10,14 @@ from fastapi import APIRouter, Header, Path, Query, Response
 from pydantic import Field, create_model, field_validator
 from starlette.concurrency import run_in_threadpool
 
-from app.analyses.faults import is_refusal
-from app.analyses.registry import KINDS, Kind
+from app.analyses.failures import is_refusal
+from app.analyses.queue import NO_WORKER
 from app.analyses.submit import Submission, submit, withdraw
 from app.api.bodies import JsonRoute
 from app.api.dependencies import ID_PATTERN, IdempotencyKey, Paging, Running, Runtime, Workspace
 from app.api.outages import ask_database
 from app.api.replies import Reply, documented
 from app.api.waiting import preferred_wait
-from app.compute.queue import NO_WORKER
 from app.errors import (
     ConflictError,
     InvalidError,
@@ -32,6 +31,7 @@ from app.storage.database import OUTAGES
 from app.storage.queries import Document
 from app.storage.tables import new_id
 from schemas.analyses import UNFINISHED, AnalysisPage, AnalysisSummary, Status
+from schemas.kinds import KINDS, Kind
 
 router = APIRouter(prefix="/v1", route_class=JsonRoute, responses=documented(InvalidError, UnavailableError))
 
@@ -56,7 +56,7 @@ class AnalysisPaging(Paging):
         return kind
 
 
-def _analysis_schema(kind: Kind) -> Any:
+def _analysis_schema(kind: Kind[Any, Any]) -> Any:
     fields: dict[str, Any] = {
         "kind": (Literal[kind.name], Field(description="What was asked for.")),
         "request": (kind.request_schema, Field(description="With defaults filled in. Send it to repeat.")),
@@ -93,7 +93,7 @@ async def _start(runtime: Runtime, submission: Submission, seconds: float) -> Re
     return Reply(analysis, status, {"Location": f"/v1/analyses/{analysis['id']}"})
 
 
-def _add_route(kind: Kind) -> None:
+def _add_route(kind: Kind[Any, Any]) -> None:
     async def start(
         request: Any,
         runtime: Running,

@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Depends, Header, Request
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.analyses.queue import Queue
 from app.api.waiting import Waiters
-from app.compute.queue import Queue
 from app.settings import Settings
 from app.storage.database import Database
 

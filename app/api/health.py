@@ -6,11 +6,11 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from app import __version__
+from app.analyses.queue import NO_WORKER
 from app.api.dependencies import Running
 from app.api.metrics import read_gauges
 from app.api.outages import ask_database
 from app.api.replies import documented
-from app.compute.queue import NO_WORKER
 from app.errors import UnavailableError
 from schemas.health import Health, Readiness
 

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from prometheus_client import Counter, Gauge, Histogram
 
-from app.compute.queue import Queue
+from app.analyses.queue import Queue
 from app.storage import attempts
 from app.storage.tables import now
 from schemas.analyses import UNFINISHED

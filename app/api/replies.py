@@ -10,10 +10,10 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.api.validation import invalid_request
-from app.errors import InvalidError, ProblemError, UnavailableError
+from app.errors import HttpError, InvalidError, UnavailableError
 from app.storage.database import OUTAGES
 from schemas.problems import Problem
-from services.errors import Refusal
+from services.errors import InputError
 
 log = logging.getLogger("tailmark.api")
 
@@ -29,31 +29,31 @@ class Reply(Response):
         return pydantic_core.to_json(content)
 
 
-def documented(*errors: type[ProblemError]) -> dict[int | str, dict[str, Any]]:
+def documented(*errors: type[HttpError]) -> dict[int | str, dict[str, Any]]:
     """A route's `responses` entries for the errors that it may raise."""
     content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {error.status: {"description": error.__doc__, "content": content} for error in errors}
 
 
 def install_handlers(api: FastAPI) -> None:
-    for kind in (ProblemError, Refusal, RequestValidationError, HTTPException, *OUTAGES):
+    for kind in (HttpError, InputError, RequestValidationError, HTTPException, *OUTAGES):
         api.add_exception_handler(kind, error_reply)
 
 
 async def error_reply(request: Request, error: Exception) -> Reply:
-    if isinstance(error, HTTPException) and isinstance(error.__cause__, ProblemError):
+    if isinstance(error, HTTPException) and isinstance(error.__cause__, HttpError):
         # FastAPI wraps whatever is raised while it reads a body.
         error = error.__cause__
     if isinstance(error, RequestValidationError):
         body = getattr(request.scope.get("route"), "body_field", None)
         error = invalid_request(error.errors(), error.body, body.field_info.annotation if body else None)
-    elif isinstance(error, Refusal):
+    elif isinstance(error, InputError):
         error = InvalidError(error.code, error.detail)
     elif isinstance(error, OUTAGES):
         log.warning("the database does not answer: %s", getattr(error, "orig", error))
         detail = "The database does not answer. Try again shortly."
         error = UnavailableError("database_unavailable", detail, headers={"Retry-After": "5"})
-    if isinstance(error, ProblemError):
+    if isinstance(error, HttpError):
         members = {"errors": error.errors, "dependents": error.dependents}
         return _problem(error.status, error.code, error.detail, error.headers, **members)
     if isinstance(error, HTTPException):

@@ -13,8 +13,8 @@ from app.errors import ConflictError, InvalidError, NotFoundError, UnavailableEr
 from app.reports import load_report
 from app.reports.charts import Chart
 from app.reports.description import Report
-from app.reports.forms.page import CONTENT_SECURITY_POLICY, to_html
-from app.reports.forms.workbook import to_xlsx
+from app.reports.renderers.page import CONTENT_SECURITY_POLICY, to_html
+from app.reports.renderers.workbook import to_xlsx
 from schemas.reports import ChartLink, ChartList
 
 HTML = "text/html"
@@ -71,7 +71,7 @@ def list_charts(analysis_id: AnalysisId, runtime: Running, workspace: Workspace)
 def get_chart_svg(
     analysis_id: AnalysisId, name: ChartName, runtime: Running, workspace: Workspace
 ) -> Response:
-    from app.reports.forms.drawing import to_svg
+    from app.reports.renderers.drawing import to_svg
 
     report = load_report(runtime.database, workspace, analysis_id)
     return _file(to_svg(_chart(report, name)), SVG, report, f"-{name}.svg")
@@ -81,7 +81,7 @@ def get_chart_svg(
 def get_chart_png(
     analysis_id: AnalysisId, name: ChartName, runtime: Running, workspace: Workspace
 ) -> Response:
-    from app.reports.forms.drawing import to_png
+    from app.reports.renderers.drawing import to_png
 
     report = load_report(runtime.database, workspace, analysis_id)
     return _file(to_png(_chart(report, name)), PNG, report, f"-{name}.png")

@@ -16,7 +16,7 @@ from app.client.outcomes import (
 from schemas.analyses import AnalysisSummary
 from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
 from schemas.annual_models import Frequency, Layer
-from schemas.credibility import CredibilityRequest, CredibilityResult
+from schemas.credibility_premiums import CredibilityRequest, CredibilityResult
 from schemas.data import Columns, Data, Inflation, Period, Range
 from schemas.datasets import Dataset
 from schemas.diagnostics import DiagnosticsRequest, DiagnosticsResult

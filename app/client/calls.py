@@ -14,13 +14,14 @@ import httpx
 
 from app.client.connection import Connection
 from app.client.outcomes import Analysis, TailmarkError, why_no_result
-from app.client.wire import decode, encode, plain
+from app.client.wire import encode, plain
 from schemas.analyses import AnalysisSummary
 from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
 from schemas.common import Request, Result
-from schemas.credibility import CredibilityRequest, CredibilityResult
+from schemas.credibility_premiums import CredibilityRequest, CredibilityResult
 from schemas.data import Cell
 from schemas.datasets import Dataset
+from schemas.decoding import decode
 from schemas.diagnostics import DiagnosticsRequest, DiagnosticsResult
 from schemas.estimator_studies import EstimatorStudyRequest, EstimatorStudyResult
 from schemas.fits import FitRequest, FitResult

@@ -11,7 +11,7 @@ import httpx
 
 from app import __version__
 from app.client.outcomes import ApiError, TailmarkError, UnreachableError
-from app.client.wire import decode
+from schemas.decoding import decode
 from schemas.problems import Problem
 
 PASSING_STATUSES = (429, 502, 503, 504)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from schemas.analyses import Provenance
-from schemas.common import Notice
+from schemas.messages import Notice
 from schemas.problems import Fault, FieldFault
 
 R = TypeVar("R")

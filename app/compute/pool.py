@@ -5,8 +5,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from app.analyses.queue import Queue
 from app.compute.process import ComputeProcess
-from app.compute.queue import Queue
 from app.settings import Settings
 from app.storage import attempts
 from app.storage.attempts import Lane

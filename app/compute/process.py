@@ -18,7 +18,7 @@ from multiprocessing.context import ForkServerContext, SpawnContext
 from pathlib import Path
 
 from app import logs
-from app.analyses.faults import time_limit_exceeded
+from app.analyses.failures import time_limit_exceeded
 from app.analyses.run import run
 from app.settings import Settings
 from app.storage import attempts

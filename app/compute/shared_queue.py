@@ -7,8 +7,8 @@ from contextlib import suppress
 import psycopg
 import sqlalchemy as sa
 
+from app.analyses.queue import Queue
 from app.compute import jobs
-from app.compute.queue import Queue
 from app.compute.worker import Worker
 from app.settings import Settings
 from app.storage.attempts import ENDED_CHANNEL, Lane

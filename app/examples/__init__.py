@@ -4,12 +4,6 @@ import csv
 from functools import cache
 from importlib.resources import files
 
-import sqlalchemy as sa
-
-from app.storage import datasets
-from schemas.reading import ReadOptions
-from services.tables import read_table
-
 # Id → name and unit.
 DATASETS = {
     "us-disasters": ("US natural disasters 1980–2016", "US$ millions of 2016"),
@@ -17,13 +11,8 @@ DATASETS = {
 }
 
 
-def install(connection: sa.Connection) -> None:
-    """A stored copy is never replaced, since analyses rest on it."""
-    for dataset_id, (name, unit) in DATASETS.items():
-        if not datasets.exists(connection, dataset_id):
-            content = files(__name__).joinpath(f"{dataset_id}.csv").read_bytes()
-            table = read_table(content, ReadOptions(unit=unit))
-            datasets.add(connection, None, datasets.pack(table, content, name=name, dataset_id=dataset_id))
+def dataset_file(dataset_id: str) -> bytes:
+    return files(__name__).joinpath(f"{dataset_id}.csv").read_bytes()
 
 
 @cache

@@ -8,11 +8,11 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from app.analyses import sources
 from app.api.dependencies import Running, Workspace
 from app.api.replies import Reply
-from app.reports.forms.page import CONTENT_SECURITY_POLICY as REPORT_POLICY
+from app.reports.renderers.page import CONTENT_SECURITY_POLICY as REPORT_POLICY
 from schemas.common import Id
 from schemas.data import Columns, Data
 from schemas.studies import StudyRequest
-from services.studies.survey import survey
+from services.studies.table_profile import profile_table
 
 router = APIRouter(include_in_schema=False)
 
@@ -50,7 +50,7 @@ def get_survey(
     request = StudyRequest(data=Data(dataset_id=dataset_id, columns=columns))
     with runtime.database.read() as connection:
         context = sources.load(connection, workspace, request).context()
-    table = survey(request, context)
+    table = profile_table(request, context)
     group = {"group": table.grouped.columns.group} if table.grouped else {}
     return Reply(
         {

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from importlib import import_module
 from typing import Any
 
 from app.errors import ConflictError
-from app.reports.cautions import grouped
 from app.reports.description import Cell, Record, Report, Section, facts
-from app.reports.kinds import REPORTS
 from app.reports.stored import Analysis
+from app.reports.warnings import grouped
 from app.reports.wording import capital, name, shortened, styled
-from services.wording import counted
+from schemas.kinds import KINDS
+from services.messages.formatting import counted
 
 # A longer list in a request is data, and is summarised.
 LONGEST_LIST = 20
@@ -29,10 +30,10 @@ _FIELDS = {
 
 def describe(analysis: Analysis) -> Report:
     document = analysis.document
-    if document["kind"] not in REPORTS:
+    if document["kind"] not in KINDS:
         detail = f"This release has no report for the kind {document['kind']}. Upgrade Tailmark."
         raise ConflictError("no_report", detail)
-    findings = REPORTS[document["kind"]](analysis)
+    findings = import_module(f"app.reports.kinds.{KINDS[document['kind']].module}").describe(analysis)
     lesser = [each for each in document["warnings"] if each["message"] in findings.lesser_warnings]
     chief = [each for each in document["warnings"] if each["message"] not in findings.lesser_warnings]
     inputs = facts("Inputs", [(capital(label), Cell(text)) for label, text in _inputs(analysis.request)])

@@ -12,7 +12,7 @@ from app.reports.description import Record
 from app.reports.wording import rounded
 from app.storage import analyses, datasets
 from app.storage.database import Database
-from services.wording import money
+from services.messages.formatting import money
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from app.reports.description import Cell, Style
 from schemas.distributions import ModelName
-from services.wording import amount, model_name
+from services.messages.formatting import amount, model_name
 
 DASH = "–"
 

@@ -14,8 +14,9 @@ from app.storage import attempts
 from app.storage.queries import Document, newest_first, refuse_if_needed
 from app.storage.tables import analyses, analysis_datasets, analysis_upstreams, now
 from schemas.analyses import UNFINISHED, Status
-from schemas.common import Notice, Reference, Request, Result
+from schemas.common import Reference, Request, Result
 from schemas.data import DataUsed
+from schemas.messages import Notice
 
 _SUMMARY = [column for column in analyses.c if column.name not in ("request", "result")]
 _OWN = analyses.c.workspace_id == sa.bindparam("workspace")

@@ -12,7 +12,10 @@ import migrations
 from app import examples
 from app.errors import StartupError
 from app.settings import Settings
+from app.storage import datasets
 from app.storage.database import Database
+from schemas.reading import ReadOptions
+from services.tables import read_table
 
 MIGRATION_LOCK = int.from_bytes(b"tailmark")
 
@@ -25,7 +28,7 @@ def open_database(settings: Settings) -> Database:
             if not database.is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
             upgrade(connection)
-            examples.install(connection)
+            _add_shipped_datasets(connection)
     except sa.exc.DatabaseError as error:
         place = database.url.set(query={}).render_as_string(hide_password=True)
         raise StartupError(f"Cannot open the database {place}: {error.orig}") from None
@@ -43,3 +46,12 @@ def upgrade(connection: sa.Connection, revision: str = "head") -> None:
             "a later Tailmark or another program wrote it. Nothing was changed."
         )
     command.upgrade(config, revision)
+
+
+def _add_shipped_datasets(connection: sa.Connection) -> None:
+    """A stored copy is never replaced, since analyses rest on it."""
+    for dataset_id, (name, unit) in examples.DATASETS.items():
+        if not datasets.exists(connection, dataset_id):
+            content = examples.dataset_file(dataset_id)
+            table = read_table(content, ReadOptions(unit=unit))
+            datasets.add(connection, None, datasets.pack(table, content, name=name, dataset_id=dataset_id))

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from services.annual.engine.compound import Estimate
+from services.aggregate.compound import Estimate
 from services.annual.figures import Answers, Questions
 from services.annual.scenarios import TRIED
 from services.annual.sources.inputs import AnnualInputs, Events
 from services.context import Context
-from services.risk.cautions import FRAGILE_TAIL_INDEX, warn_of_unsteady_mean
-from services.wording import amount, exact, listed
+from services.messages.formatting import amount, exact, listed
+from services.severity.risk_warnings import FRAGILE_TAIL_INDEX, warn_of_unsteady_mean
 
 _FEW_TAIL_YEARS = 10
 _NOTABLE_SIMULATION_ERROR = 0.02

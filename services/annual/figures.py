@@ -16,13 +16,13 @@ from schemas.annual_losses import (
     ReturnPeriodLoss,
 )
 from schemas.annual_models import Layer
-from services.annual.engine.compound import Estimate
-from services.annual.engine.payouts import Terms
+from services.aggregate.compound import Estimate
+from services.aggregate.payouts import Terms
 from services.annual.parts import Part
-from services.annual.pricing import premiums
-from services.annual.programmes import Usage
 from services.annual.sources.history import History
-from services.arrays import Floats, finite_or_none
+from services.numerics.arrays import Floats, finite_or_none
+from services.reinsurance.premium_principles import premiums
+from services.reinsurance.programmes import Usage
 
 _CURVE_POINTS, _CURVE_TOLERANCE = 50, 0.01
 

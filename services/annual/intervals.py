@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import WHOLE_LOSS, Band, Payout
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import WHOLE_LOSS, Band, Payout
 from services.annual.parts import Sampled, rough_losses
 from services.annual.sources.inputs import Events, event_law, threshold_of
-from services.arrays import Floats
 from services.context import Context
-from services.distributions.empirical import Empirical
+from services.numerics.arrays import Floats
+from services.severity.distributions.empirical import Empirical
 
 # The profile is taken at these chances of one loss and at a few more in the tail, and interpolated between.
 _BODY_CHANCES, _TAIL_POINTS, _BANDS = (0.9, 0.5), 5, 24

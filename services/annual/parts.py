@@ -8,11 +8,11 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from services.annual.engine.compound import Compound, Estimate
-from services.annual.engine.discrete import Discrete
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import Payout, Terms
-from services.arrays import Bools, Floats
+from services.aggregate.compound import Compound, Estimate
+from services.aggregate.discrete import Discrete
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import Payout, Terms
+from services.numerics.arrays import Bools, Floats
 
 Method = Literal["fft", "simulation", "periods"]
 # With 16 batches, this many standard errors cover 99%.

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from services.annual.engine.counts import Counts
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import WHOLE_LOSS, Terms
+from services.aggregate.counts import Counts
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import WHOLE_LOSS, Terms
 from services.annual.parts import rough_losses
 from services.annual.sources.inputs import Events
-from services.arrays import Floats
-from services.distributions.mixture import Mixture
+from services.numerics.arrays import Floats
+from services.severity.distributions.mixture import Mixture
 
 # A hundred points usually give a 250-year loss to 0.1%, but can miss a 100,000-year one by 15%.
 TRIED = (96, 300)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.credibility import Complement, CredibilityEstimator
-from services.arrays import Floats, Ints
+from schemas.credibility_premiums import Complement, CredibilityEstimator
 from services.credibility.grouping import Grouping
 from services.credibility.iterative import iterative_between_variance
+from services.numerics.arrays import Floats, Ints
 
 _TINY_SPREAD = float(np.finfo(np.float64).eps)
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from schemas.credibility import CredibilityRequest
-from services.arrays import Floats, Ints
+from schemas.credibility_premiums import CredibilityRequest
 from services.context import Context
 from services.credibility.panel import Panel
 from services.credibility.units import out_of_range
-from services.errors import Refusal
-from services.tables.wording import shown_list
-from services.wording import counted
+from services.errors import InputError
+from services.messages.formatting import counted, quoted_list
+from services.numerics.arrays import Floats, Ints
 
 # A relative difference this small comes from rounding, as in 0.3 / 3 against 0.1.
 _ROUNDING = 1e-14
@@ -24,14 +23,14 @@ def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> 
     counts = panel.risks.counts()
     observed = [panel.labels[risk] for risk in np.flatnonzero(counts)[:2]]
     if len(observed) < 2:
-        found = f"only {shown_list(observed)} has any" if observed else "none has any"
-        raise Refusal(
+        found = f"only {quoted_list(observed)} has any" if observed else "none has any"
+        raise InputError(
             "too_few_risks",
             f"Credibility needs at least two risks with observations, and {found}. "
             "Check `data.columns.risk` and `data.where`.",
         )
     if counts.max() < 2:
-        raise Refusal(
+        raise InputError(
             "too_few_periods",
             "No risk has more than one observation, so chance cannot be told from real differences between "
             "risks. Give two or more periods, and check `data.columns.risk`.",
@@ -40,7 +39,7 @@ def check_panel(request: CredibilityRequest, panel: Panel, context: Context) -> 
     if unobserved := [panel.labels[risk] for risk in np.flatnonzero(counts == 0)]:
         context.warn(
             "unobserved_risks",
-            f"There is no observation for {counted(len(unobserved), 'risk')}: {shown_list(unobserved, 10)}. "
+            f"There is no observation for {counted(len(unobserved), 'risk')}: {quoted_list(unobserved, 10)}. "
             "Such a risk has no mean and no credibility, and pays the premium of the collective, or of its "
             "group.",
         )
@@ -64,14 +63,14 @@ def _check_values(panel: Panel) -> None:
         raise out_of_range()
     lightest, heaviest = float(panel.weights.min()), float(panel.weights.max())
     if heaviest / _WEIGHT_SPAN > lightest:
-        raise Refusal(
+        raise InputError(
             "out_of_range",
             f"The weights run from {lightest:g} to {heaviest:g}, too far apart to compute with. "
             "Check that they share one unit, or leave the extremes out with `data.where`.",
         )
     highest = float(panel.ratios.max())
     if highest - float(panel.ratios.min()) <= _ROUNDING * highest:
-        raise Refusal(
+        raise InputError(
             "all_equal",
             f"Every observation is {highest:g}, so there is no variance to estimate credibility from. "
             "Check `data.columns`.",
@@ -83,9 +82,9 @@ def _check_groups(observed_groups: Ints, context: Context) -> None:
     groups = np.count_nonzero(sizes)
     remedy = "Check `data.columns.group`, or set `model` to `buhlmann_straub`."
     if groups < 2:
-        raise Refusal("too_few_groups", f"Only one group has observations, and two are needed. {remedy}")
+        raise InputError("too_few_groups", f"Only one group has observations, and two are needed. {remedy}")
     if sizes.max() < 2:
-        raise Refusal(
+        raise InputError(
             "too_few_risks",
             f"No group has two risks with observations, so risks cannot be told from groups. {remedy}",
         )
@@ -102,27 +101,27 @@ def _check_times(request: CredibilityRequest, panel: Panel, times: Floats, count
     one_time[risks] = times
     sloped = np.bincount(risks, times != one_time[risks], len(counts)) > 0
     if np.count_nonzero(sloped) < 2 or not (counts > 1 + sloped).any():
-        raise Refusal(
+        raise InputError(
             "too_few_periods",
             "The regression model needs two risks with two periods or more, and one with three. "
             "Give more periods, or set `model` to `buhlmann_straub`.",
         )
     flat = [panel.labels[risk] for risk in np.flatnonzero((counts > 0) & ~sloped)]
     if flat and request.credibility_matrix == "diagonal":
-        raise Refusal(
+        raise InputError(
             "too_few_periods",
             "Blending level and slope apart needs two periods for every risk, and there is one for "
-            f"{shown_list(flat, 10)}. Set `credibility_matrix` to `full`.",
+            f"{quoted_list(flat, 10)}. Set `credibility_matrix` to `full`.",
         )
 
 
 def _check_next_weights(next_weights: dict[str, float], labels: list[str], context: Context) -> None:
     known = set(labels)
     if unknown := [label for label in next_weights if label not in known]:
-        raise Refusal(
+        raise InputError(
             "unknown_risk",
-            f"An exposure is given for {shown_list(unknown, 10)}, but the risks are "
-            f"{shown_list(labels, 10)}. "
+            f"An exposure is given for {quoted_list(unknown, 10)}, but the risks are "
+            f"{quoted_list(labels, 10)}. "
             "To price a new risk, give it a row with an empty observation. Otherwise correct "
             "`next_weights`.",
         )
@@ -130,7 +129,7 @@ def _check_next_weights(next_weights: dict[str, float], labels: list[str], conte
         context.warn(
             "missing_next_weights",
             f"No exposure in the period priced was given for {counted(len(missing), 'risk')}: "
-            f"{shown_list(missing, 10)}. Such a risk has no total premium, and is not part of the sum. "
+            f"{quoted_list(missing, 10)}. Such a risk has no total premium, and is not part of the sum. "
             "Add it to "
             "`next_weights`.",
         )

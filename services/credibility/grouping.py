@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from services.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints
 
 # Up to here a dictionary is quicker than starting a Polars query.
 _FEW_LABELS = 1000

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.credibility import Complement, CredibilityEstimator
-from services.arrays import Floats, Ints
+from schemas.credibility_premiums import Complement, CredibilityEstimator
 from services.credibility.buhlmann_straub import (
     Experience,
     average_variance,
@@ -14,6 +13,7 @@ from services.credibility.buhlmann_straub import (
     squared_errors,
 )
 from services.credibility.iterative import iterative_between_variance
+from services.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from services.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints
 
 
 def iterative_between_variance(means: Floats, weights: Floats, noise: float, groups: Ints) -> float:

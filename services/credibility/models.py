@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.credibility import (
+from schemas.credibility_premiums import (
     CredibilityHierarchy,
     CredibilityMatrix,
     CredibilityRegression,
@@ -12,13 +12,13 @@ from schemas.credibility import (
     GroupPremium,
     RiskLine,
 )
-from services.arrays import Floats, Ints
 from services.context import Context
 from services.credibility import buhlmann_straub, hierarchical, regression
 from services.credibility.buhlmann_straub import Experience
 from services.credibility.panel import Panel
 from services.credibility.periods import period_to_price
 from services.credibility.units import Units
+from services.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from schemas.credibility import CredibilityRequest, RepeatedCells
+from schemas.credibility_premiums import CredibilityRequest, RepeatedCells
 from schemas.data import Role
-from services.arrays import Bools, Floats, Ints
 from services.context import Context
 from services.credibility.grouping import Grouping, factorise
 from services.credibility.periods import period_times
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted
+from services.numerics.arrays import Bools, Floats, Ints
 from services.tables import Selection, select
 from services.tables.cells import folded
 from services.tables.names import meaning
-from services.tables.wording import shown
-from services.wording import counted
 
 MAX_RISKS = 1_000_000
 
@@ -53,7 +52,7 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
     if request.data.columns.group and groups is None:
         context.warn(
             "group_ignored",
-            f"The groups in column {shown(request.data.columns.group)} play no part in these premiums. "
+            f"The groups in column {quoted(request.data.columns.group)} play no part in these premiums. "
             "To use them, set `model` to `hierarchical`.",
         )
     role: Role = "ratio" if "ratio" in selection.columns else "loss"
@@ -74,7 +73,7 @@ def read_panel(request: CredibilityRequest, context: Context) -> Panel:
     if "year" in selection.columns:
         return _one_per_cell(panel, selection, request.repeated_cells, context)
     if request.repeated_cells == "sum":
-        raise Refusal(
+        raise InputError(
             "missing_column",
             "Adding up the rows of each period needs the periods. Name their column in `data.columns.year`.",
         )
@@ -92,7 +91,7 @@ def _check_weight_column(request: CredibilityRequest, selection: Selection, cont
         if named:
             context.warn(
                 "weight_ignored",
-                f"The Bühlmann model counts every period alike, so column {shown(named)} was not used. "
+                f"The Bühlmann model counts every period alike, so column {quoted(named)} was not used. "
                 "To weight by it, set `model` to `buhlmann_straub`.",
             )
     elif used is None:
@@ -102,15 +101,15 @@ def _check_weight_column(request: CredibilityRequest, selection: Selection, cont
             "If there is an exposure, name it in `data.columns.weight`.",
         )
     elif not named and meaning(used) != "weight" and "year" not in selection.columns:
-        raise Refusal(
+        raise InputError(
             "ambiguous_column",
-            f"Column {shown(used)} could be the weight or the period. "
+            f"Column {quoted(used)} could be the weight or the period. "
             "Name it in `data.columns.weight` or `data.columns.year`.",
         )
     elif not named and ("loss" in selection.columns or meaning(used) != "weight"):
         context.warn(
             "weight_inferred",
-            f"Column {shown(used)} was taken as the weight, so premiums are per unit of it. Name the weight "
+            f"Column {quoted(used)} was taken as the weight, so premiums are per unit of it. Name the weight "
             "in `data.columns.weight`, or set `model` to `buhlmann` for premiums per period.",
         )
 
@@ -121,9 +120,9 @@ def _risks(selection: Selection, context: Context) -> tuple[list[str], Grouping,
     cells = selection.cells("risk")
     risks, first_rows = Grouping.by_label(cells if cells.dtype == pl.Int64 else text)
     if len(first_rows) > MAX_RISKS:
-        raise Refusal(
+        raise InputError(
             "too_many_risks",
-            f"Column {shown(selection.columns['risk'])} has {len(first_rows):,} risks and the limit is "
+            f"Column {quoted(selection.columns['risk'])} has {len(first_rows):,} risks and the limit is "
             f"{MAX_RISKS:,}. Group them, or select a part with `data.where`.",
         )
     labels: list[str] = text.gather(first_rows).to_list()
@@ -132,7 +131,7 @@ def _risks(selection: Selection, context: Context) -> tuple[list[str], Grouping,
         if (earlier := spellings.setdefault(folded(label), label)) != label:
             context.warn(
                 "similar_risks",
-                f"{shown(earlier)} and {shown(label)} differ only in case and were priced as two risks. "
+                f"{quoted(earlier)} and {quoted(label)} differ only in case and were priced as two risks. "
                 "If they are one, spell them alike.",
             )
             break
@@ -146,10 +145,10 @@ def _groups(selection: Selection, labels: list[str], risks: Ints, risk_rows: Int
     if strays.any():
         stray = int(strays.argmax())
         first = int(risk_rows[risks[stray]])
-        raise Refusal(
+        raise InputError(
             "risk_in_two_groups",
-            f"Risk {shown(labels[risks[stray]])} is in group {shown(text[first])} at "
-            f"{selection.place(first, 'group')} and in {shown(text[stray])} at "
+            f"Risk {quoted(labels[risks[stray]])} is in group {quoted(text[first])} at "
+            f"{selection.place(first, 'group')} and in {quoted(text[stray])} at "
             f"{selection.place(stray, 'group')}. Keep it in one group, or give it a label for each.",
         )
     return groups[risk_rows], text.gather(first_rows).to_list()
@@ -185,10 +184,10 @@ def _one_per_cell(panel: Panel, selection: Selection, repeated: RepeatedCells, c
         if repeated == "refuse":
             again = int(np.argmax(first_rows[cells] != np.arange(len(cells))))
             rows = [selection.row_number(int(index)) for index in (first_rows[cells[again]], again)]
-            raise Refusal(
+            raise InputError(
                 "repeated_cells",
-                f"Rows {rows[0]} and {rows[1]} are both risk {shown(panel.labels[risks[again]])} in "
-                f"period {shown(period_labels[again])} of column {shown(selection.columns['year'])}. If "
+                f"Rows {rows[0]} and {rows[1]} are both risk {quoted(panel.labels[risks[again]])} in "
+                f"period {quoted(period_labels[again])} of column {quoted(selection.columns['year'])}. If "
                 "they hold different things, such as losses and exposure, give each thing its own columns. "
                 "Otherwise remove one, or set `repeated_cells` to `sum` (parts of a period) or `separate` "
                 "(whole periods).",

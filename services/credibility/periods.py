@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from services.arrays import Floats
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats
 from services.tables import Selection
 from services.tables.cells import as_dates, as_numbers
 
@@ -19,7 +19,7 @@ _MOST_STEPS = 100_000
 def period_times(selection: Selection, *, dates_by_year: bool) -> Floats:
     """Numbers as they are; dates, months (2024-04) and quarters (2024Q2) in years."""
     if "year" not in selection.columns:
-        raise Refusal(
+        raise InputError(
             "missing_column",
             "The regression model needs the periods. Name their column in `data.columns.year`.",
         )
@@ -42,7 +42,7 @@ def period_times(selection: Selection, *, dates_by_year: bool) -> Floats:
     selection.refuse_any(~(np.abs(values) <= _LARGEST_TIME), "year", "invalid_period", fault)
     steps = np.diff(np.unique(values))
     if (steps < max(_LEAST_STEP, steps.sum() / _MOST_STEPS)).any():
-        raise Refusal(
+        raise InputError(
             "invalid_period",
             f"The periods run from {values.min():.10g} to {values.max():.10g}, and two are only "
             f"{steps.min():.3g} apart: too close to fit a line through. Round them, or correct the extremes.",

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.credibility import Complement, CredibilityEstimator, CredibilityMatrix
-from services.arrays import Bools, Floats, Ints
+from schemas.credibility_premiums import Complement, CredibilityEstimator, CredibilityMatrix
 from services.credibility.buhlmann_straub import Experience, between_variance, blend
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Bools, Floats, Ints
 
 # The diagonal form holds while no risk's level is this much less certain than its weight suggests.
 _OFF_CENTRE = 0.05
@@ -156,7 +156,7 @@ def _full(own: OwnLines, complement: Complement, estimator: CredibilityEstimator
     between = np.diag(np.maximum(raw, 0))
     signal = between @ information
     if within <= _LEAST_SCATTER * np.einsum("rii->r", signal).max():
-        raise Refusal(
+        raise InputError(
             "zero_within_variance",
             "Each risk's observations lie on a straight line, or all but, so there is no chance variation to "
             "weigh them by. Check that they are observed values and not fitted ones.",
@@ -178,7 +178,7 @@ def _full(own: OwnLines, complement: Complement, estimator: CredibilityEstimator
     balanced = lines if complement == "credibility_weighted" else collective
     collected, losses = (own.weights @ own.at_centres(each) for each in (balanced, own.lines))
     if not abs(collected - losses) <= _IMBALANCE * losses:
-        raise Refusal(
+        raise InputError(
             "out_of_range",
             "The weights or the periods are too uneven for the lines to be computed accurately. "
             "Leave the extremes out with `data.where`, or set `model` to `buhlmann_straub`.",

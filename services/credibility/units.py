@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.arrays import Floats
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ def _finite(values: Floats) -> list[float]:
     return list(values.tolist())
 
 
-def out_of_range() -> Refusal:
-    return Refusal(
+def out_of_range() -> InputError:
+    return InputError(
         "out_of_range",
         "The observations, their variances or their totals lie beyond the range of floating point. "
         "Bring the losses nearer to 1 with `data.scale`, or give the weights in another unit.",

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from schemas.diagnostics import DiagnosticsResult
-from services.arrays import Floats
 from services.context import Context
 from services.diagnostics.pairs import MOST_YEARS
-from services.wording import exact, listed
+from services.messages.formatting import exact, listed
+from services.numerics.arrays import Floats
 
 # One amount that holds this share of the losses, and this many, is a cap, a floor or a band.
 _TIED_SHARE, _TIED_COUNT = 0.1, 5

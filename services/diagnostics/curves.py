@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special, stats
 
 from schemas.diagnostics import DistributionPoint, HillPoint, MeanExcessPoint, StabilityPoint
-from services.arrays import Floats, Ints
 from services.diagnostics.gpd_intervals import gpd_intervals
-from services.errors import Refusal
-from services.fitting.gpd import fit_gpd
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
+from services.severity.mle.gpd import fit_gpd
 
 _LEAST_EXCEEDANCES, _LEAST_FOR_GPD = 10, 25
 _MOST_GPD_FITS = 40
@@ -80,7 +80,7 @@ def threshold_stability(ascending: Floats, points: int, confidence: float) -> li
     fits = (_gpd_point(ascending[-count - 1], ascending[-count:], confidence) for count in counts)
     if curve := [point for point in fits if point]:
         return curve
-    raise Refusal("no_gpd_fit", "The losses are too tied or too far apart for a GPD above any threshold.")
+    raise InputError("no_gpd_fit", "The losses are too tied or too far apart for a GPD above any threshold.")
 
 
 def _gpd_point(threshold: float, tail: Floats, confidence: float) -> StabilityPoint | None:
@@ -112,7 +112,7 @@ def _exceedances(ascending: Floats, points: int, least: int) -> list[int]:
     counts = _counts_above(ascending)
     if not (counts >= least).any():
         code = "too_few_losses" if len(ascending) <= least else "too_many_ties"
-        raise Refusal(code, f"No loss has {least} larger ones above it.")
+        raise InputError(code, f"No loss has {least} larger ones above it.")
     return [int(count) for count in _thinned(counts[counts >= least], points)]
 
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy import special
 
-from services.arrays import Floats
-from services.fitting.gpd import GRID, GpdFit
-from services.fitting.sample import Sample
+from services.numerics.arrays import Floats
+from services.severity.mle.gpd import GRID, GpdFit
+from services.severity.sample import Sample
 
 _BINS = 200
 # Each round narrows the search for an end 4.5 times.

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special, stats
 
-from services.arrays import Floats
 from services.diagnostics.permutation import SHUFFLES, two_sided_p_value
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats
 
 _LEAST_YEARS, _MOST_YEARS = 20, 300
 _LEAST_DISTINCT = 10
@@ -35,9 +35,9 @@ def memory(totals: Floats, confidence: float, rng: np.random.Generator, draws: i
     totals = totals[-_MOST_YEARS:]
     n = len(totals)
     if n < _LEAST_YEARS:
-        raise Refusal("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
+        raise InputError("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
     if len(np.unique(totals)) < _LEAST_DISTINCT:
-        raise Refusal("too_many_ties", f"The annual totals take fewer than {_LEAST_DISTINCT} values.")
+        raise InputError("too_many_ties", f"The annual totals take fewer than {_LEAST_DISTINCT} values.")
     windows = [n >> halvings for halvings in range(n.bit_length()) if n >> halvings >= _SHORTEST_WINDOW]
     scores = special.ndtri(stats.rankdata(totals) / (n + 1))
     # The height of the R/S curve, which is far steadier than its slope.

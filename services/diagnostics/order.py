@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from services.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints
 
 # A table is taken as sorted when this share of its steps go one way, and chance explains that so rarely.
 _ONE_WAY, _CHANCE = 0.9, 0.01

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from services.arrays import Floats, Ints
 from services.diagnostics.permutation import SHUFFLES, batches, upper_p_value
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
 
 LEAST_YEARS, MOST_YEARS = 8, 100
 
@@ -41,7 +41,7 @@ def position_table(losses: Floats, years: Ints, most: int) -> Floats:
     _, first_losses, counts = np.unique(years, return_index=True, return_counts=True)
     usable = np.flatnonzero(counts > 1)[-MOST_YEARS:]
     if len(usable) < LEAST_YEARS:
-        raise Refusal("too_few_years", f"Fewer than {LEAST_YEARS} years have two losses or more.")
+        raise InputError("too_few_years", f"Fewer than {LEAST_YEARS} years have two losses or more.")
     usable = usable[np.argsort(-counts[usable], kind="stable")]
     rows = np.arange(min(most, counts[usable[LEAST_YEARS - 1]]))[:, None]
     present = rows < counts[usable]
@@ -79,7 +79,7 @@ def correlate(table: Floats, rng: np.random.Generator, shuffles: int = SHUFFLES)
             )
             pairs.append(Pair(int(first) + 1, int(second) + 1, len(x), kendall, spearman))
     if not pairs:
-        raise Refusal("too_many_ties", "No two positions both vary from year to year.")
+        raise InputError("too_many_ties", "No two positions both vary from year to year.")
     return pairs
 
 

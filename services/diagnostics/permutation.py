@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.arrays import Floats
+from services.numerics.arrays import Floats
 
 # With the observed order as the 2,000th, the usual levels are met exactly.
 SHUFFLES = 1999

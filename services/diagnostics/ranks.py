@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from services.arrays import Floats, Ints
 from services.diagnostics.permutation import shuffled, two_sided_p_value
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
 
 # The chi-square approximation needs samples of this size.
 _LEAST_SAMPLE = 5
@@ -37,7 +37,7 @@ def kruskal_wallis(losses: Floats, samples: Ints, noun: str) -> tuple[Outcome, i
     sizes = np.bincount(samples)
     freedom = int(np.count_nonzero(sizes)) - 1
     if freedom < 1:
-        raise Refusal("too_few_losses", f"Fewer than two {noun} have {_LEAST_SAMPLE} losses or more.")
+        raise InputError("too_few_losses", f"Fewer than two {noun} have {_LEAST_SAMPLE} losses or more.")
     # A sample that expects no loss off the commonest amount makes too much of getting one.
     ranks = _centred_ranks(losses, least_untied=len(losses) / (2 * sizes[sizes > 0].min()))
     between = np.sum(np.bincount(samples, ranks) ** 2 / np.maximum(sizes, 1))
@@ -49,7 +49,7 @@ def serial_correlation(losses: Floats, rng: np.random.Generator) -> Outcome:
     """The lag-1 autocorrelation of the ranks."""
     n = len(losses)
     if n < _LEAST_SERIES:
-        raise Refusal("too_few_losses", f"There are fewer than {_LEAST_SERIES} losses.")
+        raise InputError("too_few_losses", f"There are fewer than {_LEAST_SERIES} losses.")
     # The normal limit needs many neighbours that are both off the commonest amount.
     ranks = _centred_ranks(losses, least_untied=5 * math.sqrt(n) if n > _LONGEST_SHUFFLED else 1)
     ranks /= np.linalg.norm(ranks)
@@ -66,6 +66,6 @@ def serial_correlation(losses: Floats, rng: np.random.Generator) -> Outcome:
 def _centred_ranks(losses: Floats, least_untied: float) -> Floats:
     _, amounts, ties = np.unique(losses, return_inverse=True, return_counts=True)
     if len(losses) - ties.max() < least_untied:
-        raise Refusal("too_many_ties", "Too many of the losses are one and the same amount.")
+        raise InputError("too_many_ties", "Too many of the losses are one and the same amount.")
     ranks: Floats = (np.cumsum(ties) - (ties + len(losses)) / 2)[amounts]
     return ranks

@@ -14,12 +14,12 @@ from schemas.diagnostics import (
     PositionPair,
     TrendTest,
 )
-from services.arrays import finite_or_none
 from services.diagnostics.hurst import Memory
 from services.diagnostics.pairs import Correlation, Pair
 from services.diagnostics.ranks import Outcome
 from services.diagnostics.trend import Growth
-from services.wording import counted
+from services.messages.formatting import counted
+from services.numerics.arrays import finite_or_none
 
 
 class _Verdict(TypedDict):

@@ -6,7 +6,7 @@ import numpy as np
 
 from schemas.data import Period
 from schemas.diagnostics import GroupTally, LossSummary, SampleQuantile, YearTally
-from services.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints
 
 MOST_GROUPS = 1000
 _LEVELS = (0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)

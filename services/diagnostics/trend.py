@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from services.arrays import Floats, Ints
 from services.diagnostics.permutation import shuffled, upper_p_value
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
 
 _LEAST_YEARS = 5
 # Log losses that differ by less are equal but for rounding.
@@ -28,9 +28,9 @@ class Growth:
 def frequency_growth(counts: Ints, confidence: float, rng: np.random.Generator) -> Growth:
     """A quasi-Poisson regression, whose score is tested by shuffling the years."""
     if len(counts) < _LEAST_YEARS:
-        raise Refusal("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
+        raise InputError("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
     if not np.ptp(counts):
-        raise Refusal("constant_counts", "Every year has the same number of losses.")
+        raise InputError("constant_counts", "Every year has the same number of losses.")
     time = np.arange(len(counts)) - (len(counts) - 1) / 2
     deviations = counts - counts.mean()
     direction = time / np.linalg.norm(time) / np.linalg.norm(deviations)
@@ -55,11 +55,11 @@ def severity_growth(losses: Floats, years: Ints, confidence: float) -> Growth:
     """A random-effects regression of each year's mean log loss, with Knapp and Hartung's t test."""
     observed, index, counts = np.unique(years, return_inverse=True, return_counts=True)
     if len(observed) < _LEAST_YEARS:
-        raise Refusal("too_few_years", f"Fewer than {_LEAST_YEARS} years have a loss.")
+        raise InputError("too_few_years", f"Fewer than {_LEAST_YEARS} years have a loss.")
     logs = np.log(losses) - math.log(losses[0])
     means = np.bincount(index, logs) / counts
     if np.ptp(means) < _ROUNDING:
-        raise Refusal("too_many_ties", "The typical loss is the same in every year.")
+        raise InputError("too_many_ties", "The typical loss is the same in every year.")
     within = np.sum((logs - means[index]) ** 2) / max(len(logs) - len(observed), 1)
     freedom = len(observed) - 2
     # The variance of the years' true means about the line, by DerSimonian and Laird's moments.

@@ -11,7 +11,6 @@ from schemas.forecasts import (
     ForecastRequest,
     HorizonForecast,
 )
-from services.arrays import Floats, finite_or_none
 from services.context import Context
 from services.forecasting.bounds.calibrated import Calibrated
 from services.forecasting.cautions import warn_of_overflow
@@ -19,6 +18,7 @@ from services.forecasting.models.base import Process
 from services.forecasting.models.two_factor import TwoFactor
 from services.forecasting.quantiles import Reading, total_quantiles, year_quantiles
 from services.forecasting.transforms import Scale
+from services.numerics.arrays import Floats, finite_or_none
 
 
 @dataclass(frozen=True)

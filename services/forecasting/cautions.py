@@ -7,14 +7,13 @@ import numpy as np
 from scipy import special
 
 from schemas.forecasts import ForecastSettings, GroupForecast, SeriesForecast
-from services.arrays import Floats
 from services.context import Context
+from services.forecasting.cir.likelihood import FASTEST, SLOWEST, is_constant
+from services.forecasting.cir.profile import Ends
 from services.forecasting.models.two_factor import Calibration, TwoFactor
-from services.forecasting.square_root.likelihood import FASTEST, SLOWEST, is_constant
-from services.forecasting.square_root.profile import Ends
 from services.forecasting.transforms import History
-from services.tables.wording import shown
-from services.wording import amount, counted, listed
+from services.messages.formatting import amount, counted, listed, quoted
+from services.numerics.arrays import Floats
 
 _FAR_BEYOND_RECORD = 100
 _SHORT_RECORD = 5
@@ -206,7 +205,7 @@ def warn_of_groups_above(total: SeriesForecast, groups: Sequence[GroupForecast],
     def bounds(series: SeriesForecast) -> Floats:
         return np.array([[bound.loss for bound in year.bounds] for year in series.forecasts], dtype=float)
 
-    if above := [shown(each.group) for each in groups if (bounds(each) > bounds(total)).any()]:
+    if above := [quoted(each.group) for each in groups if (bounds(each) > bounds(total)).any()]:
         context.warn(
             "group_above_total",
             f"Some bounds for {listed(above)} lie above those for the total, which no real loss can. Each "

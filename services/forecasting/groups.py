@@ -9,9 +9,9 @@ import numpy as np
 
 from schemas.data import Data
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted
 from services.tables import AnnualSeries, annual_series, annual_series_by_group
-from services.tables.wording import shown
 
 MAX_GROUPS = 50
 # For work that calibrates at every origin.
@@ -39,7 +39,7 @@ class Selected:
             own = replace(context, warnings=[], progress=progress)
             found[name] = work(series, own)
             for notice in own.warnings:
-                concerned[notice.code, notice.message].append("the total" if name is None else shown(name))
+                concerned[notice.code, notice.message].append("the total" if name is None else quoted(name))
         for (code, message), names in concerned.items():
             context.warn(code, f"For {', '.join(names)}: {message}" if self.groups else message)
         return found
@@ -52,15 +52,15 @@ def select_series(
     groups = annual_series_by_group(data, context) if data.columns.group else {}
     total = _added_up(list(groups.values())) if groups else annual_series(data, context)
     if len(groups) > MAX_GROUPS:
-        raise Refusal(
+        raise InputError(
             "too_many_groups",
-            f"Column {shown(data.columns.group)} has {len(groups):,} values, and up to {MAX_GROUPS} groups "
+            f"Column {quoted(data.columns.group)} has {len(groups):,} values, and up to {MAX_GROUPS} groups "
             "are forecast at once. Select some with `data.where`.",
         )
     most = min(MAX_ROLLING_YEARS, MAX_ROLLING_YEARS_IN_ALL // (1 + len(groups)))
     if rolling and len(total.years) > most:
         fewer = ", or select fewer groups" if most < MAX_ROLLING_YEARS else ""
-        raise Refusal(
+        raise InputError(
             "too_many_years",
             f"The series has {len(total.years):,} years, and this calibrates anew in each, so the limit is "
             f"{most:,}. Narrow `data.period`{fewer}.",
@@ -69,7 +69,7 @@ def select_series(
     def passes(series: AnnualSeries, own: Context) -> bool:
         try:
             check(series, own)
-        except Refusal as refusal:
+        except InputError as refusal:
             if series is total:
                 raise
             own.warn(
@@ -87,7 +87,7 @@ def _added_up(groups: list[AnnualSeries]) -> AnnualSeries:
     with np.errstate(over="ignore"):
         totals = np.sum([series.totals for series in groups], axis=0)
     if np.isinf(totals).any():
-        raise Refusal(
+        raise InputError(
             "non_finite_loss", "The groups add up to more than floating point holds. Reduce `data.scale`."
         )
     return AnnualSeries(groups[0].years, totals)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from schemas.forecasts import ForecastQuantile
-from services.arrays import Floats, finite_or_none
 from services.context import Context
 from services.forecasting.cautions import warn_of_overflow
-from services.wording import chance, level_text
+from services.messages.formatting import level_text, percentage
+from services.numerics.arrays import Floats, finite_or_none
 
 _LEAST_PATHS_BEYOND = 5
 
@@ -65,7 +65,7 @@ def year_quantiles(
         if level <= loss_free:
             context.warn(
                 "loss_free_quantile",
-                f"The chance of a year with no loss is {chance(loss_free)}, so up to that level the loss is "
+                f"The chance of a year with no loss is {percentage(loss_free)}, so up to that level the loss is "
                 "0, and has no logarithm.",
             )
             return ForecastQuantile(level=level, loss=0.0, loss_standard_error=0.0)

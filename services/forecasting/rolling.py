@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from schemas.forecasts import ForecastModel, ForecastSettings
-from services.arrays import Floats
-from services.errors import Refusal
+from services.errors import InputError
 from services.forecasting.bounds.calibrated import MODELS, Calibrated
 from services.forecasting.bounds.predictive import Predictive, predict
 from services.forecasting.models.base import Process
@@ -18,6 +17,7 @@ from services.forecasting.models.ensemble import Ensemble
 from services.forecasting.models.g2pp import G2pp
 from services.forecasting.models.two_factor import calibrate
 from services.forecasting.transforms import History, select_history, usable_years
+from services.numerics.arrays import Floats
 from services.tables import AnnualSeries
 
 _FITS: dict[ForecastModel, Callable[[History, ForecastSettings], Process]] = {
@@ -116,7 +116,7 @@ class Rolling:
     def _can_forecast(self, origin: int) -> bool:
         try:
             self.history(origin)
-        except Refusal:
+        except InputError:
             return False
         return True
 

@@ -18,14 +18,14 @@ from schemas.forecasts import (
     SeriesForecast,
     Transform,
 )
-from services.arrays import Floats
-from services.errors import Refusal
+from services.errors import InputError
 from services.forecasting.bounds.calibrated import MODELS, Calibrated
 from services.forecasting.bounds.predictive import predict
 from services.forecasting.models.two_factor import TwoFactor
 from services.forecasting.rolling import INDEPENDENT
 from services.forecasting.transforms import Scale
-from services.tables.wording import shown, shown_list
+from services.messages.formatting import quoted, quoted_list
+from services.numerics.arrays import Floats
 
 _SCALE_FIELDS = {"loss_free_probability", "cumulative_loss"}
 
@@ -80,8 +80,8 @@ def _group(stored: ForecastResult, name: str) -> SeriesForecast:
     for series in stored.groups:
         if series.group == name:
             return series
-    known = shown_list([series.group for series in stored.groups]) or "none"
-    raise Refusal("unknown_group", f"The forecast has no group {shown(name)}. Its groups are: {known}.")
+    known = quoted_list([series.group for series in stored.groups]) or "none"
+    raise InputError("unknown_group", f"The forecast has no group {quoted(name)}. Its groups are: {known}.")
 
 
 def given_model(
@@ -89,13 +89,13 @@ def given_model(
 ) -> tuple[TwoFactor, Scale]:
     """The model that a request's, or an earlier result's, parameters describe."""
     if (parameters.cumulative_loss is None) == (transform == "cumulative_log_return"):
-        raise Refusal(
+        raise InputError(
             "transform_mismatch",
             "Cumulative returns and the total of all losses so far go together. Give both or neither of "
             "`parameters.cumulative_loss` and the `transform` `cumulative_log_return`.",
         )
     if transform != "log" and (parameters.log_origin or parameters.loss_free_probability):
-        raise Refusal(
+        raise InputError(
             "transform_mismatch",
             "Only the plain logarithm has an origin and a probability of loss-free years. Leave out "
             "`parameters.log_origin` and `parameters.loss_free_probability`, or set `transform` to `log`.",

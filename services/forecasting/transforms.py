@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.forecasts import MAX_STATE_AGE, MIN_YEARS, Transform
-from services.arrays import Floats, Ints
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats, Ints
 
 # One loss has no spread.
 LEAST_LOSS_YEARS = 2
@@ -87,7 +87,7 @@ def select_history(years: Ints, totals: Floats, *, window: int, transform: Trans
     with np.errstate(over="ignore"):
         cumulative = float(totals.sum()) if transform == "cumulative_log_return" else None
     if transform != "log" and (values[known].max() < 1e-100 or cumulative == np.inf):
-        raise Refusal(
+        raise InputError(
             "out_of_range",
             "The annual totals are too large or too small for this transform. "
             "Set `transform` to `log`, or change their unit with `data.scale`.",
@@ -95,7 +95,7 @@ def select_history(years: Ints, totals: Floats, *, window: int, transform: Trans
     scale = Scale(transform, loss_free if transform == "log" else 0.0, cumulative)
     history = History(years[start:], totals[start:], years[start:][known], values[known], scale, loss_free)
     if history.state_age > MAX_STATE_AGE and not history.is_sparse:
-        raise Refusal(
+        raise InputError(
             "no_recent_loss",
             f"The last loss, in {history.log_loss_years[-1]}, is more than {MAX_STATE_AGE} years before the "
             f"series ends in {years[-1]}. Check `data.period`.",
@@ -125,13 +125,13 @@ def _window_start(totals: Floats, window: int, transform: Transform) -> int:
         shorter = (
             f", or set `window` to {usable}" if usable >= MIN_YEARS else f"; the least window is {MIN_YEARS}"
         )
-        raise Refusal(
+        raise InputError(
             "too_few_years",
             f"A window of {window} needs {window + unusable} years of data{why}, but the series has "
             f"{len(totals)}. Give more years{shorter}.",
         )
     if with_loss.size < LEAST_LOSS_YEARS:
-        raise Refusal(
+        raise InputError(
             "too_few_years",
             f"A forecast needs {LEAST_LOSS_YEARS} years with a loss, to tell how much losses vary in size, "
             f"but the {len(totals)} years that it would be made from hold {with_loss.size}. Give more years, "

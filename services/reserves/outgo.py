@@ -11,20 +11,20 @@ import numpy as np
 from schemas.annual_losses import AnnualLossesRequest
 from schemas.forecasts import ForecastParametersUsed, ForecastResult
 from schemas.reserves import LEAST_PATHS, ReservesRequest
-from services.annual.engine.counts import Counts
-from services.annual.engine.ledger import GROSS, NET
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import Terms, retained
-from services.annual.engine.simulation import can_simulate, plain_years
+from services.aggregate.counts import Counts
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import Terms, retained
+from services.aggregate.simulation import can_simulate, plain_years
 from services.annual.parts import Part
-from services.annual.programmes import ListedYears, Modelled, Tabled
 from services.annual.scenarios import MOST_SCENARIOS, select_scenarios
 from services.annual.sources.inputs import AnnualInputs, Events, check_layer, inputs_of
-from services.arrays import Floats
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from services.forecasting import stored
-from services.wording import counted
+from services.messages.formatting import counted
+from services.numerics.arrays import Floats
+from services.reinsurance.ledger import GROSS, NET
+from services.reinsurance.programmes import ListedYears, Modelled, Tabled
 
 _MOST_EVENTS = 2e8
 _PATHS_AT_ONCE = 10_000
@@ -189,14 +189,14 @@ def _basis(request: ReservesRequest, inputs: AnnualInputs) -> tuple[list[int], i
         return [], GROSS
     if request.layer is not None:
         if request.layer >= count:
-            raise Refusal(
+            raise InputError(
                 "unknown_layer",
                 f"`layer` is {request.layer}, but the annual losses have {counted(count, 'layer')}, numbered "
                 "from 0.",
             )
         return [request.layer], 1
     if overlap := inputs.overlap:
-        raise Refusal(
+        raise InputError(
             "overlapping_layers",
             f"{overlap}, so there is no net. Lower their shares, or set `basis` to `layer`.",
         )
@@ -227,8 +227,8 @@ def _part(programme: Modelled | Tabled, row: int) -> Part:
     return part
 
 
-def _too_many_events() -> Refusal:
-    return Refusal(
+def _too_many_events() -> InputError:
+    return InputError(
         "too_many_events",
         "The years hold too many events to simulate one by one. Follow fewer years, or model only the larger "
         "losses.",

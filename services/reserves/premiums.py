@@ -8,9 +8,9 @@ import numpy as np
 
 from schemas.reserves import PremiumRule
 from services.annual.parts import Moments, Part
-from services.annual.pricing import premium
-from services.arrays import Floats
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats
+from services.reinsurance.premium_principles import premium
 from services.reserves.outgo import ForecastOutgo, Outgo
 
 # Overflowed losses stand here, so that their sums stay numbers.
@@ -59,8 +59,8 @@ class Tariff:
                             for each in zip(self.moments, var, strict=True)
                         ]
                     )
-                except Refusal as refusal:
-                    raise Refusal(refusal.code, f"{refusal.detail} {_REMEDY}") from None
+                except InputError as refusal:
+                    raise InputError(refusal.code, f"{refusal.detail} {_REMEDY}") from None
 
     @cached_property
     def _laws(self) -> list[Part] | None:

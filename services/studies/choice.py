@@ -13,10 +13,10 @@ import numpy as np
 
 from schemas.fit_models import ModelFit
 from schemas.fits import FitResult
-from services.distributions import FAMILIES
-from services.distributions.family import Family
-from services.distributions.truncated import recorded
-from services.fitting.sample import Sample
+from services.severity.distributions.truncated import recorded
+from services.severity.families import FAMILIES
+from services.severity.families.family import Family
+from services.severity.sample import Sample
 
 MAX_ALTERNATIVES = 4
 _TAIL_SHARE, _LEAST_TAIL = 0.1, 10

@@ -3,15 +3,14 @@
 import numpy as np
 
 from schemas.common import Interval
-from schemas.credibility import CredibilityResult
+from schemas.credibility_premiums import CredibilityResult
 from schemas.forecast_backtests import ForecastBacktestResult
 from schemas.forecasts import ForecastResult
 from schemas.studies import StudyReturnPeriod
+from services.messages.formatting import amount, counted, listed, model_name, money, quoted
 from services.studies.choice import Choice
 from services.studies.return_periods import ReturnPeriods
-from services.studies.survey import Survey
-from services.tables.wording import shown
-from services.wording import amount, counted, listed, model_name, money
+from services.studies.table_profile import TableProfile
 
 # The return period of Solvency II, to which the headline keeps as near as it can.
 _HEADLINE_YEARS = 200
@@ -27,7 +26,7 @@ _WHY_TRUNCATED = {
 }
 
 
-def about_data(table: Survey) -> str:
+def about_data(table: TableProfile) -> str:
     used, unit = table.used, table.used.unit
     units = f"Its amounts are in {unit}." if unit else "The table states no unit; amounts are in its own."
     if table.events is None:
@@ -47,7 +46,7 @@ def about_data(table: Survey) -> str:
             else f", from {period.first} to {period.last}"
         )
     text = (
-        f"The study rests on {losses.size:,} {noun} in column {shown(used.columns['loss'])}{when}. {units} "
+        f"The study rests on {losses.size:,} {noun} in column {quoted(used.columns['loss'])}{when}. {units} "
         f"The largest is {money(losses.max(), unit)} and the median {money(np.median(losses), unit)}."
     )
     if table.truncation:
@@ -91,7 +90,7 @@ def about_model(choice: Choice) -> str:
     return text
 
 
-def about_return_periods(periods: ReturnPeriods, table: Survey) -> str:
+def about_return_periods(periods: ReturnPeriods, table: TableProfile) -> str:
     unit = table.used.unit
     first, headline = periods.rows[0], periods.rows[_headline(periods.rows)]
     subject = "a year's total loss" if periods.per_year else "a single loss"
@@ -182,7 +181,7 @@ def about_credibility(premiums: CredibilityResult, unit: str | None, *, of_group
     text = (
         f"Each of the {len(risks):,} {'groups' if of_groups else 'risks'} gets a weight of {weight} on its "
         f"own record. The premiums{' for a year' if of_groups else ''} run from {money(low.premium, unit)} "
-        f"for {shown(low.risk)} to {money(high.premium, unit)} for {shown(high.risk)}."
+        f"for {quoted(low.risk)} to {money(high.premium, unit)} for {quoted(high.risk)}."
     )
     if of_groups:
         text += " This takes the groups to be equally volatile and free of trend, which perils seldom are."

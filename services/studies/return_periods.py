@@ -9,11 +9,11 @@ from schemas.annual_models import Frequency, FrequencyProjection
 from schemas.diagnostics import DiagnosticsResult
 from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult, Severity
 from schemas.studies import Alternative, StudyRequest, StudyReturnPeriod
-from services.arrays import finite_or_none
+from services.messages.formatting import amount
+from services.numerics.arrays import finite_or_none
 from services.studies.choice import Candidate, Choice
 from services.studies.steps import Done, Steps, result_of
-from services.studies.survey import Survey
-from services.wording import amount
+from services.studies.table_profile import TableProfile
 
 NO_YEARS = (
     "no_years",
@@ -44,7 +44,7 @@ class _Reading:
     """Reads the return periods off a severity, in the same way for every one."""
 
     request: StudyRequest
-    table: Survey
+    table: TableProfile
     steps: Steps
     frequency: Frequency | None
 
@@ -74,7 +74,7 @@ class _Reading:
 
 def of_fit(
     request: StudyRequest,
-    table: Survey,
+    table: TableProfile,
     fit_id: str,
     choice: Choice,
     diagnostics: DiagnosticsResult | None,
@@ -116,7 +116,7 @@ def of_fit(
     return periods
 
 
-def _warn_of_reach(periods: ReturnPeriods, table: Survey, steps: Steps) -> None:
+def _warn_of_reach(periods: ReturnPeriods, table: TableProfile, steps: Steps) -> None:
     """In place of the parts' own, which count levels that a study does not quote."""
     record, every = (float(table.span), "years") if periods.per_year else (table.losses.size, "losses")
     holds = amount(record, 12)
@@ -148,7 +148,7 @@ def _years(request: StudyRequest) -> list[float]:
     return sorted(set(request.return_periods))
 
 
-def _why_no_frequency(table: Survey) -> tuple[str, str] | None:
+def _why_no_frequency(table: TableProfile) -> tuple[str, str] | None:
     if table.used.period is None:
         return NO_YEARS
     if table.layout == "annual_totals":
@@ -164,7 +164,7 @@ def _why_no_frequency(table: Survey) -> tuple[str, str] | None:
     return None
 
 
-def _frequency(table: Survey, diagnostics: DiagnosticsResult | None) -> Frequency:
+def _frequency(table: TableProfile, diagnostics: DiagnosticsResult | None) -> Frequency:
     """A negative binomial comes to a Poisson where the counts vary no more than that."""
     period = table.used.period
     assert period is not None

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from schemas.common import Notice, Request, Result
+from schemas.common import Request, Result
+from schemas.messages import Notice
 from schemas.studies import StudyPart, StudyRequest
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from services.remedies import with_fields
 
 R = TypeVar("R", bound=Result)
@@ -63,7 +64,7 @@ class Steps:
         """A part under its kind's own name passes its warnings on."""
         try:
             analysis_id, stored = self.context.run_part(kind, request)
-        except Refusal as refusal:
+        except InputError as refusal:
             self.skip(kind, refusal.code, refusal.detail, name=name)
             return None
         self._add(StudyPart(name=name or kind, kind=kind, analysis_id=analysis_id, reason=None))

@@ -9,7 +9,7 @@ import re
 import numpy as np
 import polars as pl
 
-from services.arrays import Bools
+from services.numerics.arrays import Bools
 
 _ISO_DATE = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?(Z|[+-][0-9:]{2,5})?)?$"
 # What people and programs write for "no value". Among text these are text: NA may be North America.

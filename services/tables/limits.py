@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from services.errors import Refusal
+from services.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,18 +20,18 @@ class TableLimits:
     def check_shape(self, rows: int, columns: int, *, spare_rows: int = 0) -> None:
         """`spare_rows` allows for titles and notes that are not yet told from data."""
         if columns > self.max_columns:
-            raise Refusal(
+            raise InputError(
                 "too_many_columns",
                 f"The table has {columns:,} columns and the limit is {self.max_columns:,}. "
                 "Keep the columns that you need, or raise TAILMARK_MAX_COLUMNS.",
             )
         if rows > self.max_rows + spare_rows:
-            raise Refusal(
+            raise InputError(
                 "too_many_rows",
                 f"The table has more than {self.max_rows:,} rows. Send fewer, or raise TAILMARK_MAX_ROWS.",
             )
         if rows * columns > self.max_cells:
-            raise Refusal(
+            raise InputError(
                 "too_many_cells",
                 f"{rows:,} rows of {columns:,} columns are more than {self.max_cells:,} cells. "
                 "Keep the columns that you need, or raise TAILMARK_MAX_UNPACKED_BYTES.",
@@ -39,7 +39,7 @@ class TableLimits:
 
     def check_unpacked(self, size: int) -> None:
         if size > self.max_unpacked_bytes:
-            raise Refusal(
+            raise InputError(
                 "unpacked_too_large",
                 f"The file unpacks to more than {self.max_unpacked_bytes:,} bytes. "
                 "Send less, or raise TAILMARK_MAX_UNPACKED_BYTES.",

@@ -7,14 +7,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from schemas.data import Data, Period, Role
-from services.arrays import Bools, Floats, Ints
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted, quoted_list
+from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import folded
 from services.tables.selection import Selection, select
 from services.tables.selection.years import NO_YEAR, years_of
 from services.tables.table import written
-from services.tables.wording import shown, shown_list
 
 _LONG_GAP = 10
 MAX_GROUPS = 1000
@@ -45,9 +45,9 @@ def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> E
     losses = selection.amounts("loss")
     kept = losses >= 0 if keep_zeros else losses > 0
     if not kept.any():
-        raise Refusal(
+        raise InputError(
             "too_few_losses",
-            f"Every loss selected in column {shown(selection.columns['loss'])} is empty"
+            f"Every loss selected in column {quoted(selection.columns['loss'])} is empty"
             f"{'' if keep_zeros else ' or zero'}. Choose another column, or other rows.",
         )
     _warn_left_out(selection, context, np.isnan(losses), "empty")
@@ -70,9 +70,9 @@ def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeri
     labels = _groups(selection)
     groups = labels.unique(maintain_order=True)
     if len(groups) > MAX_GROUPS:
-        raise Refusal(
+        raise InputError(
             "too_many_groups",
-            f"Column {shown(selection.columns['group'])} has {len(groups):,} values and the limit is "
+            f"Column {quoted(selection.columns['group'])} has {len(groups):,} values and the limit is "
             f"{MAX_GROUPS:,}. Name another column in `data.columns.group`, or select some with `data.where`.",
         )
     codes = labels.replace_strict(groups, range(len(groups))).to_numpy()
@@ -103,12 +103,12 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
         unknown,
         "loss",
         "unknown_annual_loss",
-        f"leaves a year with no known loss ({shown_list(np.unique(selection.years[unknown]).tolist(), 10)}). "
+        f"leaves a year with no known loss ({quoted_list(np.unique(selection.years[unknown]).tolist(), 10)}). "
         "Fill it in, or narrow `data.period`. To count such years as loss-free, "
-        f'give column {shown(selection.columns["loss"])} the range {{"min": 0}} in `data.where`',
+        f'give column {quoted(selection.columns["loss"])} the range {{"min": 0}} in `data.where`',
     )
     if np.isinf(totals).any():
-        raise Refusal(
+        raise InputError(
             "non_finite_loss",
             f"The losses of {years[totals.argmax() % len(years)]} add up to more than floating point holds. "
             "Reduce `data.scale`.",
@@ -143,7 +143,7 @@ def warn_of_unrecorded_years(selection: Selection, period: Period, context: Cont
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
         context.warn(
             "years_filtered_out",
-            f"The filter leaves no row in {shown_list(dropped, 10)}, and those years count as loss-free. "
+            f"The filter leaves no row in {quoted_list(dropped, 10)}, and those years count as loss-free. "
             "To leave years out of the series, use `data.period` instead of `data.where`.",
         )
     gaps = np.diff(recorded) - 1

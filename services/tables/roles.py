@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from schemas.data import Columns, Role
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted, quoted_list
 from services.tables.cells import cells_of, folded
 from services.tables.names import meaning
 from services.tables.table import column_names
-from services.tables.wording import shown, shown_list
 
 _CALENDAR = (1800, 2200)
 # Enough cells to tell a spoilt column of amounts from a column of words.
@@ -25,10 +25,10 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
     for column in column_names(frame):
         if folded(column) == wanted:
             return column
-    raise Refusal(
+    raise InputError(
         "unknown_column",
-        f"`{field}` names {shown(name)}, which the table does not have. "
-        f"Its columns are {shown_list(column_names(frame), 100)}.",
+        f"`{field}` names {quoted(name)}, which the table does not have. "
+        f"Its columns are {quoted_list(column_names(frame), 100)}.",
     )
 
 
@@ -40,9 +40,9 @@ def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
         # Events may well be grouped by their year or their risk.
         other = next((key for key, taken in roles.items() if taken == column and role != "group"), None)
         if other:
-            raise Refusal(
+            raise InputError(
                 "conflicting_columns",
-                f"`data.columns` gives {shown(column)} as both {other} and {role}. Give each its own column.",
+                f"`data.columns` gives {quoted(column)} as both {other} and {role}. Give each its own column.",
             )
         roles[role] = column
     return roles
@@ -125,22 +125,22 @@ def _counts_rows(cells: pl.Series) -> bool:
     return bool(np.all(np.diff(cells.to_numpy()) == 1))
 
 
-def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> Refusal:
+def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> InputError:
     what = " or ".join(roles)
     fields = " or ".join(f"`data.columns.{role}`" for role in roles)
     if len(found) > 1:
         wide = " If each is a peril or a risk, list them in `data.stack`." if "loss" in roles else ""
-        return Refusal(
+        return InputError(
             "ambiguous_column",
-            f"Several columns could be the {what}: {shown_list(found)}. Name one in {fields}.{wide}",
+            f"Several columns could be the {what}: {quoted_list(found)}. Name one in {fields}.{wide}",
         )
     if found:
-        return Refusal(
-            "ambiguous_column", f"Column {shown(found[0])} could be the {what}. Say which, in {fields}."
+        return InputError(
+            "ambiguous_column", f"Column {quoted(found[0])} could be the {what}. Say which, in {fields}."
         )
     inline = " Beside `data.losses`, give `data.years`." if "year" in roles else ""
-    return Refusal(
+    return InputError(
         "missing_column",
-        f"No column was recognised as the {what}; the table has {shown_list(column_names(frame), 100)}. "
+        f"No column was recognised as the {what}; the table has {quoted_list(column_names(frame), 100)}. "
         f"Name one in {fields}.{inline}",
     )

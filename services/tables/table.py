@@ -16,8 +16,8 @@ from dataclasses import dataclass, field
 import polars as pl
 from pydantic import BaseModel
 
-from schemas.common import Notice
 from schemas.data import Cell, Role
+from schemas.messages import Notice
 from schemas.reading import Column, Reading
 from services.tables.cells import as_text, cells_of
 from services.tables.units import Unit

@@ -4,15 +4,15 @@ Compute processes import the main module again, so they know the kind too.
 """
 
 import os
-import sys
 import time
 from pathlib import Path
 from typing import Literal
 
-from app.analyses.registry import KINDS, Kind
+from app.analyses.handlers import HANDLERS, Handler
 from app.cli import cli as cli
 from schemas.common import Request, Result
-from services.errors import Refusal
+from schemas.kinds import KINDS, Kind
+from services.errors import InputError
 
 
 class GatedRequest(Request):
@@ -36,7 +36,7 @@ def compute(request: GatedRequest, gate, context) -> GatedResult:
         context.progress(0.25)
         time.sleep(0.02)
     if request.then == "refuse":
-        raise Refusal("found_late", "Only the computation could tell.")
+        raise InputError("found_late", "Only the computation could tell.")
     if request.then == "raise":
         raise ValueError("a fault of ours that quotes the loss 31415926")
     if request.then == "die":
@@ -44,4 +44,5 @@ def compute(request: GatedRequest, gate, context) -> GatedResult:
     return GatedResult(pid=os.getpid())
 
 
-KINDS["gated"] = Kind("gated", "gated", "Wait at a gate", sys.modules[__name__], lambda request: request.long)
+KINDS["gated"] = Kind("gated", "gated", "Wait at a gate", GatedRequest, GatedResult)
+HANDLERS["gated"] = Handler(prepare, compute, is_long=lambda request: request.long)

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from app.analyses.registry import KINDS
 from app.settings import Settings
 from app.storage import workspaces
 from app.storage.database import Database
 from app.storage.migrate import upgrade
+from schemas.kinds import KINDS
 from tests.app.service import Service
 
 SAMPLES = Path(__file__).parent / "samples"

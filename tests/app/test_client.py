@@ -16,7 +16,6 @@ import numpy as np
 import pytest
 
 import app.client
-from app.analyses.registry import KINDS
 from app.client import (
     AnalysisCancelledError,
     AnalysisFailedError,
@@ -30,8 +29,10 @@ from app.client import (
     calls,
     connection,
 )
-from app.client.wire import decode, encode
+from app.client.wire import encode
+from schemas.decoding import decode
 from schemas.fit_models import ModelFit
+from schemas.kinds import KINDS
 from tests.app.service import Service, free_port
 from tests.reference import ROOT
 

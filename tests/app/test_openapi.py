@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from app.analyses.registry import KINDS
 from app.api.uploads import UPLOAD_BODY
+from schemas.kinds import KINDS
 from tests.app.service import example_analysis
 
 EXAMPLES = [

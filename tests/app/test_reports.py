@@ -7,8 +7,8 @@ import pytest
 
 from app.api.reports import XLSX
 from app.reports import load_report
-from app.reports.forms.page import to_html
 from app.reports.frame import describe
+from app.reports.renderers.page import to_html
 from app.reports.stored import Analysis
 from app.storage.tables import FIRST_WORKSPACE
 from tests.app.reports.rendered import PNG_SIGNATURE, Page, sheets, svg_texts

@@ -7,16 +7,16 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from app.analyses.registry import KINDS
+from app.analyses.queue import Queue
 from app.analyses.run import run
 from app.analyses.submit import Submission, submit
-from app.compute.queue import Queue
 from app.errors import ConflictError, InvalidError, StartupError
 from app.settings import Settings
 from app.storage import analyses, attempts, datasets
 from app.storage.database import TRUSTED_SECONDS
 from app.storage.migrate import open_database
 from app.storage.tables import FIRST_WORKSPACE, metadata, new_id
+from schemas.kinds import KINDS
 from schemas.problems import Fault
 from tests.app.service import free_port, on_postgres, tailmark
 

@@ -5,11 +5,11 @@ from contextlib import closing
 
 import pytest
 
-from app.analyses.registry import KINDS
 from app.reports import load_report
-from app.reports.forms.workbook import to_xlsx
+from app.reports.renderers.workbook import to_xlsx
 from app.settings import Settings
 from app.storage.migrate import open_database
+from schemas.kinds import KINDS
 from tests.app import stored_sample
 from tests.app.conftest import empty_database
 from tests.app.service import on_postgres, on_sqlite, problem, tailmark

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.commands.study import requests, work
-from app.commands.study.faults import OPTIONS
+from app.commands.study.errors import OPTIONS
 from tests.app.service import PATIENCE_SECONDS, environment
 from tests.reference import ROOT
 

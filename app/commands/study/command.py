@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from app.commands.study import files, requests
-from app.commands.study.faults import INTERRUPTED, StudyError
+from app.commands.study.errors import INTERRUPTED, StudyError
 
 OUTPUT, COLUMNS, LOSSES, READING = "Output", "Columns", "Losses", "Reading the file"
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from app.commands.study.faults import MISUSED, StudyError
+from app.commands.study.errors import MISUSED, StudyError
 
 
 def read(file: Path, max_bytes: int) -> bytes:

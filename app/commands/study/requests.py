@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from app.commands.study.faults import MISUSED, OPTIONS, StudyError
+from app.commands.study.errors import MISUSED, OPTIONS, StudyError
 from app.settings import Settings
 from schemas.data import Columns
 from schemas.reading import ReadOptions

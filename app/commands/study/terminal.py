@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 from rich.table import Table
 from rich.text import Text
 
-from app.commands.study.faults import reworded
+from app.commands.study.errors import reworded
 
 if TYPE_CHECKING:
     from app.commands.study.work import Studied, Tell
@@ -99,7 +99,7 @@ def show(study: "Studied", written: Mapping[str, Path]) -> None:
 
 
 def _return_periods(result: "StudyResult") -> Table:
-    from services.wording import amount
+    from services.messages.formatting import amount
 
     def about(value: float | None) -> str:
         return "too large" if value is None else amount(value, 3)

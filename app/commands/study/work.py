@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from app.analyses.faults import INTERNAL_ERROR
-from app.analyses.registry import KINDS
+from app.analyses.failures import INTERNAL_ERROR
+from app.analyses.queue import Queue
 from app.analyses.run import PROGRESS_EVERY_SECONDS, run
 from app.analyses.submit import Submission, submit
-from app.commands.study.faults import StudyError, reworded
-from app.compute.queue import Queue
+from app.commands.study.errors import StudyError, reworded
 from app.errors import StartupError
 from app.reports import load_report
-from app.reports.forms.page import to_html
-from app.reports.forms.workbook import to_xlsx
+from app.reports.renderers.page import to_html
+from app.reports.renderers.workbook import to_xlsx
 from app.reports.wording import printable
 from app.settings import Settings
 from app.storage import analyses, datasets
@@ -24,10 +23,11 @@ from app.storage.database import Database
 from app.storage.migrate import open_database
 from app.storage.queries import Document
 from app.storage.tables import FIRST_WORKSPACE, new_id
-from schemas.common import Notice
+from schemas.kinds import KINDS
+from schemas.messages import Notice
 from schemas.reading import ReadOptions
 from schemas.studies import StudyRequest, StudyResult
-from services.errors import Refusal
+from services.errors import InputError
 
 # Told the stage, and the share of it that is done where that is known.
 Tell = Callable[[str, float | None], None]
@@ -64,7 +64,7 @@ def study(
             tell("Drawing the report", 1)
             report = load_report(database, FIRST_WORKSPACE, analysis["id"])
             page, tables = to_html(report).encode(), to_xlsx(report) if workbook else b""
-    except Refusal as refusal:
+    except InputError as refusal:
         raise StudyError(f"{name}: {reworded(refusal.detail)}") from None
     except StartupError as error:
         raise StudyError(str(error)) from None
@@ -108,5 +108,5 @@ def _run(database: Database, request: StudyRequest, tell: Tell) -> Document:
     if analysis["error"] and analysis["error"]["code"] == INTERNAL_ERROR.code:
         raise StudyError("The study failed through a fault in Tailmark. Its trace is above.")
     if analysis["error"]:
-        raise Refusal(**analysis["error"])
+        raise InputError(**analysis["error"])
     return analysis

@@ -4,7 +4,7 @@ from app.reports.charts import Axis, Chart, Mark, band, is_wide
 from app.reports.description import Cell, Column, Findings, Record, Section, Table, dig, facts, pluck
 from app.reports.stored import Analysis
 from app.reports.wording import level, percent
-from services.wording import counted
+from services.messages.formatting import counted
 
 _TESTS = {
     "trend.frequency": "No trend in the number of losses",

@@ -10,13 +10,13 @@ from app.reports.description import Record, dig, pluck
 from app.reports.stored import Analysis
 from app.reports.wording import model_title, parameter_name, title
 from schemas.posteriors import PosteriorSummary
-from services.arrays import Floats
-from services.bayes.predictive import predictive
-from services.distributions import FAMILIES
-from services.distributions.base import Distribution
-from services.distributions.families.peaks import Peaks
-from services.distributions.truncated import recorded
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Floats
+from services.severity.bayes.predictive import predictive
+from services.severity.distributions.base import Distribution
+from services.severity.distributions.truncated import recorded
+from services.severity.families import FAMILIES
+from services.severity.families.gpd import Gpd
 
 CURVE_POINTS = 120
 MOST_POSTERIORS = 4
@@ -31,7 +31,7 @@ def _law(result: Record, model: Record) -> Distribution:
         posterior = PosteriorSummary.model_validate(model["posterior"])
         return predictive([(1.0, model["model"], posterior)], truncation).distribution
     family = FAMILIES[model["model"]](**model["parameters"])
-    return family if isinstance(family, Peaks) else recorded(family, truncation)
+    return family if isinstance(family, Gpd) else recorded(family, truncation)
 
 
 def _evaluated(curve: Callable[[], Floats], count: int) -> list[float | None]:
@@ -39,7 +39,7 @@ def _evaluated(curve: Callable[[], Floats], count: int) -> list[float | None]:
     try:
         with np.errstate(all="ignore"):
             return list(curve().tolist())
-    except Refusal:
+    except InputError:
         return [None] * count
 
 
@@ -50,7 +50,7 @@ def _observed(result: Record, model: Record | None = None) -> list[Record]:
 
 
 def _floor(model: Record | None) -> float:
-    return float(model["parameters"]["threshold"]) if model and model["model"] == Peaks.name else 0.0
+    return float(model["parameters"]["threshold"]) if model and model["model"] == Gpd.name else 0.0
 
 
 def _survival_mark(result: Record, model: Record, losses: Sequence[float], position: int) -> Mark:

@@ -4,7 +4,7 @@ from app.reports.charts import Axis, Chart, Mark, Rule, band
 from app.reports.description import Blocks, Column, Findings, Record, Section, Table, nested, pluck
 from app.reports.stored import Analysis
 from app.reports.wording import level, percent, within
-from services.wording import counted
+from services.messages.formatting import counted
 
 _BEYOND = "Too large to state, or beyond the simulated paths."
 _INFINITE = "The expected loss is infinite."

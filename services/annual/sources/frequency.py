@@ -9,11 +9,11 @@ from scipy import optimize, special
 
 from schemas.annual_losses import FrequencyUsed, YearCount
 from schemas.annual_models import LEAST_EVENTS, MOST_EVENTS, Frequency
-from services.annual.engine.counts import Counts
-from services.arrays import Floats, Ints, finite_or_none
+from services.aggregate.counts import Counts
 from services.context import Context
-from services.errors import Refusal
-from services.wording import amount, counted
+from services.errors import InputError
+from services.messages.formatting import amount, counted
+from services.numerics.arrays import Floats, Ints, finite_or_none
 
 _LEAST_YEARS, _FEW_YEARS = 5, 10
 _SIGNIFICANT = 0.05
@@ -116,13 +116,13 @@ def of_event_table(rate: float) -> YearlyCounts:
 def fitted(frequency: Frequency, years: Ints, events: Ints, context: Context) -> YearlyCounts:
     year = frequency.trend.year if frequency.trend else None
     if years.size < _LEAST_YEARS and (frequency.trend or frequency.model != "poisson"):
-        raise Refusal(
+        raise InputError(
             "too_few_years",
             f"A trend or a negative binomial needs {_LEAST_YEARS} years of losses, and there are only "
             f"{years.size}. Use a Poisson without a trend, or give `frequency.mean`.",
         )
     if frequency.trend and not _has_slope(events):
-        raise Refusal(
+        raise InputError(
             "unbounded_trend",
             "All the events fall in the first or the last year, so no finite rate of growth fits them. "
             "Remove `frequency.trend`.",
@@ -177,7 +177,7 @@ def _negative_binomial(poisson: Regression, context: Context) -> Regression:
 
 def _within_range(counts: Counts) -> Counts:
     if not LEAST_EVENTS <= counts.mean <= MOST_EVENTS:
-        raise Refusal(
+        raise InputError(
             "frequency_out_of_range",
             f"The frequency comes to {amount(counts.mean)} events a year, and must lie from 1e-12 to "
             f"{MOST_EVENTS:,.0f}. Check the rates, or project a trend less far.",

@@ -6,9 +6,9 @@ import numpy as np
 
 from schemas.fits import FitRequest
 from schemas.risk_measures import Severity
-from services.annual.programmes import ListedYears
-from services.arrays import Ints
 from services.context import Context
+from services.numerics.arrays import Ints
+from services.reinsurance.programmes import ListedYears
 from services.tables import event_losses, select
 from services.tables.losses import warn_of_unrecorded_years
 

@@ -8,23 +8,23 @@ import numpy as np
 
 from schemas.annual_models import GREATEST_AMOUNT, AnnualLossModel, Frequency, Layer
 from schemas.risk_measures import Severity
-from services.annual.engine.discrete import Discrete
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import SHARE_ROUNDING, Terms, kept_shares
-from services.annual.programmes import ListedYears
+from services.aggregate.discrete import Discrete
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import SHARE_ROUNDING, Terms, kept_shares
 from services.annual.sources import frequency, tables
 from services.annual.sources.frequency import YearlyCounts
 from services.annual.sources.history import History, history_of
-from services.arrays import Floats
 from services.context import Context
-from services.distributions.base import Distribution
-from services.distributions.empirical import Empirical
-from services.distributions.families.peaks import Peaks
-from services.distributions.family import Family
-from services.distributions.mixture import Mixture
-from services.errors import Refusal
-from services.risk.severity import ResolvedSeverity, resolve
-from services.wording import amount, exact
+from services.errors import InputError
+from services.messages.formatting import amount, exact
+from services.numerics.arrays import Floats
+from services.reinsurance.programmes import ListedYears
+from services.severity.distributions.base import Distribution
+from services.severity.distributions.empirical import Empirical
+from services.severity.distributions.mixture import Mixture
+from services.severity.families.family import Family
+from services.severity.families.gpd import Gpd
+from services.severity.resolve import ResolvedSeverity, resolve
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def event_law(law: Distribution) -> Distribution:
         return Discrete(law.losses, np.full(law.n, 1 / law.n))
     if isinstance(law, Mixture):
         return replace(law, families=tuple(cast(Family, event_law(family)) for family in law.families))
-    return replace(law, tail_probability=1.0) if isinstance(law, Peaks) else law
+    return replace(law, tail_probability=1.0) if isinstance(law, Gpd) else law
 
 
 def _terms(layer: Layer) -> Terms:
@@ -109,7 +109,7 @@ def threshold_of(severity: ResolvedSeverity) -> float | None:
     law = severity.distribution
     if isinstance(law, Mixture):
         law = law.families[0]
-    return float(np.max(law.threshold)) if isinstance(law, Peaks) else None
+    return float(np.max(law.threshold)) if isinstance(law, Gpd) else None
 
 
 def _events(request: Severity, asked: Frequency, context: Context) -> Events:
@@ -121,7 +121,7 @@ def _events(request: Severity, asked: Frequency, context: Context) -> Events:
         counts = frequency.given(asked, 1 - severity.lowest_level)
     elif history is None:
         cause = "a given distribution has none" if request.distribution else "its losses have no year column"
-        raise Refusal(
+        raise InputError(
             "no_years",
             f"The frequency is fitted to the years of the severity's losses, and {cause}. Give "
             "`frequency.mean`, or use losses with `data.years` or `data.columns.year`.",
@@ -149,7 +149,7 @@ def _check_range(law: Distribution) -> None:
     typical = float(law.inverse_survival(law.survival(0.0) / 2))
     largest = float(law.losses[-1]) if isinstance(law, Discrete) else typical
     if not 1 / GREATEST_AMOUNT <= typical <= largest <= GREATEST_AMOUNT:
-        raise Refusal(
+        raise InputError(
             "out_of_range",
             f"A typical loss is {amount(typical)}. It must be at least 1e-100, and neither it nor any listed "
             "loss above 1e100. Check the losses or the parameters, or change the unit with `data.scale`.",
@@ -163,7 +163,7 @@ def check_layer(inputs: AnnualInputs, index: int, context: Context) -> None:
         return
     truncation, threshold = events.severity.describe().truncation, threshold_of(events.severity)
     if threshold and layer.attachment < threshold:
-        raise Refusal(
+        raise InputError(
             "layer_below_threshold",
             f"The model describes only the losses above {exact(threshold)}, and {name} attaches at "
             f"{exact(layer.attachment)}. Raise `layers[{index}].attachment`, lower the threshold, or use a "

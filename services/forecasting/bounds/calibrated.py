@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from schemas.forecasts import ForecastModel
-from services.arrays import Floats, Ints
 from services.forecasting.bounds.predictive import Predictive
 from services.forecasting.bounds.priors import PRIORS
+from services.numerics.arrays import Floats, Ints
 
 MODELS = tuple(PRIORS)
 

@@ -9,12 +9,12 @@ from functools import cache
 import numpy as np
 
 from schemas.forecasts import ForecastModel
-from services.arrays import Floats
 from services.context import Context
-from services.errors import Refusal
-from services.fitting.gpd import fit_gpd
+from services.errors import InputError
 from services.forecasting.rolling import Rolling
 from services.forecasting.transforms import log_losses
+from services.numerics.arrays import Floats
+from services.severity.mle.gpd import fit_gpd
 
 LEAST_ERRORS = 5
 # The paper starts with ten errors, those of years 11 to 20. A horizon with fewer borrows the one-year errors.
@@ -25,8 +25,8 @@ _LEAST_EXCESSES = 5
 _ROUNDING = 1e-12
 
 
-def too_few_losses_to_learn() -> Refusal:
-    return Refusal(
+def too_few_losses_to_learn() -> InputError:
+    return InputError(
         "too_few_years",
         f"This bound learns from {LEAST_ERRORS} past forecasts, and the series has too few years with a loss "
         "for them. Give more years, or set `bound` to `calibrated`.",

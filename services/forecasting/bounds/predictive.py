@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from schemas.forecasts import ForecastModel
-from services.arrays import Floats, Ints
 from services.forecasting.bounds.priors import PRIORS, Dynamics
+from services.numerics.arrays import Floats, Ints
 
 # The state is (level, drift, fast factor, slow factor), and a year shows the sum of all but the drift.
 _SEEN = np.array([1.0, 0.0, 1.0, 1.0])

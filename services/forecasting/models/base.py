@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from services.arrays import Floats
-from services.forecasting.square_root.likelihood import is_constant
+from services.forecasting.cir.likelihood import is_constant
+from services.numerics.arrays import Floats
 
 
 class Process(Protocol):

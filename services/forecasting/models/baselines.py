@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 from scipy import stats
 
-from services.arrays import Floats, Ints
+from services.forecasting.cir.likelihood import is_constant
 from services.forecasting.models.base import least, volatilities_of
-from services.forecasting.square_root.likelihood import is_constant
 from services.forecasting.transforms import History
+from services.numerics.arrays import Floats, Ints
 
 MOST_PERSISTENCE = 0.99
 # Holland and Welsch's (1977) constant for the bisquare, and the median of |z| for a normal z.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.forecasts import ForecastModel
-from services.arrays import Floats
 from services.forecasting.models.base import Process
+from services.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from typing import Self
 
 import numpy as np
 
-from services.arrays import Floats
+from services.forecasting.cir.likelihood import FASTEST
 from services.forecasting.models.base import moving_average, standardised
 from services.forecasting.models.baselines import Ar1
-from services.forecasting.square_root.likelihood import FASTEST
 from services.forecasting.transforms import History
+from services.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

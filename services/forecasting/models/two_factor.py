@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from schemas.forecasts import RhoEstimator
-from services.arrays import Floats
+from services.forecasting.cir.likelihood import CirFit, fit_cir, lift_zeros
+from services.forecasting.cir.paths import simulate_years
+from services.forecasting.cir.process import Cir
+from services.forecasting.cir.profile import Ends, profile_intervals
 from services.forecasting.models.base import standardised, volatilities_of
-from services.forecasting.square_root.cir import Cir
-from services.forecasting.square_root.likelihood import CirFit, fit_cir, lift_zeros
-from services.forecasting.square_root.paths import simulate_years
-from services.forecasting.square_root.profile import Ends, profile_intervals
 from services.forecasting.transforms import History
+from services.numerics.arrays import Floats
 
 # Under `log`, x is measured from this many standard deviations below the mean of ln(loss). A square-root
 # process cannot cross its origin, and has a skewness of 2 / this, so neither shows in a forecast.

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from schemas.forecast_backtests import ForecastAccuracy, ForecastErrors, MapeGrade
-from services.arrays import Floats, Ints, finite_or_none
+from services.numerics.arrays import Floats, Ints, finite_or_none
 
 # A value this near 0, or a range this narrow, beside the largest value, is rounding.
 _ROUNDING = 1e-12

@@ -8,7 +8,7 @@ from scipy import special
 
 from schemas.forecast_backtests import BacktestVerdict, VerdictMetric
 from schemas.forecasts import ForecastModel
-from services.arrays import Floats, finite_or_none
+from services.numerics.arrays import Floats, finite_or_none
 
 YARDSTICK: ForecastModel = "window_mean"
 LEAST_SPANS = 3

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from schemas.common import Notice
+from schemas.messages import Notice
 from schemas.var_backtests import CoverageTest, CoverageTests, TrafficLight, VarBacktestResult
-from services.arrays import Bools
 from services.forecasting.scoring import ratios
+from services.numerics.arrays import Bools
 
 EXACT_UP_TO = 5_000
 # With fewer expected exceedances the chi-square law is a poor guide. (1 − level is not exact.)

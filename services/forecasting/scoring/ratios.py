@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from services.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints
 
 _DRAWS = 9_999
 # Counts of exceedances that are less likely than this are not enumerated.

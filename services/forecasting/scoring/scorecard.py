@@ -16,13 +16,13 @@ from schemas.forecast_backtests import (
     VerdictMetric,
 )
 from schemas.forecasts import MIN_YEARS, ForecastModel
-from services.arrays import Floats, Ints, finite_or_none
 from services.forecasting.ahead import reported_bounds
 from services.forecasting.models.base import volatilities_of
 from services.forecasting.scoring.accuracy import Target, pinball, scaled_pinball
 from services.forecasting.scoring.comparison import YARDSTICK, diebold_mariano, skill, verdict
 from services.forecasting.scoring.coverage import backtest_bound, non_overlapping_p_value
 from services.forecasting.transforms import log_losses
+from services.numerics.arrays import Floats, Ints, finite_or_none
 from services.tables import AnnualSeries
 
 

@@ -8,8 +8,9 @@ import polars as pl
 
 from schemas.data import Role
 from schemas.reading import Column, Reading, ReadOptions, UnreadCell, UnreadCells
-from services.arrays import Bools
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted, quoted_list
+from services.numerics.arrays import Bools
 from services.tables.cells import filled
 from services.tables.limits import TableLimits
 from services.tables.names import meaning
@@ -31,8 +32,6 @@ from services.tables.reading.totals import total_rows
 from services.tables.roles import best_fits
 from services.tables.table import UNREAD, Notes, Table, with_notes
 from services.tables.units import Unit, stated_unit
-from services.tables.wording import shown, shown_list
-from services.wording import counted
 
 _LISTED_CELLS = 100
 
@@ -100,8 +99,8 @@ def table_from_columns(cells: list[tuple[str, pl.Series]], options: ReadOptions,
     return _table(columns, units, report)
 
 
-def _empty() -> Refusal:
-    return Refusal("empty_table", "The file has no rows of data. Send a header and at least one row.")
+def _empty() -> InputError:
+    return InputError("empty_table", "The file has no rows of data. Send a header and at least one row.")
 
 
 def _head(
@@ -125,7 +124,7 @@ def _head(
             report.warn("no_header", message)
     else:
         if place >= grid.height or not any(headers := grid.rows(place, 1)[0]):
-            raise Refusal(
+            raise InputError(
                 "invalid_header", f"Row {place + 1} is empty. The option `header_row` counts from 1."
             )
         top, start = place, place + 1
@@ -220,6 +219,6 @@ def _list_unread(name: str, unread: pl.Series, report: Report) -> None:
     report.reading.unread_cells.append(UnreadCells(column=name, count=len(rows), cells=cells))
     report.warn(
         "unread_cells",
-        f"Column {shown(name)} has {counted(len(rows), 'cell')} that could not be read as the others were: "
-        f"{shown_list([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
+        f"Column {quoted(name)} has {counted(len(rows), 'cell')} that could not be read as the others were: "
+        f"{quoted_list([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
     )

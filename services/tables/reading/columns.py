@@ -8,16 +8,15 @@ from dataclasses import dataclass
 import polars as pl
 
 from schemas.reading import DecimalMark, ReadOptions
-from services.arrays import Bools
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted, quoted_list
+from services.numerics.arrays import Bools
 from services.tables.cells import MISSING, filled, matches, only, repeats, sample_of
 from services.tables.names import meaning
 from services.tables.reading.dates import calendar_of, look_like_dates, read_dates
 from services.tables.reading.grid import EXACT, Grid, Report
 from services.tables.reading.numbers import WrittenNumbers, written_numbers
 from services.tables.units import Unit
-from services.tables.wording import shown, shown_list
-from services.wording import counted
 
 # Whole numbers that are labels: "007" is not "7", and a float would merge long ones.
 _CODE = r"^(0[0-9]+|[0-9]{19,})$"
@@ -166,7 +165,7 @@ def _from_text(
             return Typed(dates, _unread(present, dates))
         if options.date_order:
             message = (
-                f"Most dates of column {shown(name)} do not fit the order given, so it stays text. "
+                f"Most dates of column {quoted(name)} do not fit the order given, so it stays text. "
                 "Check the option `date_order`."
             )
             report.warn("option_ignored", message)
@@ -197,7 +196,7 @@ def _are_labels(name: str, cells: pl.Series) -> bool:
 def _note_marked(name: str, cells: pl.Series, marked: Bools, report: Report) -> None:
     if marked.any():
         marks = cells.filter(marked).unique(maintain_order=True).head(10).to_list()
-        message = f"{counted(int(marked.sum()), 'cell')} of {shown_list(marks)} taken as missing."
+        message = f"{counted(int(marked.sum()), 'cell')} of {quoted_list(marks)} taken as missing."
         report.decide(name, "missing_marks", message)
 
 
@@ -209,15 +208,15 @@ def _unread(text: pl.Series, values: pl.Series) -> pl.Series | None:
 
 def _example(cells: pl.Series, among: Bools) -> str:
     row = int(among.argmax())
-    return f"{shown(cells[row])} (row {row + 1})"
+    return f"{quoted(cells[row])} (row {row + 1})"
 
 
 def _own_mark(name: str, cells: pl.Series, numbers: WrittenNumbers) -> DecimalMark | None:
     point, comma = numbers.needing("."), numbers.needing(",")
     if point.any() and comma.any():
-        raise Refusal(
+        raise InputError(
             "ambiguous_decimal",
-            f"Column {shown(name)} has both {_example(cells, point)} and {_example(cells, comma)}. Write its "
+            f"Column {quoted(name)} has both {_example(cells, point)} and {_example(cells, comma)}. Write its "
             "numbers alike, or set the option `decimal` to '.' or ',' and the rest will be listed as unread.",
         )
     return "." if point.any() else "," if comma.any() else None
@@ -239,16 +238,16 @@ def _file_mark(
     # Programs write a decimal point, and commas separate cells only where they are not the decimal mark.
     usual = delimiter == "," or (delimiter != ";" and not commas.any())
     if shown_by_file or not usual or (points.any() and "EUR" in numbers.currencies):
-        raise Refusal(
+        raise InputError(
             "ambiguous_decimal",
-            f"In column {shown(name)}, {example} could have a decimal mark or a thousands separator. "
+            f"In column {quoted(name)}, {example} could have a decimal mark or a thousands separator. "
             "Set the option `decimal` to '.' or ',', or write the numbers with no thousands separator.",
         )
     if commas.any() or delimiter != ",":
         report.doubt(
             name,
             "ambiguous_decimal",
-            f"In column {shown(name)}, {example} was read with the point as the decimal mark and the comma "
+            f"In column {quoted(name)}, {example} was read with the point as the decimal mark and the comma "
             "for thousands. If it is the other way round, set the option `decimal` to ','.",
         )
     return "."
@@ -273,7 +272,7 @@ def _numbers(
     currencies = [sign for sign in numbers.currencies if sign != "$" or "US$" not in numbers.currencies]
     if len(currencies) > 1:
         message = (
-            f"Column {shown(name)} mixes {shown_list(currencies)}, and nothing was converted. "
+            f"Column {quoted(name)} mixes {quoted_list(currencies)}, and nothing was converted. "
             "Use one currency."
         )
         report.doubt(name, "mixed_currencies", message)
@@ -292,7 +291,7 @@ def _doubt_sizes(name: str, cells: pl.Series, values: pl.Series, sizes: pl.Serie
         report.doubt(
             name,
             "mixed_sizes",
-            f"In column {shown(name)}, {_example(cells, plain)} was read as it stands, beside "
+            f"In column {quoted(name)}, {_example(cells, plain)} was read as it stands, beside "
             f"{_example(cells, sized)}. If the plain numbers are in thousands or millions, say so in the "
             "option `unit`.",
         )

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from schemas.reading import Reading, ReadOptions
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables.limits import TableLimits
 from services.tables.reading.assembly import table_from_columns, table_from_grid
 from services.tables.reading.formats.archives import unpacked, workbook_format
@@ -42,15 +42,15 @@ def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None 
         report.reading.format = "parquet"
         return table_from_columns(read_parquet(content, limits), options, report)
     if content.startswith(b"%PDF-"):
-        raise Refusal("unsupported_format", f"The file is a PDF document. {_REMEDY}")
+        raise InputError("unsupported_format", f"The file is a PDF document. {_REMEDY}")
     content = as_utf8(content, options.encoding, report)
     if _MARKUP.match(content):
-        raise Refusal("unsupported_format", f"The file is HTML or XML, whatever its name says. {_REMEDY}")
+        raise InputError("unsupported_format", f"The file is HTML or XML, whatever its name says. {_REMEDY}")
     if content.startswith(b"```"):
         # As pasted from a chat or a wiki. The line ends stay, and so the row numbers.
         content = _FENCE.sub(b"", content)
     if _COMMENTED_JSON.match(content[:10_000]):
-        raise Refusal(
+        raise InputError(
             "malformed_json", "The JSON starts with a comment, which JSON does not allow. Remove it."
         )
     if options.delimiter or not _JSON.match(content):

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from schemas.reading import DateOrder, ReadOptions
+from services.messages.formatting import quoted
 from services.tables.cells import as_numbers, filled, matches, only
 from services.tables.names import meaning
 from services.tables.reading.grid import Report
-from services.tables.wording import shown
 
 _FIRST_TWO_DIGIT_YEAR = 1930
 _MONTH_NAMES = [
@@ -67,7 +67,7 @@ def read_dates(name: str, cells: pl.Series, options: ReadOptions, report: Report
     if order is None and (open_order & (a != b)).any():
         example = distinct.filter(open_order & (a != b))[0]
         message = (
-            f"In column {shown(name)}, {shown(example)} could have the day or the month first, so the column "
+            f"In column {quoted(name)}, {quoted(example)} could have the day or the month first, so the column "
             "is kept as text. Its years can be used. For dates, set the option `date_order` to dmy or mdy."
         )
         report.decide(name, "ambiguous_date_order", message)
@@ -105,7 +105,7 @@ def _dates(numbers: np.ndarray) -> pl.Series:
 def full_years(name: str, short: np.ndarray, options: ReadOptions, report: Report) -> np.ndarray:
     start = options.two_digit_years_from or _FIRST_TWO_DIGIT_YEAR
     years: np.ndarray = start + (short - start) % 100
-    message = f"The two-digit years of column {shown(name)} were read as {years.min()} to {years.max()}."
+    message = f"The two-digit years of column {quoted(name)} were read as {years.min()} to {years.max()}."
     if options.two_digit_years_from:
         report.decide(name, "two_digit_years", message)
     else:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from schemas.common import Notice
+from schemas.messages import Notice
 from schemas.reading import Decision, Reading
-from services.arrays import Ints
+from services.numerics.arrays import Ints
 from services.tables.cells import MISSING
 from services.tables.units import CURRENCY_CODES
 

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted
 from services.tables.cells import folded, is_storable
 from services.tables.names import meaning
 from services.tables.reading.grid import EXACT, Report, is_value, is_word
 from services.tables.units import CURRENCY_CODES
-from services.tables.wording import shown
 
 # The header is looked for among these.
 HEAD_ROWS = 200
@@ -136,9 +136,9 @@ def unique_names(headers: Sequence[str], report: Report) -> list[str]:
     names = []
     for place, header in enumerate(tidied, 1):
         if len(header) > MAX_NAME_LENGTH or not is_storable(header):
-            raise Refusal(
+            raise InputError(
                 "invalid_header",
-                f"Column {place} is headed {shown(header)}. Give it a name of at most {MAX_NAME_LENGTH} "
+                f"Column {place} is headed {quoted(header)}. Give it a name of at most {MAX_NAME_LENGTH} "
                 "printable characters, or name the right row in the option `header_row`.",
             )
         name = stem = header or f"column_{place}"
@@ -147,7 +147,7 @@ def unique_names(headers: Sequence[str], report: Report) -> list[str]:
             copy += 1
             name = f"{stem[: MAX_NAME_LENGTH - 5]}_{copy}"
         if header and name != header:
-            message = f"Column {place} repeats the name {shown(header)}, and is called {shown(name)}."
+            message = f"Column {place} repeats the name {quoted(header)}, and is called {quoted(name)}."
             report.decide(name, "duplicate_column", message)
             report.warn("duplicate_column", message)
         taken.add(folded(name))

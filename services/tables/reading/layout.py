@@ -7,14 +7,13 @@ import numpy as np
 import polars as pl
 
 from schemas.reading import SkippedRows, SkipReason
-from services.arrays import Bools, Ints
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted
+from services.numerics.arrays import Bools, Ints
 from services.tables.cells import MISSING, filled, matches, sample_of
 from services.tables.names import meaning
 from services.tables.reading.grid import EXACT, VALUE, Grid, Report, is_value, is_word
 from services.tables.reading.totals import KEYS, TOTAL
-from services.tables.wording import shown
-from services.wording import counted
 
 _REASONS: tuple[SkipReason, ...] = get_args(SkipReason)
 _MAX_RUNS = 1000
@@ -153,9 +152,9 @@ class Body:
             cells, below = [*self.grid.rows(self.start + row, 2), []][:2]
             apart = row > 0 and not skips.kept(self.start)[row - 1]
             if apart and self.counts[row] > 1 and any(map(is_value, below)) and not _NOTE.match(cells[0]):
-                raise Refusal(
+                raise InputError(
                     "several_tables",
-                    f"Row {self.start + row + 1} seems to head a second table: {shown(row_text(cells))}. "
+                    f"Row {self.start + row + 1} seems to head a second table: {quoted(row_text(cells))}. "
                     "Send one table at a time, or set the option `header_row` to read the last.",
                 )
 
@@ -217,10 +216,10 @@ class Body:
         faulty |= short & (self.widths < needed)
         if faulty.any():
             row = int(faulty.argmax())
-            raise Refusal(
+            raise InputError(
                 "ragged_rows",
                 f"Row {self.start + row + 1} has {counted(int(self.widths[row]), 'cell')} and the table "
-                f"{width}: {shown(row_text(self.grid.rows(self.start + row, 1)[0]))}. Quote cells that hold "
+                f"{width}: {quoted(row_text(self.grid.rows(self.start + row, 1)[0]))}. Quote cells that hold "
                 "the delimiter and fill in missing ones, or set the option `delimiter` or `header_row`.",
             )
         if short.any():

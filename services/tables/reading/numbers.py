@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from schemas.reading import DecimalMark
-from services.arrays import Bools, Ints
+from services.numerics.arrays import Bools, Ints
 from services.tables.cells import filled, matches, only
 from services.tables.reading.grid import EXACT
 from services.tables.units import CURRENCY_CODES, currency_named

@@ -1,20 +1,20 @@
 """Which sheet of a workbook holds the table."""
 
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted, quoted_list
 from services.tables.names import meaning
 from services.tables.reading.grid import Grid, Report, is_value
 from services.tables.reading.header import HEAD_ROWS, header_place
 from services.tables.reading.sources import source_of
-from services.tables.wording import shown, shown_list
 
 
 def chosen_sheet(sheets: dict[str, Grid], report: Report) -> Grid:
     ranks = {name: _rank(grid) if len(sheets) > 1 else 0 for name, grid in sheets.items()}
     best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
     if len(best) > 1 and ranks[best[0]] > 0:
-        raise Refusal(
+        raise InputError(
             "ambiguous_sheet",
-            f"Several sheets could hold the table: {shown_list(best)}. Name one in the option `sheet`.",
+            f"Several sheets could hold the table: {quoted_list(best)}. Name one in the option `sheet`.",
         )
     report.reading.sheet = best[0]
     if (others := [name for name, rank in ranks.items() if rank > 1 and name != best[0]]) and ranks[
@@ -22,7 +22,7 @@ def chosen_sheet(sheets: dict[str, Grid], report: Report) -> Grid:
     ] < 4:
         report.warn(
             "other_sheets",
-            f"Sheet {shown(best[0])} was read, and not {shown_list(others)}. Choose with the option `sheet`.",
+            f"Sheet {quoted(best[0])} was read, and not {quoted_list(others)}. Choose with the option `sheet`.",
         )
     return sheets[best[0]]
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from services.arrays import Bools, Floats, Ints
+from services.messages.formatting import counted, quoted
+from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, filled, matches
 from services.tables.names import meaning
 from services.tables.reading.columns import Typed
 from services.tables.reading.grid import Report
-from services.tables.wording import shown
-from services.wording import counted
 
 _SUMS = (
     r"(grand |sub[- ]?)?totals?|sum[ae]?|(zwischen|gesamt)?summe|(ins)?gesamt|totaal|totale|somme|合[計计]"
@@ -119,7 +118,7 @@ def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Re
             report.doubt(
                 loss,
                 "doubtful_total_row",
-                f"The row labelled {shown(text[int(stale.argmax())])} was left out as a total, though it is "
+                f"The row labelled {quoted(text[int(stale.argmax())])} was left out as a total, though it is "
                 "not the sum of the others. If it is a loss, set the option "
                 "`total_rows` to keep.",
             )
@@ -127,7 +126,7 @@ def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Re
         report.doubt(
             loss,
             "possible_total_row",
-            f"Column {shown(name)} says {shown(text[int(doubtful.argmax())])} in a row that is not the sum "
+            f"Column {quoted(name)} says {quoted(text[int(doubtful.argmax())])} in a row that is not the sum "
             "of others, so it counts as data. "
             "If it is a total, remove it, or leave it out with `data.where`.",
         )
@@ -191,7 +190,7 @@ def _unlabelled_subtotals(
     if not bare[:-1].any():
         return found
     found[rest] = _sums_others(values[rest], bare[rest])
-    said = f"Column {shown(name)} has {counted(int(found.sum()), 'row')} with no label and the sum of others"
+    said = f"Column {quoted(name)} has {counted(int(found.sum()), 'row')} with no label and the sum of others"
     if found.sum() == bare.sum() > 1:
         remedy = "If they are losses, set the option `total_rows` to keep."
         report.doubt(name, "doubtful_total_row", f"{said}, left out as totals. {remedy}")
@@ -226,7 +225,7 @@ def _unlabelled(
             report.doubt(
                 name,
                 "possible_total_row",
-                f"The last row has no label and the largest value of column {shown(name)}. It is not the "
+                f"The last row has no label and the largest value of column {quoted(name)}. It is not the "
                 "sum of the others, so it counts as data; if it is a total, remove it.",
             )
         return []
@@ -234,7 +233,7 @@ def _unlabelled(
         return [-2, -1]
     if bare:
         return [-1]
-    said = f"The last value of column {shown(name)} is the sum of those above it"
+    said = f"The last value of column {quoted(name)} is the sum of those above it"
     # Its label may say "total" in a language that is not known here.
     if count > 5 and all(cells[-1] is None for cells in keys if cells.dtype != pl.String):
         remedy = "If it is a loss, set the option `total_rows` to keep."

@@ -3,11 +3,11 @@
 import numpy as np
 
 from schemas.data import Inflation
-from services.arrays import Floats, Ints
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted, quoted_list
+from services.numerics.arrays import Floats, Ints
 from services.tables.units import Unit
-from services.tables.wording import shown, shown_list
 
 
 def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
@@ -24,11 +24,11 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
     if lacking or inflation.to_year not in levels:
         span = f" It runs from {min(levels)} to {max(levels)}." if levels else ""
         what, remedy = (
-            (f"{shown_list(lacking, 10)}, where there are losses", "Narrow `data.period`")
+            (f"{quoted_list(lacking, 10)}, where there are losses", "Narrow `data.period`")
             if inflation.to_year in levels
             else (f"{inflation.to_year}, which is `data.inflation.to_year`", "Choose another year")
         )
-        raise Refusal(
+        raise InputError(
             "year_outside_index",
             f"{which} has no value for {what}.{span} {remedy}, or give an index that covers every year.",
         )
@@ -42,13 +42,13 @@ def restated(unit: Unit, column: str, inflation: Inflation, context: Context) ->
     if unit.adjusted:
         context.warn(
             "already_adjusted",
-            f"The table says that column {shown(column)} is already adjusted, so inflation is "
+            f"The table says that column {quoted(column)} is already adjusted, so inflation is "
             "counted twice. Drop `data.inflation`, or choose a column of unadjusted losses.",
         )
     if inflation.index == "us_cpi" and unit.currency not in (None, "$", "US$"):
         context.warn(
             "index_currency",
-            f"Column {shown(column)} is in {unit.currency}, but the index measures prices in US dollars. "
+            f"Column {quoted(column)} is in {unit.currency}, but the index measures prices in US dollars. "
             "Give that currency's own index in `data.inflation.index`.",
         )
     return unit.model_copy(update={"adjusted": True, "price_year": inflation.to_year})

@@ -9,7 +9,8 @@ import polars as pl
 
 from schemas.data import Data, DataUsed, Period, Role
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted
 from services.tables.cells import as_numbers, cells_of, filled, folded
 from services.tables.reading.content import inline_table, table_from_rows
 from services.tables.roles import best_fits, named_roles, not_inferred
@@ -20,8 +21,6 @@ from services.tables.selection.wide import Stacked, stacked
 from services.tables.selection.years import NO_YEAR, years_of
 from services.tables.table import Notes, column_names, notes_of, written
 from services.tables.units import Unit, stated_unit
-from services.tables.wording import shown
-from services.wording import counted
 
 
 def select(
@@ -67,17 +66,19 @@ def _frame(data: Data, context: Context) -> pl.DataFrame:
     if data.rows is not None:
         table = table_from_rows(data.rows)
         if totals := table.reading.skipped_rows:
-            raise Refusal(
+            raise InputError(
                 "total_row",
                 f"`data.rows[{totals[0].first - 1}]` is a total, and would count as a loss: "
-                f"{shown(totals[0].text)}. Remove it.",
+                f"{quoted(totals[0].text)}. Remove it.",
             )
         return table.frame
     if data.losses is not None:
         years = [] if data.years is None else [("year", pl.Series(data.years, dtype=pl.Int64))]
         return inline_table([("loss", pl.Series(data.losses, dtype=pl.Float64)), *years]).frame
     if data.dataset_id is None or data.dataset_id not in context.tables:
-        raise Refusal("unknown_dataset", f"`data.dataset_id`: there is no dataset {shown(data.dataset_id)}.")
+        raise InputError(
+            "unknown_dataset", f"`data.dataset_id`: there is no dataset {quoted(data.dataset_id)}."
+        )
     return context.tables[data.dataset_id]
 
 
@@ -90,8 +91,8 @@ def _usual(notes: Notes, wide: Stacked | None, data: Data, context: Context) -> 
         return notes.roles
     context.warn(
         "unadjusted_column_used",
-        f"Column {shown(notes.roles['loss'])} is already adjusted for inflation, so the index was "
-        f"applied to {shown(nominal)} instead.",
+        f"Column {quoted(notes.roles['loss'])} is already adjusted for inflation, so the index was "
+        f"applied to {quoted(nominal)} instead.",
     )
     return notes.roles | {"loss": nominal}
 
@@ -111,7 +112,7 @@ def _assign(
         fits = [(role, named[role]) for role in roles if role in named]
         if len(fits) > 1:
             both = " and ".join(role for role, _ in fits)
-            raise Refusal("conflicting_columns", f"`data.columns` names both {both}. Give one of them.")
+            raise InputError("conflicting_columns", f"`data.columns` names both {both}. Give one of them.")
         if not fits:
             taken = {*named.values(), *columns.values()}
             free = [name for name in column_names(frame) if name not in taken]
@@ -141,7 +142,7 @@ def _repeat_doubts(selection: Selection, notes: Notes, context: Context) -> None
             if (samples < 0).any() and (samples > 0).any():
                 context.warn(
                     "mixed_samples",
-                    f"The rows hold {counted(samples.n_unique(), 'value')} of {shown(name)}, statistics as "
+                    f"The rows hold {counted(samples.n_unique(), 'value')} of {quoted(name)}, statistics as "
                     "well as samples, so each event counts more than once. Choose one with `data.where`.",
                 )
 
@@ -155,7 +156,7 @@ def _warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Contex
     if count := int((unadjusted & ~adjusted)[selection.rows].sum()):
         context.warn(
             "unadjusted_only",
-            f"Column {shown(loss)} is empty in {counted(count, 'row')} where {shown(nominal)} has a loss. "
+            f"Column {quoted(loss)} is empty in {counted(count, 'row')} where {quoted(nominal)} has a loss. "
             "To count those losses, give `data.inflation`, which restates the unadjusted column.",
         )
 
@@ -166,9 +167,9 @@ def _used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
     origins = _origins(selection, name)
     units = {notes.units.get(origin) or stated_unit(origin) for origin in origins}
     if len({(unit.currency, unit.size) for unit in units if unit.label()}) > 1:
-        raise Refusal(
+        raise InputError(
             "mixed_units",
-            f"The columns stacked as {shown(name)} are in different units. "
+            f"The columns stacked as {quoted(name)} are in different units. "
             "List those of one in `data.stack`.",
         )
     unit = units.pop() if len(units) == 1 else Unit()
@@ -206,7 +207,7 @@ def _dated(selection: Selection, needed: bool) -> Selection:
         return replace(selection, years=years, period=Period(first=int(known.min()), last=int(known.max())))
     inside = (years >= period.first) & (years <= period.last)
     if not inside.any():
-        raise Refusal(
+        raise InputError(
             "no_rows",
             f"No row falls in `data.period`, {period.first} to {period.last}. "
             f"The rows selected run from {years.min()} to {years.max()}.",

@@ -7,13 +7,12 @@ import numpy as np
 import polars as pl
 
 from schemas.data import Data, Period, Role
-from services.arrays import Bools, Floats, Ints
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted
+from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, as_text, cells_of, filled, matches, text_amounts
 from services.tables.selection.wide import Stacked
 from services.tables.table import unread_of, written
-from services.tables.wording import shown
-from services.wording import counted
 
 MONEY: tuple[Role, ...] = ("loss", "ratio")
 # Above this share of the rows, words are not a few gaps but the wrong column.
@@ -85,14 +84,14 @@ class Selection:
             role,
             "not_a_number",
             "is not a number. Correct it or, to leave out every such cell, give column "
-            f'{shown(self.columns[role])} the range {{"min": 0}} in `data.where`',
+            f'{quoted(self.columns[role])} the range {{"min": 0}} in `data.where`',
         )
         if words.any():
             first = int(words.argmax())
             self.warn(
                 "unread_cells",
                 f"Words in place of a {role} were taken as empty in {counted(int(words.sum()), 'row')}; "
-                f"the first is {shown(unread[first])} at {self.place(first, role)}.",
+                f"the first is {quoted(unread[first])} at {self.place(first, role)}.",
             )
 
     def labels(self, role: Role) -> pl.Series:
@@ -114,7 +113,7 @@ class Selection:
             return f"data.{'years' if name == 'year' else 'losses'}[{row}]"
         if self.stacked and name in self.stacked.origins:
             name = self.stacked.origins[name][row % self.stacked.width]
-        return f"row {self.row_number(index)}, column {shown(name)}"
+        return f"row {self.row_number(index)}, column {quoted(name)}"
 
     def refuse_any(self, faulty: Bools, role: Role, code: str, fault: str) -> None:
         """Names the first faulty cell, if there is one. `fault` completes "The cell ..."."""
@@ -123,6 +122,6 @@ class Selection:
         index, others = int(faulty.argmax()), int(faulty.sum()) - 1
         cells = self.cells(role).slice(index, 1)
         value = (cells if cells.dtype.is_numeric() else cells.cast(pl.String))[0]
-        subject = "The empty cell" if value is None else f"The value {shown(value)}"
+        subject = "The empty cell" if value is None else f"The value {quoted(value)}"
         more = f" The same goes for {counted(others, 'more row')}." if others else ""
-        raise Refusal(code, f"{subject} at {self.place(index, role)} {fault}.{more}")
+        raise InputError(code, f"{subject} at {self.place(index, role)} {fault}.{more}")

@@ -7,14 +7,13 @@ import numpy as np
 import polars as pl
 
 from schemas.data import Cell, Range
-from services.arrays import Bools, Floats
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import counted, quoted, quoted_list
+from services.numerics.arrays import Bools, Floats
 from services.tables.cells import as_dates, as_numbers, cells_of, filled, folded, is_storable, only
 from services.tables.roles import find_column
 from services.tables.table import unread_of, written
-from services.tables.wording import shown, shown_list
-from services.wording import counted
 
 Condition = Cell | list[Cell] | Range
 
@@ -32,10 +31,10 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         values = condition if isinstance(condition, list) else [condition]
         matches, absent = _among(cells, values)
         if absent or not values:
-            lacking = shown_list(absent) or "match in an empty list"
-            note = f"Column {shown(name)} has no {lacking}. {_holdings(cells)} Check `data.where`."
+            lacking = quoted_list(absent) or "match in an empty list"
+            note = f"Column {quoted(name)} has no {lacking}. {_holdings(cells)} Check `data.where`."
             if not matches.any():
-                raise Refusal("no_rows", note)
+                raise InputError("no_rows", note)
             context.warn("unmatched_value", note)
         kept &= matches
     # Last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
@@ -47,14 +46,14 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         if unread is not None and (dropped := np.flatnonzero(filled(unread) & kept)).size:
             context.warn(
                 "unread_cells",
-                f"The range on column {shown(name)} left out {counted(len(dropped), 'row')} whose cell could "
-                f"not be read; the first is {shown(unread[int(dropped[0])])}.",
+                f"The range on column {quoted(name)} left out {counted(len(dropped), 'row')} whose cell could "
+                f"not be read; the first is {quoted(unread[int(dropped[0])])}.",
             )
         kept &= _within(name, cells, bounds, kept)
     if not kept.any():
-        raise Refusal(
+        raise InputError(
             "no_rows",
-            f"No row meets all the conditions of `data.where`, on {shown_list(list(where))}. Relax one.",
+            f"No row meets all the conditions of `data.where`, on {quoted_list(list(where))}. Relax one.",
         )
     return kept
 
@@ -101,25 +100,25 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
     limits = _magnitudes(texts, dated)
     for end, limit in zip(ends, limits, strict=True):
         if end is not None and np.isnan(limit):
-            raise Refusal(
+            raise InputError(
                 "invalid_where",
-                f"`data.where`: min and max for column {shown(name)} must be {kind}; found {shown(end)}.",
+                f"`data.where`: min and max for column {quoted(name)} must be {kind}; found {quoted(end)}.",
             )
     values = _magnitudes(cells, dated)
     present = filled(cells)
     if (unreadable := np.flatnonzero(np.isnan(values) & present & kept)).size:
         row = int(unreadable[0])
-        raise Refusal(
+        raise InputError(
             "invalid_where",
-            f"`data.where`: a range needs {kind}, but row {row + 1}, column {shown(name)} holds "
-            f"{shown(cells[row])}. Correct the cell, or list the values to keep."
+            f"`data.where`: a range needs {kind}, but row {row + 1}, column {quoted(name)} holds "
+            f"{quoted(cells[row])}. Correct the cell, or list the values to keep."
             + (" If day and month are in doubt, set the option `date_order`." if dated else ""),
         )
     # An open end is NaN, which no value is beyond.
     inside: Bools = present & ~(values < limits[0]) & ~(values > limits[1])
     if not inside.any():
-        raise Refusal(
-            "no_rows", f"`data.where`: nothing in {shown(name)} is in that range. {_holdings(cells)}"
+        raise InputError(
+            "no_rows", f"`data.where`: nothing in {quoted(name)} is in that range. {_holdings(cells)}"
         )
     return inside
 
@@ -134,4 +133,4 @@ def _holdings(cells: pl.Series) -> str:
         return "The column is empty."
     if cells.dtype != pl.String and len(values) > 30:
         return f"Its values run from {values[0]} to {values[-1]}."
-    return f"Its values are {shown_list(values.to_list())}."
+    return f"Its values are {quoted_list(values.to_list())}."

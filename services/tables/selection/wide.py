@@ -9,13 +9,13 @@ import polars as pl
 
 from schemas.data import Data, Role
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted_list
 from services.tables.cells import as_numbers, cells_of, folded, text_amounts
 from services.tables.limits import TableLimits
 from services.tables.names import meaning, says_total
 from services.tables.roles import best_fits, find_column
 from services.tables.table import UNREAD, Notes, column_names, unread_of
-from services.tables.wording import shown_list
 
 _SPLIT_YEAR = re.compile(r"(?<![0-9])([0-9]{4})/(?:[0-9]{2}){1,2}")
 _PERIOD = re.compile(r"(?i)(.*?)[\s._-]*(?<![0-9])([0-9]{1,4})(?:\.0)?\*?|([0-9]{4})[\s._-]+(\D+)")
@@ -50,7 +50,7 @@ def stacked(
         if 0 < len(totals := list(filter(says_total, chosen))) < len(chosen):
             context.warn(
                 "total_stacked",
-                f"The columns stacked include {shown_list(totals)}. If that is the total of the others, each "
+                f"The columns stacked include {quoted_list(totals)}. If that is the total of the others, each "
                 "loss counts twice. Take a total out of `data.stack`.",
             )
         return _by_peril(frame, chosen, data)
@@ -69,7 +69,7 @@ def stacked(
         return None
     context.warn(
         "columns_stacked",
-        f"The columns {shown_list(perils, 10)} were taken as the losses of one peril or risk each. "
+        f"The columns {quoted_list(perils, 10)} were taken as the losses of one peril or risk each. "
         "To choose others, list them in `data.stack`.",
     )
     return _by_peril(frame, perils, data)
@@ -96,9 +96,9 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
 def _by_period(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> Stacked:
     periods = sorted(next(iter(measures.values())))
     if uneven := [stem for stem, columns in measures.items() if sorted(columns) != periods]:
-        raise Refusal(
+        raise InputError(
             "ambiguous_column",
-            f"The columns {shown_list(list(measures[uneven[0]].values()), 5)} do not cover the same periods "
+            f"The columns {quoted_list(list(measures[uneven[0]].values()), 5)} do not cover the same periods "
             "as the other columns of this wide table. Give each measure a column for every period.",
         )
     origins = {stem or "loss": [columns[period] for period in periods] for stem, columns in measures.items()}

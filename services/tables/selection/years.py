@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from services.arrays import Ints
+from services.numerics.arrays import Ints
 from services.tables.cells import as_dates, as_numbers
 
 NO_YEAR = -1

@@ -6,10 +6,11 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from app.analyses.registry import KINDS
+from app.analyses.handlers import HANDLERS
 from app.reports.description import Report, Section
 from app.reports.frame import describe
 from app.reports.stored import Analysis
+from schemas.kinds import KINDS
 from services.context import Context
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -17,9 +18,9 @@ PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 def stored(kind, request):
     """The document that the service would store."""
-    face, context = KINDS[kind].face, Context()
+    context = Context()
     request = KINDS[kind].request_schema.model_validate(request)
-    result = face.compute(request, face.prepare(request, context), context)
+    result = HANDLERS[kind].run(request, context)
     return {
         "id": "a1",
         "kind": kind,

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.reports.cautions import HEADLINES, grouped
 from app.reports.charts import Axis, Chart, Mark, Rule, band
 from app.reports.description import Cell, Column, Table
-from app.reports.forms import workbook
-from app.reports.forms.drawing import to_png, to_svg
-from app.reports.forms.page import to_html
-from app.reports.forms.scales import Scale
-from app.reports.forms.workbook import to_xlsx
+from app.reports.renderers import workbook
+from app.reports.renderers.drawing import to_png, to_svg
+from app.reports.renderers.page import to_html
+from app.reports.renderers.scales import Scale
+from app.reports.renderers.workbook import to_xlsx
+from app.reports.warnings import HEADLINES, grouped
 from app.reports.wording import cell_text, styled
 from tests.app.reports.rendered import PNG_SIGNATURE, Page, holding, sheets, svg_texts
 from tests.reference import ROOT

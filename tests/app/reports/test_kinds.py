@@ -1,16 +1,16 @@
 import math
+from importlib import import_module
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from app.analyses.registry import KINDS
 from app.errors import ConflictError
-from app.reports.forms.page import to_html
-from app.reports.forms.workbook import to_xlsx
 from app.reports.frame import describe
-from app.reports.kinds import REPORTS
+from app.reports.renderers.page import to_html
+from app.reports.renderers.workbook import to_xlsx
 from app.reports.stored import Analysis
+from schemas.kinds import KINDS
 from tests.app.reports.rendered import Page, report_of, sheets, stored
 
 LOSSES = np.random.default_rng(1).lognormal(0, 1.2, 120)
@@ -31,7 +31,8 @@ def panel(risks, ratio=lambda risk, year: risk + year % 2):
 
 
 def test_every_kind_has_a_report():
-    assert set(KINDS) - {"gated"} <= set(REPORTS)
+    for name in set(KINDS) - {"gated"}:
+        assert callable(import_module(f"app.reports.kinds.{KINDS[name].module}").describe)
 
 
 def test_a_kind_from_a_later_release_is_refused():

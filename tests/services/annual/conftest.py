@@ -1,7 +1,7 @@
 import pytest
 
+from services.aggregate import simulation
 from services.annual import intervals
-from services.annual.engine import simulation
 
 
 @pytest.fixture

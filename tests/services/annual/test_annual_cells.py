@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from services.annual.engine.integrals import mean_survival
-from services.distributions import FAMILIES
-from services.distributions.truncated import Truncated
+from services.aggregate.integrals import mean_survival
+from services.severity.distributions.truncated import Truncated
+from services.severity.families import FAMILIES
 
 LAWS = [
     FAMILIES["lognormal"](mu=1.0, sigma=3.0),

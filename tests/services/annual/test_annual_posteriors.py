@@ -8,15 +8,15 @@ from scipy import special, stats
 
 from schemas.reserves import ReservesRequest
 from schemas.risk_measures import Severity
+from services.analyses import reserves
 from services.annual.cautions import warn_of_tail
 from services.annual.sources.inputs import Events
-from services.bayes.predictive import Predictive
 from services.context import Context
-from services.distributions.families.exponential import Exponential
-from services.distributions.mixture import Mixture
-from services.fitting.stored import FittedModel
-from services.reserves import ruin
-from services.risk.severity import ResolvedSeverity, resolve
+from services.severity.bayes.predictive import Predictive
+from services.severity.distributions.mixture import Mixture
+from services.severity.families.exponential import Exponential
+from services.severity.resolve import ResolvedSeverity, resolve
+from services.severity.stored_fit import FittedModel
 from tests.reference import column, warning_codes
 from tests.services.annual.years import analyse, run, with_fit
 
@@ -61,7 +61,7 @@ def test_all_the_years_of_a_reserve_share_them_too(context):
         premium={"principle": "fixed", "amount": 40},
         paths=20_000,
     )
-    result, _ = analyse(ruin, request, context)
+    result, _ = analyse(reserves, request, context)
     chance = exceedance(context, 50, 400)
     assert 1 - result.years[-1].probability_of_profit == pytest.approx(
         chance, abs=4 * (chance / 20_000) ** 0.5

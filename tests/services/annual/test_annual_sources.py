@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from schemas.annual_losses import AnnualLossesRequest
 from schemas.reading import ReadOptions
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import read_table
 from tests.reference import column, data_file, warning_codes
 from tests.services.annual.years import given, holds_quantile, recoveries, run, with_fit
@@ -27,7 +27,7 @@ def table(name):
 
 
 def refused(code, context=None, **fields):
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(InputError) as refusal:
         run(context, **fields)
     assert refusal.value.code == code
     return refusal.value.detail

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from services.annual.engine.counts import Counts
-from services.annual.engine.discrete import Discrete
-from services.annual.engine.integrals import layer_square
-from services.annual.engine.model import YearModel
-from services.annual.engine.payouts import Terms
-from services.annual.programmes import Modelled
-from services.distributions import FAMILIES
+from services.aggregate.counts import Counts
+from services.aggregate.discrete import Discrete
+from services.aggregate.integrals import layer_square
+from services.aggregate.model import YearModel
+from services.aggregate.payouts import Terms
+from services.reinsurance.programmes import Modelled
+from services.severity.families import FAMILIES
 from tests.reference import warning_codes
 from tests.services.annual.years import given, holds_quantile, measures_of, panjer, recoveries, run, simulate
 

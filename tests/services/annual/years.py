@@ -4,9 +4,8 @@ import numpy as np
 
 from schemas.annual_losses import AnnualLossesRequest
 from schemas.fits import FitRequest
-from services.annual import losses
+from services.analyses import annual_losses, fits
 from services.context import Context, Upstream
-from services.fitting import fit
 
 
 def analyse(face, request, context=None):
@@ -15,7 +14,7 @@ def analyse(face, request, context=None):
 
 
 def run(context=None, **fields):
-    return analyse(losses, AnnualLossesRequest(**fields), context)
+    return analyse(annual_losses, AnnualLossesRequest(**fields), context)
 
 
 def given(model, **parameters):
@@ -29,7 +28,7 @@ def stored(face, request, context=None):
 
 def with_fit(**fields):
     """A context that holds the fit as `f`."""
-    return Context(analyses={"f": stored(fit, FitRequest(**fields))})
+    return Context(analyses={"f": stored(fits, FitRequest(**fields))})
 
 
 def panjer(masses, mean, size=None, nodes=2000):

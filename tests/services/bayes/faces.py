@@ -4,10 +4,9 @@ import numpy as np
 
 from schemas.fits import FitRequest, FitResult
 from schemas.risk_measures import RiskMeasuresRequest, Severity
+from services.analyses import fits, risk_measures
 from services.context import Context, Upstream
-from services.fitting import fit
-from services.risk import measures
-from services.risk.severity import resolve
+from services.severity.resolve import resolve
 
 
 def stored(losses, *models, **options):
@@ -16,7 +15,7 @@ def stored(losses, *models, **options):
         FitRequest.model_validate(fields | ({"models": list(models)} if models else {})),
         Context(),
     )
-    result = fit.compute(request, fit.prepare(request, context), context)
+    result = fits.compute(request, fits.prepare(request, context), context)
     return Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), context.warnings)
 
 
@@ -31,7 +30,7 @@ def best(upstream):
 def risk(upstream, model=None, basis=None, **options):
     request = RiskMeasuresRequest(severity={"fit_id": "f", "model": model, "basis": basis}, **options)
     context = Context(analyses={"f": upstream})
-    result = measures.compute(request, measures.prepare(request, context), context)
+    result = risk_measures.compute(request, risk_measures.prepare(request, context), context)
     return result, {notice.code: notice.message for notice in context.warnings}
 
 

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 from scipy import special
 
 from schemas.fits import FitRequest
+from services.analyses import fits as fit
 from services.context import Context
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting import fit
+from services.errors import InputError
+from services.severity.families import FAMILIES
 from tests.reference import us_tenths, warning_codes
 from tests.services.bayes.faces import best, entry, gamma, lognormal, mixture, normal, result_of, risk, stored
 
@@ -193,7 +193,7 @@ def test_a_posterior_that_cannot_be_sampled_is_not_reported():
 )
 def test_a_prior_that_does_not_fit_is_refused_before_any_work(model, code, words):
     request = FitRequest(data={"losses": FEW.tolist()}, method="bayes", models=["burr", model])
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(InputError) as caught:
         fit.prepare(request, Context())
     assert caught.value.code == code
     assert caught.value.detail.startswith("models[1]")

@@ -4,9 +4,9 @@ from pydantic import TypeAdapter, ValidationError
 from scipy import optimize, stats
 
 from schemas.priors import Prior, PriorRequest
-from services.bayes import elicitation
+from services.analyses import priors
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from tests.reference import us_tenths, warning_codes
 
 INVERSE, GAMMA = "exponential_pareto", "inverse_gamma_pareto"
@@ -14,7 +14,7 @@ INVERSE, GAMMA = "exponential_pareto", "inverse_gamma_pareto"
 
 def elicit(context=None, **fields):
     request, context = PriorRequest.model_validate(fields), context or Context()
-    return elicitation.compute(request, elicitation.prepare(request, context), context)
+    return priors.compute(request, priors.prepare(request, context), context)
 
 
 @pytest.mark.parametrize(
@@ -108,8 +108,8 @@ def test_the_estimate_allows_for_truncation_and_censoring():
     ],
 )
 def test_refusals(model, mean, experts, code, words):
-    with pytest.raises(Refusal, match=words) as refusal:
-        elicitation.prepare(PriorRequest(model=model, mean=mean, experts=experts), Context())
+    with pytest.raises(InputError, match=words) as refusal:
+        priors.prepare(PriorRequest(model=model, mean=mean, experts=experts), Context())
     assert refusal.value.code == code
 
 

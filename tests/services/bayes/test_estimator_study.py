@@ -6,9 +6,9 @@ from pydantic import ValidationError
 from scipy import special, stats
 
 from schemas.estimator_studies import EstimatorStudyRequest
-from services.bayes import estimator_study
+from services.analyses import estimator_studies
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from tests.reference import warning_codes
 
 SMALL = {"model": "exponential_pareto", "parameters": {"theta": 5}, "sample_sizes": [20], "replications": 10}
@@ -16,7 +16,7 @@ SMALL = {"model": "exponential_pareto", "parameters": {"theta": 5}, "sample_size
 
 def study(context=None, **fields):
     request, context = EstimatorStudyRequest.model_validate(SMALL | fields), context or Context()
-    return estimator_study.compute(request, estimator_study.prepare(request, context), context)
+    return estimator_studies.compute(request, estimator_studies.prepare(request, context), context)
 
 
 def single(shape, scale, **more):
@@ -143,5 +143,5 @@ def test_bad_requests(fields, words):
     ],
 )
 def test_refusals(fields, words):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(InputError, match=words):
         study(**fields)

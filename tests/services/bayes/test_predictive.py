@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from services.distributions import FAMILIES
-from services.errors import Refusal
+from services.errors import InputError
+from services.severity.families import FAMILIES
 from tests.services.bayes.faces import (
     best,
     entry,
@@ -146,6 +146,6 @@ def test_means_that_do_not_go_together_are_flagged():
     ],
 )
 def test_refusals(method, fitted, model, basis, code):
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(InputError) as caught:
         risk(stored(LOSSES, fitted, method=method), model, basis)
     assert caught.value.code == code

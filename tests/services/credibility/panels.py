@@ -2,10 +2,10 @@
 
 import pytest
 
-from schemas.credibility import CredibilityRequest
+from schemas.credibility_premiums import CredibilityRequest
 from schemas.reading import ReadOptions
+from services.analyses.credibility_premiums import compute, prepare
 from services.context import Context
-from services.credibility.premiums import compute, prepare
 from services.tables import read_table
 from tests.reference import data_file
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from benchmarks.credibility_errors import error_ratio
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import table_rows
 from tests.reference import warning_codes
 from tests.services.credibility.panels import each, frame_of, panel, printed, run
@@ -274,7 +274,7 @@ GROUPED, SLOPED = {"model": "hierarchical"}, {"model": "regression"}
     ],
 )
 def test_panels_that_cannot_carry_the_model_are_refused(cells, options, code, words):
-    with pytest.raises(Refusal) as refused:
+    with pytest.raises(InputError) as refused:
         run(panel(cells), **options)
     assert refused.value.code == code
     assert words in refused.value.detail
@@ -301,6 +301,6 @@ def test_extreme_panels_are_refused_or_priced(values, times, model, estimator, c
     cells = [(index // 3, times[index % 3], *value, index // 6) for index, value in enumerate(values)]
     try:
         result, _ = run(panel(cells), model=model, estimator=estimator, complement=complement)
-    except Refusal:
+    except InputError:
         return
     assert all(0 <= credibility <= 1 for credibility in each(result, "credibility"))

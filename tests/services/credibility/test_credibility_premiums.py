@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from schemas.credibility import CredibilityRequest
+from schemas.credibility_premiums import CredibilityRequest
 from services.credibility.grouping import Grouping, factorise
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import table_rows
 from tests.reference import warning_codes
 from tests.services.credibility.panels import each, frame_of, panel, printed, run
@@ -235,7 +235,7 @@ def test_risks_spelt_in_two_cases_are_pointed_out():
     ],
 )
 def test_bad_panels_are_refused(data, code, words):
-    with pytest.raises(Refusal) as refused:
+    with pytest.raises(InputError) as refused:
         run(data)
     assert refused.value.code == code
     assert words in refused.value.detail
@@ -254,7 +254,7 @@ def test_extreme_panels_are_refused_or_priced_within_their_means(values, unit, v
     cells = [(*cell[:2], x, w * unit) for cell, (x, w) in zip(CELLS, values, strict=True)]
     try:
         result, _ = run(panel(cells, value), repeated_cells=repeated)
-    except Refusal:
+    except InputError:
         return
     means = [mean for mean in each(result, "mean") if mean is not None]
     assert all(min(means) * 0.999 <= premium <= max(means) * 1.001 for premium in each(result, "premium"))

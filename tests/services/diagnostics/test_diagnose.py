@@ -10,9 +10,9 @@ from scipy import stats
 
 from schemas.diagnostics import DiagnosticsRequest
 from schemas.reading import ReadOptions
+from services.analyses.diagnostics import compute, prepare
 from services.context import Context
-from services.diagnostics.diagnose import compute, prepare
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import read_table
 from tests.reference import column, data_file, warning_codes
 
@@ -201,7 +201,7 @@ def test_extreme_losses_are_refused_or_every_null_is_explained(amounts, n, years
     losses = rng.choice(amounts, n) * (rng.uniform(0.6, 1, n) if spread else 1)
     try:
         result, _ = run({"losses": losses.tolist(), "years": rng.integers(years, size=n).tolist()})
-    except Refusal:
+    except InputError:
         assert max(amounts) == 1e308
         return
     nulls = {name for name, value in result if value is None} - {"by_group", "identical_across_groups"}

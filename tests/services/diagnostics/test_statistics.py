@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from services.diagnostics import curves, hurst, order, pairs, ranks, trend
-from services.errors import Refusal
+from services.errors import InputError
 from tests.reference import column
 
 
@@ -116,7 +116,7 @@ def test_false_alarms_are_near_the_level():
 
 
 def test_one_odd_loss_among_equal_ones_is_no_evidence():
-    with pytest.raises(Refusal, match="same amount"):
+    with pytest.raises(InputError, match="same amount"):
         ranks.kruskal_wallis(np.append(2.0, np.ones(499)), np.minimum(np.arange(500) // 5, 1), "years")
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from services.distributions.empirical import Empirical, expected_exceedances
-from services.errors import Refusal
+from services.errors import InputError
+from services.severity.distributions.empirical import Empirical, expected_exceedances
 
 amount = st.sampled_from([0.0, 1.0, 2.5]) | st.floats(1e-3, 1e6)
 
@@ -61,5 +61,5 @@ def test_intervals_match_scipys_quantile_test(n, level):
 
 @pytest.mark.parametrize("losses", [[], [1, -1], [1, math.nan], [1, math.inf]])
 def test_bad_losses_are_refused(losses):
-    with pytest.raises(Refusal):
+    with pytest.raises(InputError):
         Empirical(losses)

@@ -12,9 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from schemas.distributions import ModelName
-from services.distributions import FAMILIES
-from services.distributions.families import exponential_pareto, inverse_gamma_pareto, lognormal_pareto
-from services.errors import Refusal
+from services.errors import InputError
+from services.severity.families import FAMILIES, exponential_pareto, inverse_gamma_pareto, lognormal_pareto
 
 CASES = {
     "exponential": [(0.005,), (3e8,)],
@@ -293,7 +292,7 @@ def test_bad_parameters_are_refused_by_name(name, bad):
     law = build(name, CASES[name][0])
     for parameter in law.parameters:
         if parameter.lower == 0 or not np.isfinite(bad).all():
-            with pytest.raises(Refusal, match=f"{parameter.name} of {name}"):
+            with pytest.raises(InputError, match=f"{parameter.name} of {name}"):
                 dataclasses.replace(law, **{parameter.name: bad})
 
 
@@ -307,7 +306,7 @@ def test_bad_arguments_are_refused(name):
         (law.layer_mean, [2, 1], "invalid_layer"),
         (law.rescaled, [0], "invalid_parameter"),
     ]:
-        with pytest.raises(Refusal) as refusal:
+        with pytest.raises(InputError) as refusal:
             method(*arguments)
         assert refusal.value.code == code
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from services.distributions import FAMILIES
-from services.distributions.mixture import Mixture
+from services.severity.distributions.mixture import Mixture
+from services.severity.families import FAMILIES
 
 WEIGHTS = np.array([0.5, 0.2, 0.3])
 MEMBERS = [stats.lognorm(1), stats.lognorm(0.3, scale=math.exp(2)), stats.lomax(2.5, scale=4)]

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from services.distributions import FAMILIES
-from services.distributions.truncated import Truncated
+from services.severity.distributions.truncated import Truncated
+from services.severity.families import FAMILIES
 from tests.services.distributions.test_families import CASES, build
 
 

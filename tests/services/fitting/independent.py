@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, special, stats
 
 from schemas.fits import FitRequest
+from services.analyses import fits
 from services.context import Context
-from services.fitting import fit
 
 _A = optimize.brentq(lambda a: a * (1 - np.exp(-a)) - 1, 1, 2, xtol=1e-15)
 _ALPHA = 0.308289
@@ -111,7 +111,7 @@ def run_fit(losses, context=None, **options):
     """The result of a fit, and its models by label."""
     context = context or Context()
     request = FitRequest.model_validate({"data": {"losses": np.asarray(losses, float).tolist()}, **options})
-    result = fit.compute(request, fit.prepare(request, context), context)
+    result = fits.compute(request, fits.prepare(request, context), context)
     return result, {entry.label: entry for entry in result.models}
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting.models import MODELS
-from services.fitting.sample import EXACT_NODES, Sample
+from services.errors import InputError
+from services.severity.families import FAMILIES
+from services.severity.mle.models import MODELS
+from services.severity.sample import EXACT_NODES, Sample
 from tests.reference import column, us_tenths
 from tests.services.fitting.independent import (
     LOG_DENSITIES,
@@ -41,7 +41,7 @@ def least_nll(model, losses):
     """At the estimate, or at the limit that a refusal names."""
     try:
         estimate = MODELS[model].estimate(Sample.of(losses))
-    except Refusal as refusal:
+    except InputError as refusal:
         return float(re.search(r"NLL (\S+)\)", refusal.detail)[1]) - 5e-5
     return nll_in_logs(model, losses)(logs_of(estimate.values))
 
@@ -103,14 +103,14 @@ def test_the_score_vanishes_and_the_errors_invert_the_numerical_hessian(model, s
 
 def test_lomax_on_a_light_tail_names_the_exponential():
     losses = np.arange(1.0, 101.0)
-    with pytest.raises(Refusal, match=f"exponential.*NLL {100 * (1 + np.log(50.5)):.4f}") as caught:
+    with pytest.raises(InputError, match=f"exponential.*NLL {100 * (1 + np.log(50.5)):.4f}") as caught:
         MODELS["lomax"].estimate(Sample.of(losses))
     assert caught.value.code == "no_maximum"
 
 
 def test_burr_on_a_light_tail_names_the_weibull():
     losses = np.arange(1.0, 101.0)
-    with pytest.raises(Refusal, match=f"Weibull.*NLL {least_nll('weibull', losses):.4f}"):
+    with pytest.raises(InputError, match=f"Weibull.*NLL {least_nll('weibull', losses):.4f}"):
         MODELS["burr"].estimate(Sample.of(losses))
 
 
@@ -118,7 +118,7 @@ def test_burr_on_the_danish_losses_names_the_pareto():
     losses = real_losses("danish")
     index = 1 / np.log(losses).mean()
     nll = -np.sum(np.log(index) - (index + 1) * np.log(losses))
-    with pytest.raises(Refusal, match=f"Pareto distribution with index {index:.4g}.*NLL {nll:.4f}"):
+    with pytest.raises(InputError, match=f"Pareto distribution with index {index:.4g}.*NLL {nll:.4f}"):
         MODELS["burr"].estimate(Sample.of(losses))
 
 

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 from scipy import stats
 
 from schemas.fits import FitRequest
+from services.analyses import fits
 from services.context import Context
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting import fit
+from services.errors import InputError
+from services.severity.families import FAMILIES
 from tests.reference import column, data_file, us_tenths, warning_codes
 from tests.services.fitting.independent import codes, printed, run_fit
 
@@ -162,7 +162,7 @@ def test_a_model_without_a_maximum_comes_last_with_its_reason():
     ],
 )
 def test_refusals(losses, options, code):
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(InputError) as caught:
         run_fit(losses, **options)
     assert caught.value.code == code
 
@@ -195,7 +195,7 @@ def test_thin_or_rounded_data_are_flagged():
 def test_examples_run_and_their_stored_form_repeats(example):
     def run(request):
         context = Context(tables={"us-disasters": pl.read_csv(data_file("us-disasters.csv"))})
-        return fit.compute(request, fit.prepare(request, context), context)
+        return fits.compute(request, fits.prepare(request, context), context)
 
     request = FitRequest.model_validate(example)
     assert run(request) == run(FitRequest.model_validate(request.model_dump(mode="json")))
@@ -204,7 +204,7 @@ def test_examples_run_and_their_stored_form_repeats(example):
 @given(st.lists(st.floats(min_value=5e-324, max_value=1.7e308), min_size=5, max_size=12))
 def test_any_positive_losses_are_fitted_or_refused(losses):
     if min(losses) >= max(losses) * (1 - 1e-9):
-        with pytest.raises(Refusal):
+        with pytest.raises(InputError):
             run_fit(losses)
         return
     result, models = run_fit(losses)

@@ -3,9 +3,9 @@
 import pytest
 
 from schemas.fits import FitRequest
+from services.analyses import fits
 from services.context import Context
-from services.fitting import fit
-from services.wording import level_text
+from services.messages.formatting import level_text
 
 
 @pytest.mark.parametrize(
@@ -27,5 +27,5 @@ def test_a_computed_level_is_rounded_and_a_typed_one_is_not(level, text):
 def test_a_threshold_or_limit_on_indexed_losses_is_questioned(bounds, inflation):
     data = {"losses": list(range(10, 22)), "years": [2000, 2001] * 6, "inflation": inflation}
     context = Context()
-    fit.prepare(FitRequest(data=data, **bounds), context)
+    fits.prepare(FitRequest(data=data, **bounds), context)
     assert [each.code for each in context.warnings].count("indexed_bounds") == bool(bounds and inflation)

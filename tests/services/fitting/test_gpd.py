@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from services.fitting.gpd import fit_gpd
+from services.severity.mle.gpd import fit_gpd
 from tests.reference import column
 from tests.services.fitting.independent import derivatives
 

@@ -8,15 +8,15 @@ from pydantic import ValidationError
 from scipy import integrate, optimize, stats
 
 from services.context import Context
-from services.distributions import FAMILIES
-from services.distributions.truncated import Truncated
-from services.errors import Refusal
-from services.fitting.estimators import newton
-from services.fitting.likelihood import Likelihood
-from services.fitting.models import MODELS
-from services.fitting.recording import suggested_truncation
-from services.fitting.sample import Sample
-from services.wording import amount
+from services.errors import InputError
+from services.messages.formatting import amount
+from services.numerics import newton
+from services.severity.distributions.truncated import Truncated
+from services.severity.families import FAMILIES
+from services.severity.likelihood import Likelihood
+from services.severity.mle.models import MODELS
+from services.severity.recording import suggested_truncation
+from services.severity.sample import Sample
 from tests.reference import us_tenths, warning_codes
 from tests.services.fitting.independent import (
     LOG_DENSITIES,
@@ -191,7 +191,7 @@ def test_scaling_does_not_push_a_loss_below_the_truncation():
     ],
 )
 def test_refusals(options, code, words):
-    with pytest.raises(Refusal, match=words) as caught:
+    with pytest.raises(InputError, match=words) as caught:
         run_fit(np.arange(1, 7) * 1e6, **options)
     assert caught.value.code == code
 

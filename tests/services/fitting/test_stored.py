@@ -3,12 +3,12 @@ import pytest
 from scipy import optimize, stats
 
 from schemas.fits import FitRequest
+from services.analyses import fits
 from services.context import Context, Upstream
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting import fit
-from services.fitting.models import MODELS
-from services.fitting.stored import restore
+from services.errors import InputError
+from services.severity.families import FAMILIES
+from services.severity.mle.models import MODELS
+from services.severity.stored_fit import restore
 from tests.reference import us_tenths, warning_codes
 from tests.services.fitting.independent import LOG_DENSITIES
 
@@ -19,7 +19,7 @@ def stored(losses, **options):
     """A fresh context that holds the fit of these losses as `f`."""
     request = FitRequest.model_validate({"data": {"losses": np.asarray(losses, float).tolist()}, **options})
     first = Context()
-    result = fit.compute(request, fit.prepare(request, first), first)
+    result = fits.compute(request, fits.prepare(request, first), first)
     upstream = Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), first.warnings)
     return Context(analyses={"f": upstream})
 
@@ -50,7 +50,7 @@ def test_warnings_about_the_sample_pass_on():
 )
 def test_refuses_a_model_that_it_cannot_give_and_lists_those_it_can(name, code):
     models = ["lomax", {"model": "gamma", "label": "a"}, {"model": "gamma", "label": "b"}]
-    with pytest.raises(Refusal, match=r"one of: a, b\.") as caught:
+    with pytest.raises(InputError, match=r"one of: a, b\.") as caught:
         restore("f", name, stored(range(1, 101), models=models))
     assert caught.value.code == code
 

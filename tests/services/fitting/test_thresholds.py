@@ -8,9 +8,9 @@ from pydantic import ValidationError
 from scipy import optimize, stats
 
 from services.context import Context
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting.thresholds import search
+from services.errors import InputError
+from services.severity.families import FAMILIES
+from services.severity.mle.thresholds import search
 from tests.reference import column, us_tenths, warning_codes
 from tests.services.fitting.independent import codes, derivatives, printed, run_fit, spliced_nll
 
@@ -201,7 +201,7 @@ def test_a_spliced_model_fails_with_its_reason(losses, threshold, code):
 @pytest.mark.parametrize("model", ["gpd", "gamma_gpd"])
 @pytest.mark.parametrize("threshold", [6e9, 5_521_280_000, {"min": 6e9}])
 def test_a_threshold_above_the_maximum_is_refused_by_name(model, threshold):
-    with pytest.raises(Refusal, match=r"largest loss is 5,521,280,000.*models\[0\].threshold") as caught:
+    with pytest.raises(InputError, match=r"largest loss is 5,521,280,000.*models\[0\].threshold") as caught:
         one([1, 2, 3, 4, 5_521_280_000], model, threshold)
     assert caught.value.code == "threshold_above_maximum"
 

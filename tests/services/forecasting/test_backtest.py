@@ -7,9 +7,10 @@ from scipy import stats
 from benchmarks.forecast_simulated import overlapping_errors
 from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastRequest
+from services.analyses import forecast_backtests
+from services.analyses import forecasts as forecast
 from services.context import Context
-from services.errors import Refusal
-from services.forecasting import backtest, forecast
+from services.errors import InputError
 from services.forecasting.scoring.accuracy import grade
 from services.forecasting.scoring.comparison import diebold_mariano
 from services.forecasting.scoring.coverage import non_overlapping_p_value
@@ -25,7 +26,9 @@ def data(losses):
 def run(losses, context=None, **fields):
     request = ForecastBacktestRequest.model_validate({"data": data(losses), "horizons": [1]} | fields)
     context = context or Context()
-    return backtest.compute(request, backtest.prepare(request, context), context), warning_codes(context)
+    return forecast_backtests.compute(
+        request, forecast_backtests.prepare(request, context), context
+    ), warning_codes(context)
 
 
 @pytest.mark.parametrize(
@@ -157,13 +160,13 @@ def test_each_group_is_tested_as_if_alone():
     ],
 )
 def test_a_short_series_is_told_what_it_needs(losses, fields, words):
-    with pytest.raises(Refusal, match=words) as refusal:
+    with pytest.raises(InputError, match=words) as refusal:
         run(losses, **fields)
     assert refusal.value.code == "too_few_years"
 
 
 def test_a_result_too_large_to_serve_is_refused():
-    with pytest.raises(Refusal, match="limit is 500,000"):
+    with pytest.raises(InputError, match="limit is 500,000"):
         run(np.tile(LOSSES, 10), horizons=list(range(1, 16)), levels=[n / 21 for n in range(1, 21)])
 
 
@@ -180,7 +183,7 @@ def test_any_series_is_refused_or_gives_ordered_bounds(losses, transform, bound)
         result, _ = run(
             losses, window=5, min_history=11, transform=transform, bound=bound, levels=[0.5, 0.99]
         )
-    except Refusal:
+    except InputError:
         return
     for point in (point for tested in result.models for point in tested.points):
         low, high = (np.inf if each.loss is None else each.loss for each in point.bounds)

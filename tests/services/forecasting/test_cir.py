@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, special, stats
 
 from benchmarks.forecast_calibration import exact_series
-from services.forecasting.square_root.cir import Cir, log_transition
-from services.forecasting.square_root.likelihood import FASTEST, SLOWEST, fit_cir
-from services.forecasting.square_root.profile import allowed_drop, profile_intervals
+from services.forecasting.cir.likelihood import FASTEST, SLOWEST, fit_cir
+from services.forecasting.cir.process import Cir, log_transition
+from services.forecasting.cir.profile import allowed_drop, profile_intervals
 
 
 def law(speed, level, diffusion, start, years=1.0):

@@ -8,8 +8,8 @@ from scipy import stats
 
 from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastModel, ForecastRequest, Transform
+from services.analyses import forecast_backtests, forecasts
 from services.context import Context
-from services.forecasting import backtest, forecast
 from services.forecasting.stored import restore
 
 LEVELS = [0.5, 0.95, 0.99]
@@ -25,7 +25,9 @@ def rare(count):
 def run(face, totals, **fields):
     data = {"losses": list(map(float, totals)), "years": list(range(1990, 1990 + len(totals)))}
     fields = {"data": data, "levels": LEVELS, "horizons": [1, 3]} | fields
-    request = ForecastRequest(paths=1000, **fields) if face is forecast else ForecastBacktestRequest(**fields)
+    request = (
+        ForecastRequest(paths=1000, **fields) if face is forecasts else ForecastBacktestRequest(**fields)
+    )
     context = Context()
     result = face.compute(request, face.prepare(request, context), context)
     return result, {notice.code: notice.message for notice in context.warnings}
@@ -42,7 +44,7 @@ def closed_form(totals):
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_every_model_gives_the_independent_law(count, transform):
     for model in get_args(ForecastModel):
-        result, warnings = run(forecast, rare(count), model=model, transform=transform)
+        result, warnings = run(forecasts, rare(count), model=model, transform=transform)
         assert (result.model, result.members, len(result.history)) == ("window_mean", [], 30)
         assert f"Only {count} of the 30 years" in warnings["few_loss_years"]
         for year in result.forecasts:
@@ -50,9 +52,9 @@ def test_every_model_gives_the_independent_law(count, transform):
 
 
 def test_five_loss_years_are_enough_for_a_model_but_not_for_their_four_returns():
-    result, warnings = run(forecast, rare(5), model="ar1")
+    result, warnings = run(forecasts, rare(5), model="ar1")
     assert (result.model, "few_loss_years" in warnings) == ("ar1", False)
-    assert run(forecast, rare(5), model="ar1", transform="cumulative_log_return")[0].model == "window_mean"
+    assert run(forecasts, rare(5), model="ar1", transform="cumulative_log_return")[0].model == "window_mean"
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,7 @@ def test_five_loss_years_are_enough_for_a_model_but_not_for_their_four_returns()
     ],
 )
 def test_the_warning_says_how_wide_the_law_is(losses, words):
-    assert words in run(forecast, [*losses, *[0] * 120])[1]["few_loss_years"]
+    assert words in run(forecasts, [*losses, *[0] * 120])[1]["few_loss_years"]
 
 
 @pytest.mark.parametrize("model", ["two_factor", "ensemble"])
@@ -77,7 +79,7 @@ def test_a_rare_peril_beside_a_common_one_is_forecast_and_restored(model):
         for peril, totals in perils.items()
         for year, loss in enumerate(totals.tolist())
     ]
-    result, warnings = run(forecast, [], data={"rows": rows, "columns": {"group": "peril"}}, model=model)
+    result, warnings = run(forecasts, [], data={"rows": rows, "columns": {"group": "peril"}}, model=model)
     assert result.model == model
     assert warnings["few_loss_years"].startswith("For 'quake': ")
     paths = restore(result.model_dump(mode="json"), "quake").simulate(15, 100_000, rng)
@@ -90,7 +92,7 @@ def test_a_rare_peril_beside_a_common_one_is_forecast_and_restored(model):
 @pytest.mark.parametrize("count", [2, 4, 5])
 def test_a_backtest_uses_the_independent_law_of_the_years_then_known(count, transform):
     totals = rare(count)
-    result, warnings = run(backtest, totals, transform=transform)
+    result, warnings = run(forecast_backtests, totals, transform=transform)
     assert "few_loss_years" in warnings
     for tested in result.models:
         assert len(tested.points) == 11 - tested.horizon
@@ -100,7 +102,7 @@ def test_a_backtest_uses_the_independent_law_of_the_years_then_known(count, tran
 
 
 def test_short_records_are_explained_in_return_periods_and_years():
-    _, warnings = run(forecast, range(1, 12), model="ensemble")
+    _, warnings = run(forecasts, range(1, 12), model="ensemble")
     assert "about 1-in-12. The 1-in-20 and 1-in-100 bounds rest" in warnings["level_beyond_history"]
     assert "only 1 year could be checked" in warnings["short_ensemble_record"]
     assert warnings["short_ensemble_record"].endswith(", or lower `window`.")

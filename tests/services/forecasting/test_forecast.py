@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from benchmarks.forecast_paths import CASE
 from schemas.forecasts import ForecastModel, ForecastRequest
+from services.analyses.forecasts import compute, prepare
 from services.context import Context
-from services.errors import Refusal
-from services.forecasting.forecast import compute, prepare
+from services.errors import InputError
 from services.forecasting.stored import restore
 from tests.reference import data_file, warning_codes
 
@@ -214,7 +214,7 @@ def test_overflow_and_unreachable_levels_are_null():
     ],
 )
 def test_refusals_say_what_is_needed(fields, code, words):
-    with pytest.raises(Refusal, match=words) as refusal:
+    with pytest.raises(InputError, match=words) as refusal:
         run(**fields)
     assert refusal.value.code == code
 
@@ -299,7 +299,7 @@ def test_each_group_is_forecast_as_if_alone_and_a_thin_one_is_left_out():
     stored = result.model_dump(mode="json")
     hail = restore(stored, "hail").simulate(1, 20_000, rng)
     assert np.mean(hail <= bounds(result.groups[1])[0, 1]) == pytest.approx(0.9, abs=0.01)
-    with pytest.raises(Refusal, match="'wind', 'hail'"):
+    with pytest.raises(InputError, match="'wind', 'hail'"):
         restore(stored, "quake")
 
 
@@ -356,7 +356,7 @@ def test_any_series_is_refused_or_gives_a_forecast_that_repeats(losses, transfor
         result, _ = run(
             data=annual(losses), window=6, confidence=0.95 if len(losses) > 10 else None, **options
         )
-    except Refusal:
+    except InputError:
         return
     assert_ordered(result)
     if result.model != "two_factor":

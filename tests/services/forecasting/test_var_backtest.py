@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from scipy import stats
 
 from schemas.var_backtests import VarBacktestRequest
+from services.analyses.var_backtests import compute, prepare
 from services.context import Context
-from services.forecasting.var_backtest import compute, prepare
 from tests.reference import warning_codes
 
 

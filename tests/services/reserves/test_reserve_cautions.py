@@ -3,7 +3,7 @@
 import pytest
 
 from schemas.reserves import ReservesRequest
-from services.reserves import ruin
+from services.analyses import reserves
 from tests.reference import warning_codes
 from tests.services.annual.years import analyse, given
 
@@ -13,7 +13,7 @@ def codes(losses, **fields):
     request = ReservesRequest(
         annual_losses=losses, initial_capital=5, paths=2000, **{"premium": premium} | fields
     )
-    return warning_codes(analyse(ruin, request)[1])
+    return warning_codes(analyse(reserves, request)[1])
 
 
 @pytest.mark.parametrize(

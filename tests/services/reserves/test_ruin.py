@@ -11,11 +11,9 @@ from scipy import stats
 from schemas.annual_losses import AnnualLossesRequest
 from schemas.forecasts import ForecastRequest
 from schemas.reserves import ReservesRequest
-from services.annual import losses
+from services.analyses import annual_losses, forecasts, reserves
 from services.context import Context, Upstream
-from services.errors import Refusal
-from services.forecasting import forecast
-from services.reserves import ruin
+from services.errors import InputError
 from tests.reference import column, warning_codes
 from tests.services.annual.years import analyse, given, panjer, stored
 
@@ -29,11 +27,11 @@ LOADED = {"principle": "expected_value", "loading": 0.2}
 
 
 def run(context=None, **fields):
-    return analyse(ruin, ReservesRequest(**{"initial_capital": 5, "paths": 40_000} | fields), context)
+    return analyse(reserves, ReservesRequest(**{"initial_capital": 5, "paths": 40_000} | fields), context)
 
 
 def refused(code, context=None, **fields):
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(InputError) as refusal:
         run(context, **fields)
     assert refusal.value.code == code
 
@@ -132,13 +130,13 @@ def test_an_infinite_mean():
     assert near(result.years[0].probability_of_profit, 0.9)
     assert "infinite_mean" in warning_codes(context)
     capped, _ = run(annual_losses=HEAVY, premium=LOADED, annual_limit=100, years=1)
-    exact, _ = analyse(losses, AnnualLossesRequest(**HEAVY, layers=[{"annual_limit": 100}]))
+    exact, _ = analyse(annual_losses, AnnualLossesRequest(**HEAVY, layers=[{"annual_limit": 100}]))
     assert capped.cumulative_premium == pytest.approx(1.2 * exact.layers[0].mean, 0.02)
 
 
 def test_a_trend_runs_on():
     model = {"severity": {"data": US}, "frequency": {"trend": {"year": 2017}}}
-    annual, _ = analyse(losses, AnnualLossesRequest(**model))
+    annual, _ = analyse(annual_losses, AnnualLossesRequest(**model))
     result, _ = run(
         annual_losses=model, premium=fixed(0), initial_capital=0, years=3, levels=[0.5], paths=5000
     )
@@ -155,7 +153,7 @@ def test_the_periods_of_a_table_are_drawn_with_the_loss_free_ones():
 
 def with_forecast(**fields):
     request = ForecastRequest(data=US, horizons=[1, 5], levels=[0.9], **fields)
-    return Context(analyses={"f": stored(forecast, request)})
+    return Context(analyses={"f": stored(forecasts, request)})
 
 
 def test_yearly_bounds_of_a_forecast_do_not_make_a_bound_over_many_years():
@@ -196,7 +194,7 @@ def test_the_papers_product_premium_for_steady_growth():
     request = ForecastRequest(
         parameters=steady | {"cumulative_loss": 100}, transform="cumulative_log_return", horizons=[1]
     )
-    context = Context(analyses={"f": stored(forecast, request)})
+    context = Context(analyses={"f": stored(forecasts, request)})
     rule = {"principle": "compounded_quantile", "level": 0.99}
     result, _ = run(context, forecast_id="f", premium=rule, years=3, paths=2000)
     assert [each.cumulative_premium for each in result.years] == pytest.approx(

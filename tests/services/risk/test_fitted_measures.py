@@ -9,17 +9,16 @@ from scipy import optimize, stats
 from schemas.common import references
 from schemas.fits import FitRequest
 from schemas.risk_measures import RiskMeasuresRequest
+from services.analyses import fits, risk_measures
 from services.context import Context, Upstream
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.fitting import fit
-from services.risk import measures
+from services.errors import InputError
+from services.severity.families import FAMILIES
 from tests.reference import us_tenths, warning_codes
 
 
 def store(scale=1.0, **options):
     request, context = FitRequest(data={"losses": us_tenths().tolist(), "scale": scale}, **options), Context()
-    result = fit.compute(request, fit.prepare(request, context), context)
+    result = fits.compute(request, fits.prepare(request, context), context)
     return Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), context.warnings)
 
 
@@ -31,7 +30,7 @@ def stored():
 def run(stored, model=None, **options):
     request = RiskMeasuresRequest(severity={"fit_id": "us", "model": model}, **options)
     context = Context(analyses={"us": stored})
-    return measures.compute(request, measures.prepare(request, context), context), context
+    return risk_measures.compute(request, risk_measures.prepare(request, context), context), context
 
 
 def test_the_request_refers_to_its_fit():
@@ -87,5 +86,5 @@ def test_the_currency_unit_changes_nothing_else(stored, scale):
 
 
 def test_an_unknown_model_lists_the_fitted_ones(stored):
-    with pytest.raises(Refusal, match="weibull"):
+    with pytest.raises(InputError, match="weibull"):
         run(stored, "wiebull")

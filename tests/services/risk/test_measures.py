@@ -10,17 +10,17 @@ from pydantic import ValidationError
 from scipy import stats
 
 from schemas.risk_measures import RiskMeasuresRequest
+from services.analyses import risk_measures
 from services.context import Context
-from services.distributions import FAMILIES
-from services.errors import Refusal
-from services.risk import measures
+from services.errors import InputError
+from services.severity.families import FAMILIES
 from tests.reference import data_file, us_tenths, warning_codes
 
 
 def run(severity, context=None, **options):
     context = context or Context()
     request = RiskMeasuresRequest.model_validate({"severity": severity, **options})
-    return measures.compute(request, measures.prepare(request, context), context), context
+    return risk_measures.compute(request, risk_measures.prepare(request, context), context), context
 
 
 def family(model, **parameters):
@@ -200,8 +200,8 @@ def test_extreme_levels_and_losses():
     ],
 )
 def test_prepare_refuses(severity, code, words):
-    with pytest.raises(Refusal, match=words) as refusal:
-        measures.prepare(RiskMeasuresRequest(severity=severity), Context())
+    with pytest.raises(InputError, match=words) as refusal:
+        risk_measures.prepare(RiskMeasuresRequest(severity=severity), Context())
     assert refusal.value.code == code
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 from schemas.risk_measures import RiskMeasuresRequest
+from services.analyses import risk_measures
 from services.context import Context
-from services.errors import Refusal
-from services.risk import measures
+from services.errors import InputError
 from tests.reference import us_tenths, warning_codes
 from tests.services.fitting.independent import scipy_law
 from tests.services.fitting.test_stored import DROP, stored
@@ -17,7 +17,7 @@ from tests.services.fitting.test_stored import DROP, stored
 
 def run(context, severity=None, **options):
     request = RiskMeasuresRequest.model_validate({"severity": severity or {"fit_id": "f"}, **options})
-    return measures.compute(request, measures.prepare(request, context), context)
+    return risk_measures.compute(request, risk_measures.prepare(request, context), context)
 
 
 def least(function, start):
@@ -124,7 +124,7 @@ def test_peaks_say_nothing_below_their_threshold():
     assert above.var == pytest.approx(threshold + scale / xi * ((share / 0.01) ** xi - 1))
     assert above.tvar == pytest.approx((above.var + scale - xi * threshold) / (1 - xi))
     assert result.curve[0].loss == pytest.approx(500)
-    with pytest.raises(Refusal, match="levels from") as caught:
+    with pytest.raises(InputError, match="levels from") as caught:
         run(context, levels=[0.5])
     assert caught.value.code == "level_below_threshold"
 
@@ -138,5 +138,5 @@ def test_peaks_say_nothing_below_their_threshold():
     ],
 )
 def test_a_given_truncation_must_lie_where_the_distribution_has_losses(model, parameters):
-    with pytest.raises(Refusal, match=r"severity\.distribution\.truncation` is 5,"):
+    with pytest.raises(InputError, match=r"severity\.distribution\.truncation` is 5,"):
         run(Context(), {"distribution": {"model": model, "parameters": parameters, "truncation": 5}})

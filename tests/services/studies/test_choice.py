@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from schemas.fits import FitRequest
+from services.analyses import fits
 from services.context import Context
-from services.fitting import fit
-from services.fitting.sample import Sample
+from services.severity.sample import Sample
 from services.studies.choice import choose
 
 PLAIN = ["exponential", "weibull", "lognormal", "inverse_gamma", "lomax", "burr", "lognormal_pareto"]
@@ -14,7 +14,7 @@ PLAIN = ["exponential", "weibull", "lognormal", "inverse_gamma", "lomax", "burr"
 def choice_for(losses, models=PLAIN, **bounds):
     request = FitRequest.model_validate({"data": {"dataset_id": "a"}, "models": models} | bounds)
     sample = Sample.of(np.asarray(losses, float), **bounds)
-    return choose(fit.compute(request, sample, Context()), sample)
+    return choose(fits.compute(request, sample, Context()), sample)
 
 
 def evenly(law, count):

@@ -14,7 +14,7 @@ from app.examples import price_indices
 from schemas.data import Data
 from schemas.reading import ReadOptions
 from services.context import Context
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import read_table, table_rows
 
 
@@ -29,7 +29,7 @@ def cells(table):
 
 
 def refused(content, limits=None, **options):
-    with pytest.raises(Refusal) as raised:
+    with pytest.raises(InputError) as raised:
         read(content, limits, **options)
     return raised.value
 
@@ -43,7 +43,7 @@ def given_file(content, **selector):
 
 def refusal(function, content, **selector):
     data, context = given_file(content, **selector)
-    with pytest.raises(Refusal) as raised:
+    with pytest.raises(InputError) as raised:
         function(data, context)
     return raised.value
 

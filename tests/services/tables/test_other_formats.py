@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import TableLimits, table_from_rows, table_rows
 from tests.reference import warning_codes
 from tests.services.tables.files import cells, ods, parquet, read, refused, unzipped, xls, xlsb, xlsx, zipped
@@ -173,7 +173,7 @@ def test_a_damaged_workbook_gives_a_table_or_a_refusal(write):
             content[rng.randrange(8, len(content))] = rng.randrange(256)
         try:
             outcomes.add(read(bytes(content)).reading.format)
-        except Refusal as refusal:
+        except InputError as refusal:
             outcomes.add(refusal.code)
     assert outcomes & {"malformed_workbook", "malformed_archive"}
 
@@ -218,7 +218,7 @@ def test_a_table_at_the_limits_is_read():
 
 
 def test_sparse_json_cannot_stand_for_a_vast_table():
-    with pytest.raises(Refusal, match="cells"):
+    with pytest.raises(InputError, match="cells"):
         table_from_rows([*[{}] * 100_000, dict.fromkeys(map(str, range(1000)), 1)])
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from schemas.credibility import CredibilityRequest
+from schemas.credibility_premiums import CredibilityRequest
 from schemas.data import Data, Period
 from services.context import Context
 from services.credibility.panel import read_panel
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import annual_series, annual_series_by_group, event_losses
 from tests.reference import column, data_file, warning_codes
 from tests.services.tables.files import given_file, read, refusal, xlsx
@@ -249,7 +249,7 @@ def test_a_word_or_a_range_never_vanishes_quietly(inline):
     assert "row 6" in select("TBD")
     assert "'NaN'" in select("NaN", where={"loss": {"min": 0}})
     assert "'100-250'" in select("100-250", where={"loss": {"min": 0}})
-    with pytest.raises(Refusal, match="'100-250' at row 6"):
+    with pytest.raises(InputError, match="'100-250' at row 6"):
         select("100-250")
 
 
@@ -263,7 +263,7 @@ def test_inline_data_follows_the_rules_of_files():
     events = event_losses(Data(losses=[1, 2], years=[72, 92]), context := Context())
     assert (events.years.tolist(), warning_codes(context)) == ([1972, 1992], {"two_digit_years"})
     rows = [{"peril": "Hail", "loss": 1}, {"peril": "Wind", "loss": 2}, {"peril": "Total", "loss": 3}]
-    with pytest.raises(Refusal, match=r"data.rows\[2\]` is a total"):
+    with pytest.raises(InputError, match=r"data.rows\[2\]` is a total"):
         event_losses(Data(rows=rows), Context())
 
 

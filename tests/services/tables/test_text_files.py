@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from schemas.reading import Reading, ReadOptions
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables import TableLimits, table_rows
 from services.tables.reading.formats import delimited
 from services.tables.reading.grid import Report
@@ -73,7 +73,7 @@ def test_the_quick_parser_agrees_with_the_standard_one(text):
             try:
                 report = Report(Reading(format="csv"))
                 grid = delimited.read_delimited(f"x,y\n{text}".encode(), options, TableLimits(), report)
-            except Refusal as refusal:
+            except InputError as refusal:
                 return refusal.detail
         return grid.rows(0, 100), grid.widths.tolist()
 
@@ -382,6 +382,6 @@ PIECES = [
 def test_any_text_gives_a_table_or_a_refusal(text):
     try:
         table = read(text)
-    except Refusal:
+    except InputError:
         return
     assert len(json.loads(json.dumps(table_rows(table.frame), allow_nan=False))) == table.frame.height > 0

@@ -7,9 +7,9 @@ import zipfile
 import zlib
 from typing import IO, Literal
 
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted_list
 from services.tables.limits import TableLimits
-from services.tables.wording import shown_list
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
@@ -44,7 +44,9 @@ def workbook_format(content: bytes, limits: TableLimits) -> str | None:
 
 def _archive(content: bytes) -> zipfile.ZipFile:
     if content.count(b"PK\x01\x02") > _MAX_MEMBERS:
-        raise Refusal("unsupported_format", f"The archive holds over {_MAX_MEMBERS:,} files. Send one table.")
+        raise InputError(
+            "unsupported_format", f"The archive holds over {_MAX_MEMBERS:,} files. Send one table."
+        )
     try:
         return zipfile.ZipFile(io.BytesIO(content))
     except _DAMAGE as error:
@@ -59,8 +61,10 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     ]
     # Other methods unpack a whole block at once, however large it grows.
     if len(members) != 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        names = shown_list([member.filename for member in members], 5) or "nothing"
-        raise Refusal("unsupported_format", f"The zip archive holds {names}. Unpack it, and send one table.")
+        names = quoted_list([member.filename for member in members], 5) or "nothing"
+        raise InputError(
+            "unsupported_format", f"The zip archive holds {names}. Unpack it, and send one table."
+        )
     return members[0]
 
 
@@ -74,8 +78,8 @@ def _drained(stream: IO[bytes], limits: TableLimits) -> bytes:
     return stream.read(size)
 
 
-def _damaged(error: Exception) -> Refusal:
-    return Refusal(
+def _damaged(error: Exception) -> InputError:
+    return InputError(
         "malformed_archive",
         f"The file cannot be unpacked ({ascii(str(error))[1:-1][:200]}). It may be cut short or locked with "
         "a password. Save it again, and send the whole of it.",

@@ -16,8 +16,8 @@ import numpy as np
 import polars as pl
 
 from schemas.reading import ReadOptions
-from services.arrays import Ints
-from services.errors import Refusal
+from services.errors import InputError
+from services.numerics.arrays import Ints
 from services.tables.limits import TableLimits
 from services.tables.reading.columns import iso_dates, plain
 from services.tables.reading.formats.delimiter import delimiter_of
@@ -261,7 +261,7 @@ class _Parser:
                 yield row
                 number, room = number + 1, _MAX_ROW_CHARACTERS
         except csv.Error as error:
-            raise Refusal(
+            raise InputError(
                 "malformed_csv",
                 f"Row {number} cannot be read ({error}). Close each quoted cell, and double any quotation "
                 "mark inside it. If the cells are not separated as guessed, set the option `delimiter`.",

@@ -7,11 +7,11 @@ from collections import Counter
 from itertools import islice
 
 from schemas.reading import ReadOptions
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted
 from services.tables.names import meaning
 from services.tables.reading.grid import is_value
 from services.tables.units import stated_unit
-from services.tables.wording import shown
 
 # Rarest in ordinary text first, which settles a tie: in `peril;loss, net` the comma is part of a name.
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -93,8 +93,8 @@ def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
         certain = uneven or (bool(header) and (not years or len(numbers) < 3))
     if certain or options.decimal == ",":
         return True
-    raise Refusal(
+    raise InputError(
         "ambiguous_delimiter",
-        f"The line {shown(lines[numbers[0]])} may be one number with a comma in it, or a cell on each side "
+        f"The line {quoted(lines[numbers[0]])} may be one number with a comma in it, or a cell on each side "
         "of the comma. Set the option `delimiter` to 'none' for one column, or to ',' for several.",
     )

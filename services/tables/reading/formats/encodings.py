@@ -6,7 +6,7 @@ import re
 import numpy as np
 from charset_normalizer import from_bytes
 
-from services.errors import Refusal
+from services.errors import InputError
 from services.tables.reading.grid import Report
 
 _MARKS = {
@@ -45,7 +45,7 @@ def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
 def _refuse_binary(content: bytes) -> None:
     if (place := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, place) + 1
-        raise Refusal(
+        raise InputError(
             "unsupported_format",
             f"Line {line} holds a NUL byte, so the file is binary or damaged. Save it as CSV, xlsx, ods, "
             "Parquet or JSON. If it is text, remove that byte, or set the option `encoding`.",
@@ -99,7 +99,7 @@ def _recoded(content: bytes, encoding: str) -> bytes:
         return content.decode(encoding).encode()
     except UnicodeError as error:
         line = content[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise Refusal(
+        raise InputError(
             "unsupported_encoding",
             f"Line {line} is not {encoding} text. Name the right encoding in the option `encoding`, "
             "or save the file as UTF-8.",

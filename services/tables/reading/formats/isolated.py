@@ -10,10 +10,10 @@ from typing import Any
 
 import polars as pl
 
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted, quoted_list
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, SPARE_ROWS, Grid
-from services.tables.wording import shown, shown_list
 
 _PROGRAM = Path(__file__).with_name("unpacker.py")
 _SECONDS = 300
@@ -28,10 +28,10 @@ def read_sheets(content: bytes, sheet: str | None, limits: TableLimits) -> tuple
     (contents, _), *parts = _unpack(content, limits, parquet=False, sheet=sheet)
     names: list[str] = [name.replace("\0", "") for name in contents["names"]]
     if not parts:
-        lacking = "visible sheet" if sheet is None else f"sheet {shown(sheet)}"
-        raise Refusal(
+        lacking = "visible sheet" if sheet is None else f"sheet {quoted(sheet)}"
+        raise InputError(
             "unknown_sheet",
-            f"The workbook has no {lacking}. Name one of {shown_list(names)} in the option `sheet`.",
+            f"The workbook has no {lacking}. Name one of {quoted_list(names)} in the option `sheet`.",
         )
     return names, {fields["name"].replace("\0", ""): _grid(fields, payload) for fields, payload in parts}
 
@@ -48,9 +48,9 @@ def _grid(fields: dict[str, Any], payload: bytes) -> Grid:
 def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Series]]:
     [(fields, payload)] = _unpack(content, limits, parquet=True)
     if "nested" in fields:
-        raise Refusal(
+        raise InputError(
             "invalid_table",
-            f"The cells of {shown_list(fields['nested'])} hold lists or objects. "
+            f"The cells of {quoted_list(fields['nested'])} hold lists or objects. "
             "Flatten or drop those columns.",
         )
     frame = pl.read_ipc(io.BytesIO(payload))
@@ -61,7 +61,7 @@ def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Seri
 def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | None = None) -> list[Part]:
     kind = "Parquet file" if parquet else "workbook"
     advice = "" if parquet else "Delete cells that lie far from the table, or name one sheet. "
-    too_large = Refusal(
+    too_large = InputError(
         "unpacked_too_large",
         f"The {kind} is too large to open within {limits.max_unpacked_bytes:,} bytes and {_SECONDS} s. "
         f"{advice}Send the table as CSV, or raise TAILMARK_MAX_UNPACKED_BYTES.",
@@ -96,7 +96,7 @@ def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | 
     if "limit exceeded" in last.get("fault", "").lower():
         raise too_large
     if "fault" in last:
-        raise Refusal(
+        raise InputError(
             "malformed_parquet" if parquet else "malformed_workbook",
             f"The {kind} cannot be read ({last['fault']}). It may be damaged, locked, or too large. "
             "Save it again without a password, or as CSV.",

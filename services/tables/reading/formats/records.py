@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from services.errors import Refusal
+from services.errors import InputError
+from services.messages.formatting import quoted as shown
+from services.messages.formatting import quoted_list
 from services.tables.cells import folded, is_storable
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, Grid, Report
 from services.tables.reading.header import MAX_NAME_LENGTH
-from services.tables.wording import shown, shown_list
 
 Columns = list[tuple[str, pl.Series]]
 
@@ -48,7 +49,7 @@ def read_json(content: bytes, limits: TableLimits, report: Report) -> tuple[Colu
         cause = "it is nested too deeply"
     except ValueError:
         cause = "a number has too many digits"
-    raise Refusal("malformed_json", f"The JSON cannot be read: {cause}. {_SHAPES}")
+    raise InputError("malformed_json", f"The JSON cannot be read: {cause}. {_SHAPES}")
 
 
 def _check_size(content: bytes, limits: TableLimits) -> None:
@@ -67,7 +68,7 @@ def _check_size(content: bytes, limits: TableLimits) -> None:
         depths = depth + np.cumsum(np.append(0, opens.astype(np.int64) - closes))
         depth = int(depths[-1])
         if depths.max() > limits.max_json_depth:
-            raise Refusal(
+            raise InputError(
                 "json_too_deep",
                 f"The JSON is nested more than {limits.max_json_depth} deep. {_SHAPES} "
                 "Or raise TAILMARK_MAX_JSON_DEPTH.",
@@ -149,8 +150,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _repeated(key: str) -> Refusal:
-    return Refusal("malformed_json", f"A JSON object has the key {shown(key)} twice. Keep one of them.")
+def _repeated(key: str) -> InputError:
+    return InputError("malformed_json", f"A JSON object has the key {shown(key)} twice. Keep one of them.")
 
 
 def _array(items: Iterator[Any], limits: TableLimits) -> Columns | Grid:
@@ -182,8 +183,8 @@ def _wrapped(fields: dict[str, Any], limits: TableLimits) -> tuple[Columns | Gri
     if len(arrays) == 1 and not lists:
         return next(iter(arrays.values())), None
     if arrays:
-        raise Refusal(
-            "invalid_table", f"The arrays {shown_list(list(arrays))} do not make one table. {_SHAPES}"
+        raise InputError(
+            "invalid_table", f"The arrays {quoted_list(list(arrays))} do not make one table. {_SHAPES}"
         )
     if fields and all(isinstance(value, dict) for value in fields.values()):
         # pandas writes column → row number → cell.
@@ -196,16 +197,18 @@ def _wrapped(fields: dict[str, Any], limits: TableLimits) -> tuple[Columns | Gri
 
 def _named_rows(fields: dict[str, Any], arrays: dict[str, Any]) -> tuple[Columns | Grid, str | None]:
     if "rows" not in arrays:
-        raise Refusal("invalid_table", f"The JSON object has no array under 'rows'. {_SHAPES}")
+        raise InputError("invalid_table", f"The JSON object has no array under 'rows'. {_SHAPES}")
     if unknown := [key for key in fields if key not in ("name", "rows")]:
-        raise Refusal(
-            "invalid_table", f"The JSON object has unknown fields: {shown_list(unknown)}. {_SHAPES}"
+        raise InputError(
+            "invalid_table", f"The JSON object has unknown fields: {quoted_list(unknown)}. {_SHAPES}"
         )
     name = fields.get("name")
     if name is not None and not (
         isinstance(name, str) and 0 < len(name.strip()) <= MAX_NAME_LENGTH and is_storable(name)
     ):
-        raise Refusal("invalid_table", f"'name' must be text of 1 to {MAX_NAME_LENGTH} printable characters.")
+        raise InputError(
+            "invalid_table", f"'name' must be text of 1 to {MAX_NAME_LENGTH} printable characters."
+        )
     return arrays["rows"], name and name.strip()
 
 
@@ -233,7 +236,7 @@ def columns_of_rows(rows: Iterable[object], limits: TableLimits) -> Columns:
 def _flat(row: object, number: int, limits: TableLimits) -> dict[str, Any]:
     """`{"loss": {"paid": 1}}` has the column `loss.paid`."""
     if not isinstance(row, dict):
-        raise Refusal("invalid_table", f"Row {number} is not of the same kind as the first. {_SHAPES}")
+        raise InputError("invalid_table", f"Row {number} is not of the same kind as the first. {_SHAPES}")
     if len(row) > limits.max_columns:
         limits.check_shape(0, len(row))
     if dict not in map(type, row.values()):
@@ -252,9 +255,9 @@ def _gathered(batch: list[dict[str, Any]], keys: list[str], above: int) -> list[
     for number, row in enumerate(batch, above + 1):
         present = [key for key in row if key in wanted]
         if len(present) > 1:
-            raise Refusal(
+            raise InputError(
                 "duplicate_column",
-                f"Row {number} has the keys {shown_list(present)}, which differ only in case or space. "
+                f"Row {number} has the keys {quoted_list(present)}, which differ only in case or space. "
                 "Give each column a name of its own.",
             )
         cells.append(row[present[0]] if present else None)
@@ -275,7 +278,7 @@ def _text(cell: object, row: int, name: str) -> str | None:
         return f"{EXACT}{cell!r}"
     if isinstance(cell, int):
         return json.dumps(cell)
-    raise Refusal(
+    raise InputError(
         "invalid_table",
         f"Row {row}, column {shown(name)} holds an array, a NUL or half a surrogate pair. "
         "A cell must be a number, text, true, false or null.",

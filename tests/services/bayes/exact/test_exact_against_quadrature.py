@@ -7,12 +7,12 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from schemas.priors import LognormalParetoPrior, MixturePrior
-from services.bayes.exact.posterior import posterior
-from services.distributions import FAMILIES
-from services.distributions.families.lognormal_pareto import K
-from services.distributions.truncated import recorded
-from services.fitting.likelihood import Likelihood
-from services.fitting.sample import Sample
+from services.severity.bayes.exact.posterior import posterior
+from services.severity.distributions.truncated import recorded
+from services.severity.families import FAMILIES
+from services.severity.families.lognormal_pareto import K
+from services.severity.likelihood import Likelihood
+from services.severity.sample import Sample
 
 FIVE = np.array([1.2, 3.0, 4.5, 20.0, 310.0])
 FORTY = np.random.default_rng(4).lognormal(2, 1.3, 40)

@@ -5,16 +5,15 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from schemas.priors import LognormalParetoPrior, MixturePrior
-from services.bayes.exact.conflict import prior_conflict
-from services.bayes.exact.panels import integrate as integrate_panels
-from services.bayes.exact.posterior import EXACT_MODELS, posterior, solve
-from services.bayes.exact.priors import default_prior
-from services.distributions import FAMILIES
-from services.distributions.families import exponential_pareto, lognormal_pareto
-from services.errors import Refusal
-from services.fitting import models
-from services.fitting.likelihood import Likelihood
-from services.fitting.sample import Sample
+from services.errors import InputError
+from services.severity.bayes.exact.conflict import prior_conflict
+from services.severity.bayes.exact.panels import integrate as integrate_panels
+from services.severity.bayes.exact.posterior import EXACT_MODELS, posterior, solve
+from services.severity.bayes.exact.priors import default_prior
+from services.severity.families import FAMILIES, exponential_pareto, lognormal_pareto
+from services.severity.likelihood import Likelihood
+from services.severity.mle import models
+from services.severity.sample import Sample
 
 LOSSES = np.random.default_rng(2).lognormal(2, 1.3, 60)
 TRUE = {
@@ -162,7 +161,7 @@ def test_fixed_split_under_a_mixture_says_when_it_has_several_solutions_or_none(
         expected = bracketing_estimates(sample.losses, pairs)
         seen.add(min(len(expected), 2))
         if not expected:
-            with pytest.raises(Refusal, match="no solution"):
+            with pytest.raises(InputError, match="no solution"):
                 solve("exponential_pareto", sample, prior, "fixed_split")
             continue
         found = solve("exponential_pareto", sample, prior, "fixed_split")
@@ -201,7 +200,7 @@ def test_fixed_split_of_lognormal_pareto_follows_the_corrected_equations():
     ],
 )
 def test_refusals(model, sample, kind, code):
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(InputError) as refusal:
         posterior(model, sample, single(2, 2), kind)
     assert refusal.value.code == code
 

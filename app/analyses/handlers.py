@@ -1,0 +1,40 @@
+"""The code that computes each kind of analysis: its module in `services.analyses`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from schemas.common import Request, Result
+from schemas.kinds import KINDS, Kind
+from services.context import Context
+
+
+@dataclass(frozen=True)
+class Handler:
+    """What a module in `services.analyses` offers. It may leave out `is_long` and `IS_INSTANT`."""
+
+    # Selects the data and makes the cheap checks: once before the request is stored, and once to compute.
+    prepare: Callable[[Any, Context], Any]
+    # Does the work, on what `prepare` returned.
+    compute: Callable[[Any, Any, Context], Result]
+    # Whether a request will take more than a few seconds even on a small table. It only chooses the lane.
+    is_long: Callable[[Any], bool]
+    # Whether a small table is computed in the request's own thread.
+    is_instant: bool = False
+
+    def run(self, request: Request, context: Context) -> Result:
+        return self.compute(request, self.prepare(request, context), context)
+
+
+def _handler_of(kind: Kind[Any, Any]) -> Handler:
+    module = import_module(f"services.analyses.{kind.module}")
+    return Handler(
+        module.prepare,
+        module.compute,
+        getattr(module, "is_long", lambda _: False),
+        getattr(module, "IS_INSTANT", False),
+    )
+
+
+HANDLERS = {name: _handler_of(kind) for name, kind in KINDS.items()}

@@ -1,1 +1,0 @@
-"""The parametric families, one a file, and the bases that several share."""

@@ -1,1 +1,0 @@
-"""Fitting distributions to losses: estimates, goodness of fit, ranking and intervals."""

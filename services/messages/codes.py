@@ -1,0 +1,402 @@
+"""Every code of a warning or an error, with its meaning. Programs rely on them, so a code never changes."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class Code(StrEnum):
+    """A member is the code that the API gives. Its `meaning` is the line that the manual has for it."""
+
+    meaning: str
+
+    def __new__(cls, code: str, meaning: str = "") -> Self:
+        member = str.__new__(cls, code)
+        member._value_, member.meaning = code, meaning
+        return member
+
+    ALL_EQUAL = "all_equal", "Every observation in the panel is the same, so no variance can be estimated."
+    ALL_LOSSES_EQUAL = "all_losses_equal", "The losses do not vary."
+    ALREADY_ADJUSTED = (
+        "already_adjusted",
+        "Inflation is applied to a column that the file says is already adjusted.",
+    )
+    ALREADY_FINISHED = "already_finished", "The analysis has ended, so it cannot be cancelled."
+    AMBIGUOUS_COLUMN = "ambiguous_column", "It is unclear which column plays a role, such as the loss."
+    AMBIGUOUS_DATE_ORDER = "ambiguous_date_order", "The dates could be read with the day or the month first."
+    AMBIGUOUS_DECIMAL = "ambiguous_decimal", "It is unclear whether a comma or a point is the decimal mark."
+    AMBIGUOUS_DELIMITER = "ambiguous_delimiter", "It is unclear what separates the cells."
+    AMBIGUOUS_MODEL = "ambiguous_model", "The fit has that model under several labels."
+    AMBIGUOUS_SHEET = "ambiguous_sheet", "Several sheets could hold the table."
+    ANALYSIS_NOT_FOUND = "analysis_not_found", "No analysis in the workspace has that id."
+    ANALYSIS_UNFINISHED = "analysis_unfinished", "The analysis is still queued or running."
+    ANNUAL_TOTALS = (
+        "annual_totals",
+        "The rows are whole years, so they need no model of the number of events.",
+    )
+    AT_LIMIT = "at_limit", "The best fit is a limiting case of the family."
+    ATTEMPTS_EXHAUSTED = "attempts_exhausted", "The analysis was broken off in every attempt."
+    ATYPICAL_PLUG_IN = "atypical_plug_in", "The VaR at the posterior means is not typical of the posterior."
+    BARELY_FINITE_MEAN = (
+        "barely_finite_mean",
+        "The tail index is so near 1 that the mean is very sensitive to it.",
+    )
+    BEYOND_SIMULATION = "beyond_simulation", "Too few simulated years reach a figure."
+    BODY_TOO_LARGE = "body_too_large", "The request is larger than the server accepts."
+    BOUND_BEYOND_RECORD = "bound_beyond_record", "A forecast bound is many times the worst year on record."
+    BOUNDED_TAIL = "bounded_tail", "The fitted tail has an upper end."
+    CANNOT_START = "cannot_start", "The service or the command cannot start as it is set up."
+    CENSORED_BURNING_COST = (
+        "censored_burning_cost",
+        "A layer reaches above the limit at which past losses were capped.",
+    )
+    CHART_NOT_FOUND = "chart_not_found", "The report has no chart of that name."
+    COLUMNS_STACKED = "columns_stacked", "Several columns were read as the losses of one peril or risk each."
+    COMPACT_DATES = "compact_dates", "Numbers such as 19800410 were read as dates."
+    CONFLICTING_COLUMNS = "conflicting_columns", "The columns named contradict each other."
+    CONSTANT_COUNTS = "constant_counts", "Every year has the same number of losses."
+    DATA_USED_TWICE = "data_used_twice", "The prior is centred on an estimate from the same losses."
+    DATABASE_UNAVAILABLE = "database_unavailable", "The database does not answer."
+    DATASET_NOT_FOUND = "dataset_not_found", "No dataset in the workspace has that id."
+    DATE_ORDER = "date_order", "The order of day, month and year was settled from the dates themselves."
+    DEGENERATE_BODY = "degenerate_body", "The threshold leaves too few losses below it."
+    DEGENERATE_TAIL = "degenerate_tail", "The threshold leaves too few losses above it."
+    DEPENDENT_LOSSES = "dependent_losses", "A test finds that successive losses are not independent."
+    DISTANT_PROJECTION = "distant_projection", "A trend is carried far outside the years observed."
+    DOUBTFUL_TOTAL_ROW = "doubtful_total_row", "A row was left out as a total, but may be data."
+    DUPLICATE_COLUMN = "duplicate_column", "Two columns have the same name."
+    EMPTY_LOSSES = "empty_losses", "Rows without a loss were left out."
+    EMPTY_TABLE = "empty_table", "The file has no rows of data."
+    ENCODING_GUESSED = "encoding_guessed", "The file is not UTF-8, and its encoding was guessed."
+    EQUAL_WEIGHTS = "equal_weights", "No weight was found, so every period counts alike."
+    EVENT_TABLE = "event_table", "The rows are a catastrophe model's possible events, not past losses."
+    EVENTS_NOT_COUNTED = "events_not_counted", "Events without an amount do not count towards the frequency."
+    EXTRAPOLATION = "extrapolation", "A figure lies beyond the data, and rests on the model's shape."
+    FAILED_REPLICATIONS = "failed_replications", "Some simulated samples gave no estimate."
+    FAR_EXTRAPOLATION = "far_extrapolation", "The period priced is far beyond the data."
+    FELLER_CONDITION = "feller_condition", "The modelled process can touch zero."
+    FEW_EFFECTIVE_DRAWS = "few_effective_draws", "The posterior's effective sample size is low."
+    FEW_EXPECTED_EXCEEDANCES = (
+        "few_expected_exceedances",
+        "The record is too short to test a bound at that level.",
+    )
+    FEW_FORECASTS = "few_forecasts", "Too few independent forecasts can be checked."
+    FEW_GROUPS = "few_groups", "The variance between groups rests on few of them."
+    FEW_LOSS_YEARS = "few_loss_years", "Few of the years had a loss."
+    FEW_RISKS = "few_risks", "The variance between risks rests on few of them."
+    FEW_TAIL_LOSSES = "few_tail_losses", "Few losses or periods lie in the tail."
+    FEW_TAIL_PATHS = "few_tail_paths", "Few simulated paths lie beyond a level."
+    FEW_YEARS = "few_years", "The frequency rests on few years."
+    FEWER_PATHS = "fewer_paths", "Fewer paths were simulated than were asked for."
+    FILE_ERROR = "file_error", "The command cannot read or write a file."
+    FIXED_COUNT = "fixed_count", "Every year has the same number of rows, so the rows are not random events."
+    FIXED_SPLIT_COMPARED = (
+        "fixed_split_compared",
+        "A fixed-split posterior is compared with full ones, which is not fair.",
+    )
+    FIXED_SPLIT_UNAVAILABLE = (
+        "fixed_split_unavailable",
+        "The fixed-split estimator does not apply to this model or these losses.",
+    )
+    FREQUENCY_OUT_OF_RANGE = (
+        "frequency_out_of_range",
+        "The number of events a year is too small or too large to compute with.",
+    )
+    FREQUENCY_TREND = (
+        "frequency_trend",
+        "The number of events changes over time, and the frequency ignores that.",
+    )
+    GPD_NOT_FITTED = "gpd_not_fitted", "No tail could be fitted to the past forecast errors."
+    GROUP_ABOVE_TOTAL = "group_above_total", "A group's forecast bound lies above the total's."
+    GROUP_IGNORED = "group_ignored", "The model makes no use of the group column."
+    GROUP_LEFT_OUT = "group_left_out", "A group counts in the total, but has no result of its own."
+    HEAVY_TAIL = "heavy_tail", "The tail may be too heavy for a finite mean or variance."
+    HURST_OFF_SCALE = "hurst_off_scale", "No Hurst exponent from 0 to 1 explains the annual totals."
+    IDEMPOTENCY_KEY_REUSED = "idempotency_key_reused", "The Idempotency-Key was used for another request."
+    IN_USE = "in_use", "Other analyses need what was to be deleted."
+    INDEX_CURRENCY = "index_currency", "The price index is for another currency than the losses."
+    INDEXED_BOUNDS = "indexed_bounds", "A reporting threshold or a limit is applied after inflation."
+    INFEASIBLE_MEAN = "infeasible_mean", "No mixture of the experts' priors has that mean."
+    INFINITE_MEAN = "infinite_mean", "The tail is too heavy for a mean or a TVaR to exist."
+    INFINITE_PRIOR_VARIANCE = "infinite_prior_variance", "An expert's prior has no variance."
+    INFINITE_VARIANCE = "infinite_variance", "The tail is too heavy for a variance to exist."
+    INTERNAL_ERROR = "internal_error", "Tailmark met a bug of its own."
+    INVALID_AMOUNT = "invalid_amount", "An amount is not a finite number."
+    INVALID_HEADER = "invalid_header", "The header row or a column's name cannot be used."
+    INVALID_KEY = "invalid_key", "The key is unknown or has been revoked."
+    INVALID_LAYER = "invalid_layer", "A layer's lower bound is above its upper bound."
+    INVALID_LEVEL = "invalid_level", "A probability lies outside 0 to 1."
+    INVALID_OPTION = "invalid_option", "An option of the command has a value that cannot be used."
+    INVALID_PARAMETER = "invalid_parameter", "A model's parameter is missing, unknown or out of its range."
+    INVALID_PERIOD = "invalid_period", "A cell or a field does not give a period."
+    INVALID_REQUEST = "invalid_request", "The request does not fit its schema."
+    INVALID_SAMPLE = "invalid_sample", "The sample ids of a catastrophe model's table cannot be used."
+    INVALID_TABLE = "invalid_table", "The content is not a table of plain cells."
+    INVALID_WHERE = "invalid_where", "A filter cannot be applied to its column."
+    INVALID_YEAR = "invalid_year", "A cell is neither a year nor a date."
+    JSON_TOO_DEEP = "json_too_deep", "The JSON is nested too deeply."
+    KEY_REQUIRED = "key_required", "The request needs a key."
+    KNOWN_PARAMETERS = "known_parameters", "The parameters given are taken as certain."
+    LATEST_YEARS_ONLY = "latest_years_only", "A test uses only the latest years of a long record."
+    LAYER_BELOW_THRESHOLD = (
+        "layer_below_threshold",
+        "A layer attaches below the part of the tail that the model describes.",
+    )
+    LAYER_BELOW_TRUNCATION = "layer_below_truncation", "A layer attaches below the reporting threshold."
+    LAYER_BEYOND_DATA = "layer_beyond_data", "A layer reaches above the largest past loss."
+    LEVEL_BELOW_THRESHOLD = (
+        "level_below_threshold",
+        "A level lies below the part of the tail that the model describes.",
+    )
+    LEVEL_BEYOND_DATA = "level_beyond_data", "A level is rarer than the data can show."
+    LEVEL_BEYOND_HISTORY = "level_beyond_history", "A forecast bound is rarer than the history can show."
+    LOCAL_ONLY = "local_only", "Until a key is made, the server answers its own machine alone."
+    LONG_GAP = "long_gap", "Many years on end have no row, and count as loss-free."
+    LOSS_BELOW_TRUNCATION = "loss_below_truncation", "Some losses lie below the reporting threshold."
+    LOSS_FREE_QUANTILE = "loss_free_quantile", "A quantile is zero, because a loss-free year is that likely."
+    LOSS_FREE_YEARS = "loss_free_years", "Some years had no loss."
+    LOSS_WITHOUT_EXPOSURE = "loss_without_exposure", "A row has a loss but no exposure."
+    LOW_LEVEL = "low_level", "The VaR's level is so low that it may have been mistaken for its complement."
+    MALFORMED_ARCHIVE = "malformed_archive", "The packed file cannot be unpacked."
+    MALFORMED_CSV = "malformed_csv", "A row of delimited text cannot be read."
+    MALFORMED_FORM = "malformed_form", "The multipart form cannot be read."
+    MALFORMED_JSON = "malformed_json", "The JSON cannot be read."
+    MALFORMED_PARQUET = "malformed_parquet", "The Parquet file cannot be read."
+    MALFORMED_WORKBOOK = "malformed_workbook", "The workbook cannot be read."
+    MANY_TIES = "many_ties", "Many losses have exactly the same amount."
+    MEDIAN_FOR_MEAN = "median_for_mean", "A posterior has no mean, so its median is given."
+    METHOD_NOT_ALLOWED = "method_not_allowed", "The route does not take that HTTP method."
+    MISSING_CELLS = "missing_cells", "Rows of a panel without an observation were left out."
+    MISSING_COLUMN = "missing_column", "No column was recognised for a role that is needed."
+    MISSING_GROUP = "missing_group", "A row names no group."
+    MISSING_LOSS = "missing_loss", "An event has no loss."
+    MISSING_MARKS = "missing_marks", "Marks such as n/a were read as empty cells."
+    MISSING_NEXT_WEIGHTS = "missing_next_weights", "Some risks have no exposure for the period priced."
+    MISSING_RATE = "missing_rate", "An event has no rate."
+    MISSING_RISK = "missing_risk", "A row names no risk."
+    MISSING_WEIGHTS = "missing_weights", "Rows of a panel without a weight were left out."
+    MISSING_YEAR = "missing_year", "A row has no year or period."
+    MIXED_CURRENCIES = "mixed_currencies", "A column holds amounts in several currencies."
+    MIXED_SAMPLES = (
+        "mixed_samples",
+        "The table lists each event once for each of several samples or statistics.",
+    )
+    MIXED_SIZES = "mixed_sizes", "A column has plain numbers beside amounts in thousands or millions."
+    MIXED_SUMMARIES = "mixed_summaries", "The table lists each event once for each of several summaries."
+    MIXED_UNITS = "mixed_units", "The columns to be stacked are in different units."
+    MODEL_NOT_FITTED = "model_not_fitted", "A model could not be fitted."
+    NEAR_LIMIT = "near_limit", "The best fit is close to a limiting case of the family."
+    NEGATIVE_BETWEEN_VARIANCE = "negative_between_variance", "The risks differ no more than chance explains."
+    NEGATIVE_GROUP_VARIANCE = "negative_group_variance", "The groups differ no more than their risks explain."
+    NEGATIVE_LOSS = "negative_loss", "A loss is negative."
+    NEGATIVE_PREMIUM = "negative_premium", "A trend takes a premium below zero."
+    NEGATIVE_RATE = "negative_rate", "An event's rate is negative."
+    NEGATIVE_RATIO = "negative_ratio", "A ratio is negative."
+    NEGATIVE_SLOPE_VARIANCE = (
+        "negative_slope_variance",
+        "The risks' trends differ no more than chance explains.",
+    )
+    NEGATIVE_VAR = "negative_var", "Every VaR is negative, so the signs may be reversed."
+    NEGATIVE_WEIGHT = "negative_weight", "A weight is negative."
+    NO_AVERAGE = "no_average", "The fit has no average of models to use in that way."
+    NO_CONVERGENCE = "no_convergence", "The search for the likelihood's maximum did not settle."
+    NO_EVENTS = "no_events", "Every event's rate is zero."
+    NO_EXACT_P_VALUE = "no_exact_p_value", "The series is too long for an exact p-value."
+    NO_FILE = "no_file", "The form has no file."
+    NO_FIT = "no_fit", "A part of a study needs a fitted model, and there is none."
+    NO_FIXED_SPLIT = "no_fixed_split", "The fixed-split search has no solution."
+    NO_GPD_FIT = "no_gpd_fit", "No generalised Pareto tail could be fitted above any threshold."
+    NO_GROUPS = "no_groups", "No column sorts the losses into perils or risks."
+    NO_HEADER = "no_header", "The file has no header row."
+    NO_MAXIMUM = "no_maximum", "The likelihood has no maximum."
+    NO_MEAN_REVERSION = "no_mean_reversion", "The series trends without returning to a mean."
+    NO_MODEL_FITTED = "no_model_fitted", "None of the models could be fitted."
+    NO_NET_PROFIT = "no_net_profit", "The premiums do not exceed the expected losses."
+    NO_NUMBERS = "no_numbers", "No column holds numbers."
+    NO_OVERDISPERSION = "no_overdispersion", "The yearly counts vary no more than a Poisson allows."
+    NO_PERIODS = "no_periods", "No period column was found, so each row counts as one period."
+    NO_PERSISTENCE = "no_persistence", "One year of the series says little about the next."
+    NO_POSTERIOR = "no_posterior", "The posterior could not be sampled."
+    NO_POSTERIOR_MEAN = "no_posterior_mean", "The posterior has no mean to serve as an estimate."
+    NO_POSTERIOR_MOMENT = (
+        "no_posterior_moment",
+        "A parameter's posterior has no mean or no standard deviation.",
+    )
+    NO_RECENT_LOSS = "no_recent_loss", "The last loss is long before the end of the series."
+    NO_REPORT = "no_report", "This release has no report for that kind of analysis."
+    NO_RESULT = "no_result", "The analysis failed or was cancelled, so it has no result."
+    NO_ROWS = "no_rows", "No row meets the conditions of the request."
+    NO_RUIN_SIMULATED = (
+        "no_ruin_simulated",
+        "No simulated path was ruined, which bounds the probability but does not make it zero.",
+    )
+    NO_THRESHOLD = "no_threshold", "No loss can serve as the threshold."
+    NO_WORKER = "no_worker", "No worker is alive, so analyses wait in the queue."
+    NO_YEARS = "no_years", "The losses have no years, and the figure needs them."
+    NON_FINITE_LOSS = "non_finite_loss", "A loss, or a sum of losses, is not a finite number."
+    NON_FINITE_RATE = "non_finite_rate", "An event's rate is not a finite number."
+    NON_FINITE_RATIO = "non_finite_ratio", "A ratio is not a finite number."
+    NON_FINITE_WEIGHT = "non_finite_weight", "A weight is not a finite number."
+    NOT_A_NUMBER = "not_a_number", "A cell that should hold a number holds something else."
+    NOT_BAYESIAN = "not_bayesian", "The request needs a Bayesian fit."
+    NOT_FOUND = "not_found", "No route has that address."
+    NUMBER_FORMS = "number_forms", "Numbers were read with separators, signs or suffixes."
+    OFF_CENTRE_RISKS = "off_centre_risks", "Some risks were observed much earlier or later than the rest."
+    OPTION_IGNORED = "option_ignored", "A reading option does not apply to this file."
+    ORIGINS_SKIPPED = "origins_skipped", "No forecast could be made in some years of the backtest."
+    OTHER_SHEETS = "other_sheets", "The workbook has other sheets, which were not read."
+    OUT_OF_RANGE = "out_of_range", "The amounts are too large or too small to compute with."
+    OVERDISPERSED_COUNTS = "overdispersed_counts", "The yearly counts vary more than a Poisson allows."
+    OVERFLOW = "overflow", "Some figures are too large to compute."
+    OVERLAPPING_FORECASTS = (
+        "overlapping_forecasts",
+        "Forecasts several years ahead overlap, so they are not independent.",
+    )
+    OVERLAPPING_LAYERS = "overlapping_layers", "The layers overlap, so there is no net loss."
+    P_VALUES_DISAGREE = "p_values_disagree", "A test's approximate and exact p-values disagree."
+    PANEL = "panel", "The rows are ratios of risks by period, not single losses."
+    PERIOD_BEYOND_DATA = "period_beyond_data", "The period asked for reaches beyond the table's years."
+    PERIOD_LOSS_TABLE = (
+        "period_loss_table",
+        "The table is a period loss table that does not give its number of periods.",
+    )
+    PERIOD_WEIGHT_MISMATCH = (
+        "period_weight_mismatch",
+        "The table's period weights contradict the number of periods.",
+    )
+    PLUG_IN_QUANTILES = "plug_in_quantiles", "The quantiles leave out the error of estimating the parameters."
+    POOR_FIT = "poor_fit", "Even the best model departs from the losses by more than chance explains."
+    POSSIBLE_INFINITE_MEAN = (
+        "possible_infinite_mean",
+        "The posterior gives some probability to a tail with no mean.",
+    )
+    POSSIBLE_TOTAL_ROW = "possible_total_row", "A row was kept as data, but may be a total."
+    POSSIBLE_TRUNCATION = (
+        "possible_truncation",
+        "The losses start abruptly, as if smaller ones were not recorded.",
+    )
+    PREMIUM_OUT_OF_REACH = (
+        "premium_out_of_reach",
+        "The premium is too large to compute, or its level too rare to simulate.",
+    )
+    PRIOR_CENTRED_ON_TRUTH = (
+        "prior_centred_on_truth",
+        "A prior in a study of estimators is centred on the true value.",
+    )
+    PRIOR_DATA_CONFLICT = "prior_data_conflict", "The losses contradict the prior."
+    PRIOR_MISMATCH = "prior_mismatch", "The prior is not of a form that the model takes."
+    RAGGED_ROWS = "ragged_rows", "A row has more or fewer cells than the table."
+    READ_ONLY = "read_only", "A shipped dataset cannot be deleted."
+    READ_ONLY_KEY = "read_only_key", "The key may only read."
+    RECORDED_POPULATION = (
+        "recorded_population",
+        "The figures refer only to losses that reach the reporting threshold.",
+    )
+    REINSTATEMENT_PREMIUMS_LEFT_OUT = (
+        "reinstatement_premiums_left_out",
+        "The reserve leaves out reinstatement premiums.",
+    )
+    REPEATED_CELLS = "repeated_cells", "A risk has several rows for one period."
+    REPEATED_EVENTS = "repeated_events", "An event loss table lists an event more than once."
+    RISK_IN_TWO_GROUPS = "risk_in_two_groups", "A risk belongs to two groups."
+    SECONDARY_UNCERTAINTY_IGNORED = (
+        "secondary_uncertainty_ignored",
+        "The spread of each event's loss is not used.",
+    )
+    SEVERAL_FIXED_SPLITS = "several_fixed_splits", "The fixed-split search has several solutions."
+    SEVERAL_TABLES = "several_tables", "The file holds more than one table."
+    SEVERITY_TREND = "severity_trend", "A test finds that the size of a loss is changing."
+    SHORT_ENSEMBLE_RECORD = "short_ensemble_record", "The forecast's models are weighted on a short record."
+    SHORT_ERROR_RECORD = "short_error_record", "Few past forecasts can be checked to set the bound."
+    SHORT_ROWS = "short_rows", "Cells missing at the end of rows were taken as empty."
+    SIMILAR_RISKS = "similar_risks", "Two risks' names differ only in case."
+    SMALL_SAMPLE = "small_sample", "There are few losses."
+    SORTED_BY_SIZE = "sorted_by_size", "The rows are sorted by loss, so their order says nothing of time."
+    SPREADSHEET_DATES = "spreadsheet_dates", "Numbers were read as a spreadsheet's dates."
+    TAIL_MISFIT = "tail_misfit", "The model contradicts the largest losses."
+    TAIL_ONLY = "tail_only", "The model describes only the losses above its threshold."
+    THRESHOLD_ABOVE_MAXIMUM = "threshold_above_maximum", "No loss exceeds the threshold."
+    THRESHOLD_AT_EDGE = "threshold_at_edge", "The threshold lies at the edge of the range searched."
+    THRESHOLD_BELOW_TRUNCATION = (
+        "threshold_below_truncation",
+        "The threshold lies below the reporting threshold.",
+    )
+    THRESHOLD_BY_RULE = "threshold_by_rule", "The threshold was set by a rule of thumb."
+    THRESHOLD_UNCERTAIN = "threshold_uncertain", "Thresholds far apart fit about equally well."
+    TIME_LIMIT_EXCEEDED = "time_limit_exceeded", "The analysis was stopped at the time limit."
+    TOLERANCE_MISSED = "tolerance_missed", "Some figures are less accurate than was asked."
+    TOO_FEW_AMOUNTS = "too_few_amounts", "The losses have too few distinct amounts for a body and a tail."
+    TOO_FEW_EXCEEDANCES = "too_few_exceedances", "Too few losses exceed the threshold."
+    TOO_FEW_GROUPS = "too_few_groups", "The hierarchical model needs more groups."
+    TOO_FEW_LOSSES = "too_few_losses", "There are too few losses."
+    TOO_FEW_PATHS = "too_few_paths", "Too few simulated paths lie above the premium's level."
+    TOO_FEW_PERIODS = "too_few_periods", "There are too few periods."
+    TOO_FEW_RISKS = "too_few_risks", "There are too few risks."
+    TOO_FEW_YEARS = "too_few_years", "There are too few years."
+    TOO_MANY_CELLS = "too_many_cells", "The table has more cells than the limit."
+    TOO_MANY_COLUMNS = "too_many_columns", "The table has more columns than the limit."
+    TOO_MANY_EVENTS = "too_many_events", "A year has too many events to simulate one by one."
+    TOO_MANY_GROUPS = "too_many_groups", "There are more groups than the limit."
+    TOO_MANY_RISKS = "too_many_risks", "There are more risks than the limit."
+    TOO_MANY_ROWS = "too_many_rows", "The table has more rows than the limit."
+    TOO_MANY_TIES = "too_many_ties", "Too many values are equal for a test or a curve."
+    TOO_MANY_UNFINISHED = "too_many_unfinished", "The workspace has as many unfinished analyses as it may."
+    TOO_MANY_YEARS = "too_many_years", "The series is longer than the limit."
+    TOO_MUCH_WORK = "too_much_work", "The request asks for more computing than the limit."
+    TOTAL_ROW = "total_row", "A row sent with the request is a total."
+    TOTAL_STACKED = "total_stacked", "A column to be stacked looks like the total of the others."
+    TRANSFORM_MISMATCH = "transform_mismatch", "The transform does not go with the other settings."
+    TWO_DIGIT_YEARS = "two_digit_years", "Years of two digits were given a century."
+    UNADJUSTED_COLUMN_USED = (
+        "unadjusted_column_used",
+        "The index was applied to the file's unadjusted losses.",
+    )
+    UNADJUSTED_ONLY = "unadjusted_only", "Some rows have an unadjusted loss but no adjusted one."
+    UNBALANCED_PANEL = "unbalanced_panel", "Some risks have no observation in some periods."
+    UNBOUNDED_INTERVAL = "unbounded_interval", "The data do not bound one end of an interval."
+    UNBOUNDED_TREND = "unbounded_trend", "No finite rate of growth fits the losses."
+    UNCALIBRATED_BOUND = "uncalibrated_bound", "The forecast bound has no known probability."
+    UNCAPPED_LOSSES = "uncapped_losses", "The figures refer to losses before the policy limit."
+    UNDEFINED_SCORE = "undefined_score", "Some scores of a backtest are undefined."
+    UNDEFINED_TEST = "undefined_test", "A coverage test could not be made."
+    UNEVEN_PERIODS = "uneven_periods", "The periods are unevenly spaced."
+    UNIT_DEPENDENT = "unit_dependent", "The forecast depends on the currency unit."
+    UNIT_DEPENDENT_MAPE = (
+        "unit_dependent_mape",
+        "The percentage error of a log-loss depends on the currency unit.",
+    )
+    UNKNOWN_ANNUAL_LOSS = "unknown_annual_loss", "A year has rows but no known loss."
+    UNKNOWN_CAPITAL = "unknown_capital", "A premium needs a VaR that cannot be computed."
+    UNKNOWN_COLUMN = "unknown_column", "The table has no column of that name."
+    UNKNOWN_DATASET = "unknown_dataset", "The request names a dataset that was not loaded."
+    UNKNOWN_GROUP = "unknown_group", "The forecast has no group of that name."
+    UNKNOWN_LAYER = "unknown_layer", "The annual losses have no layer of that number."
+    UNKNOWN_MODEL = "unknown_model", "The fit has no model of that name."
+    UNKNOWN_RISK = "unknown_risk", "An exposure is given for a risk that the panel does not have."
+    UNKNOWN_SHEET = "unknown_sheet", "The workbook has no sheet of that name."
+    UNMATCHED_VALUE = "unmatched_value", "A value in a filter matches no row."
+    UNOBSERVED_RISKS = "unobserved_risks", "Some risks have no observation."
+    UNPACKED_TOO_LARGE = "unpacked_too_large", "The file unpacks to more than the limit."
+    UNREAD_CELLS = "unread_cells", "Some cells could not be read as numbers or dates."
+    UNSTABLE_RMSE = "unstable_rmse", "One replication dominates an estimator's error."
+    UNSTEADY_MEAN = "unsteady_mean", "The predictive mean rests on a few improbable sets of parameters."
+    UNSUPPORTED_ENCODING = "unsupported_encoding", "The text is not in the encoding that was named or found."
+    UNSUPPORTED_FORMAT = "unsupported_format", "The file is in a format that Tailmark does not read."
+    WEAKLY_IDENTIFIED = "weakly_identified", "The losses hardly determine some parameters."
+    WEIGHT_IGNORED = "weight_ignored", "The model makes no use of the weight column."
+    WEIGHT_INFERRED = "weight_inferred", "A column was taken as the weight without being named."
+    WINDOW_EXTENDED = "window_extended", "The forecast reaches further back than was asked."
+    WRONG_KIND = "wrong_kind", "The request names an analysis of another kind than it needs."
+    XI_AT_BOUND = "xi_at_bound", "The tail's shape is at the end of its allowed range."
+    YEAR_OUTSIDE_INDEX = "year_outside_index", "The price index has no value for a year."
+    YEARS_DIFFER = "years_differ", "A test finds that the size of a loss differs from year to year."
+    YEARS_FILTERED_OUT = (
+        "years_filtered_out",
+        "A filter leaves some years without a row, and they count as loss-free.",
+    )
+    ZERO_BOUND = "zero_bound", "Some forecast bounds are zero."
+    ZERO_LOG_LOSS = "zero_log_loss", "A year's log-loss is zero."
+    ZERO_LOSSES = "zero_losses", "Losses of zero were left out."
+    ZERO_LOSSES_KEPT = "zero_losses_kept", "Losses of zero count as outcomes."
+    ZERO_VOLATILITY = "zero_volatility", "The series is the same in every year."
+    ZERO_WEIGHTS = "zero_weights", "Rows of a panel with a weight of zero were left out."
+    ZERO_WITHIN_VARIANCE = "zero_within_variance", "No risk's observations vary by chance."

@@ -1,0 +1,1 @@
+"""Reinsurance: the terms of covers, programmes of them, and premium principles."""

@@ -1,1 +1,0 @@
-"""Risk measures of a loss."""

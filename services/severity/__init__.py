@@ -1,0 +1,1 @@
+"""The size of one loss: its distributions, and how they are fitted."""

@@ -1,0 +1,123 @@
+"""One entry of a Bayesian fit: its prior, its posterior, and the form in which that is stored."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.fit_models import ModelEntry
+from schemas.messages import Notice
+from schemas.posteriors import DensityCurve, IndependentPrior, ModelPrior, PosteriorPoints, PosteriorSummary
+from services.errors import InputError
+from services.numerics.arrays import Floats, finite_or_none
+from services.severity.bayes import cautions
+from services.severity.bayes.exact import conflict
+from services.severity.bayes.exact import posterior as exact
+from services.severity.bayes.exact import priors as exact_priors
+from services.severity.bayes.exact.result import Curve, Nodes
+from services.severity.bayes.moments import predictive_tail_index
+from services.severity.bayes.points import condense, thin
+from services.severity.bayes.sampled import posterior as sampling
+from services.severity.bayes.sampled import priors, summary
+from services.severity.distributions.mixture import Mixture
+from services.severity.families import FAMILIES
+from services.severity.mle.thresholds.models import rule_warnings
+from services.severity.sample import Sample
+
+_POINTS, _POINTS_WITH_THRESHOLD = 500, 700
+_MOST_CURVE_POINTS = 60
+
+
+@dataclass(frozen=True)
+class Inference:
+    prior: ModelPrior
+    # Posterior means; the median where a mean is missing.
+    values: dict[str, float]
+    posterior: PosteriorSummary
+    warnings: tuple[Notice, ...]
+
+
+def check(entry: ModelEntry, sample: Sample, field: str) -> None:
+    model, prior = entry.model, entry.prior
+    try:
+        exact.check_kind(model, entry.posterior or "exact", sample.complete)
+    except InputError as refusal:
+        raise InputError(refusal.code, f"{field}: {refusal.detail}") from None
+    if prior is None:
+        return
+    exact_priors.check_form(model, prior, f"{field}.prior")
+    if isinstance(prior, IndependentPrior):
+        fixed = isinstance(entry.threshold, (int, float))
+        priors.check_prior(model, prior, f"{field}.prior", fixed_threshold=fixed)
+
+
+def infer(entry: ModelEntry, sample: Sample, probability: float, seed: int) -> Inference:
+    """`probability` is that of the credible intervals."""
+    model, sampled = entry.model, None
+    prior: ModelPrior
+    if model in exact.EXACT_MODELS:
+        assert not isinstance(entry.prior, IndependentPrior)
+        prior = entry.prior or exact_priors.default_prior(model, sample)
+        found = exact.posterior(model, sample, prior, entry.posterior or "exact", probability)
+        clash = conflict.prior_conflict(model, sample, prior)
+    else:
+        given = entry.prior.parameters if isinstance(entry.prior, IndependentPrior) else {}
+        sampled = sampling.posterior(model, sample, given, entry.threshold, seed)
+        cautions.check_draws(sampled.draws)
+        prior, found = IndependentPrior(parameters=sampled.prior), summary.summarise(sampled, probability)
+        reference = sampling.posterior(model, sample, {}, entry.threshold, seed) if given else sampled
+        clash = summary.prior_conflict(sampled, reference)
+    thresholds = list(sampled.thresholds or ()) if sampled else []
+    posterior = PosteriorSummary(
+        method="importance_sampling" if sampled else entry.posterior or "exact",
+        sd=found.sds,
+        medians=found.medians,
+        intervals={name: list(ends) for name, ends in found.intervals.items()},
+        log_marginal_likelihood=found.log_marginal_likelihood,
+        log_marginal_likelihood_error=sampled.draws.log_total_error if sampled else None,
+        component_weights=list(found.component_weights),
+        draws=sampled.draws.log_weights.size if sampled else None,
+        effective_draws=round(sampled.draws.effective, 1) if sampled else None,
+        threshold_range=[*thresholds] if sampled and sampled.threshold_prior else None,
+        infinite_mean_probability=found.infinite_mean_probability,
+        predictive_tail_index=finite_or_none(
+            predictive_tail_index(model, prior, sample, max(thresholds, default=0.0))
+        ),
+        prior_conflict_p_value=clash.p_value,
+        curves={name: _drawn(curve) for name, curve in found.curves.items()},
+        points=_points(model, found.nodes, sample),
+    )
+    values = {name: found.medians[name] if mean is None else mean for name, mean in found.means.items()}
+    warnings = (*cautions.of_prior(entry, sample, clash), *cautions.of_posterior(found, posterior))
+    if model == "gpd":
+        warnings += rule_warnings(sample, entry.threshold, values["threshold"])
+    return Inference(prior, values, posterior, warnings)
+
+
+def _points(model: str, nodes: Nodes, sample: Sample) -> PosteriorPoints:
+    if len(nodes.values) == 1:
+        ((name, values),) = nodes.values.items()
+        values, weights = condense(values, nodes.weights)
+        return PosteriorPoints(weights=_rounded(weights, 11), parameters={name: _rounded(values, 11)})
+    share = float(nodes.weights @ nodes.values["tail_probability"]) if model == "gpd" else 1.0
+    truncation = 0.0 if model == "gpd" else sample.truncation
+    whole = Mixture((FAMILIES[model](**nodes.values),), nodes.weights, 0.0, truncation)
+    rows, weights = thin(whole, _POINTS_WITH_THRESHOLD if "xi" in nodes.values else _POINTS, min(share, 1.0))
+    parameters = {name: _rounded(values[rows], 6) for name, values in nodes.values.items()}
+    return PosteriorPoints(weights=_rounded(weights, 5), parameters=parameters)
+
+
+def _rounded(values: Floats, digits: int) -> list[float]:
+    """To that many significant digits, and to more where the values agree in the first few."""
+    first, third = np.quantile(values, [0.25, 0.75], method="nearest")
+    shared = -math.log10(max((third - first) / max(abs(first), abs(third), 1e-300), 1e-17))
+    return [float(f"{value:.{min(digits + max(int(shared), 0), 17)}g}") for value in values.tolist()]
+
+
+def _drawn(curve: Curve) -> DensityCurve:
+    rows = np.unique(np.linspace(0, curve.values.size - 1, _MOST_CURVE_POINTS).round().astype(np.int64))
+    return DensityCurve(
+        values=_rounded(curve.values[rows], 5),
+        prior=_rounded(curve.prior[rows], 4),
+        posterior=_rounded(curve.posterior[rows], 4),
+    )

@@ -1,0 +1,80 @@
+"""The distribution that gives each of n losses the probability 1 / n."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from services.errors import InputError
+from services.numerics.arrays import Floats
+from services.severity.distributions.base import Distribution, amounts, layer_bounds, probabilities
+
+# A probability this close to k / n stands for it: in floating point, 100 × 0.07 is above 7.
+_ROUNDING = 2 * math.ulp(1.0)
+
+
+class Empirical(Distribution):
+    def __init__(self, losses: ArrayLike) -> None:
+        self.losses: Floats = np.sort(amounts(losses), axis=None)
+        self.n = self.losses.size
+        if not self.n:
+            raise InputError("too_few_losses", "An empirical distribution needs at least one loss.")
+        if self.losses[0] < 0 or self.losses[-1] == math.inf:
+            raise InputError("invalid_amount", "An empirical distribution needs finite losses of 0 or more.")
+
+    @property
+    def tail_index(self) -> float:
+        return math.inf
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return np.asarray(np.searchsorted(self.losses, amounts(x), "right") / self.n)
+
+    def survival(self, x: ArrayLike) -> Floats:
+        return np.asarray((self.n - np.searchsorted(self.losses, amounts(x), "right")) / self.n)
+
+    def quantile(self, level: ArrayLike) -> Floats:
+        return self._order_statistic(np.ceil(self.n * (probabilities(level) - _ROUNDING)))
+
+    def inverse_survival(self, probability: ArrayLike) -> Floats:
+        return self._order_statistic(self.n - np.floor(self.n * (probabilities(probability) + _ROUNDING)))
+
+    def layer_mean(self, lower: ArrayLike, upper: ArrayLike) -> Floats:
+        low, high, below_zero = layer_bounds(lower, upper)
+        low, high = np.minimum(low, self.losses[-1]), np.minimum(high, self.losses[-1])
+        # Survival is a staircase: step i runs from edges[i] to edges[i + 1] at heights[i].
+        edges = np.concatenate([[0.0], self.losses, self.losses[-1:]])
+        heights = np.arange(self.n, -1, -1) / self.n
+        areas = np.diff(edges) * heights
+        before, after = np.append(0.0, areas.cumsum()), np.append(areas[::-1].cumsum()[::-1], 0.0)
+        first, last = np.searchsorted(self.losses, low, "right"), np.searchsorted(self.losses, high, "right")
+        # Whole steps come from the smaller of the two running sums, which cancels less.
+        whole = np.where(
+            before[last] < after[first + 1], before[last] - before[first + 1], after[first + 1] - after[last]
+        )
+        ends = (edges[first + 1] - low) * heights[first] + (high - edges[last]) * heights[last]
+        return np.asarray(np.where(first == last, (high - low) * heights[first], whole + ends) + below_zero)
+
+    def quantile_interval(self, level: float, confidence: float) -> tuple[float | None, float | None]:
+        """Order statistics that each miss the true quantile with probability (1 − confidence) / 2 at most.
+
+        This holds for independent losses of any law, since the count below the quantile is binomial.
+        An end is None where even the most extreme loss misses more often.
+        """
+        miss, ranks = (1 - confidence) / 2, range(1, self.n + 1)
+        low = bisect_left(ranks, True, key=lambda k: bool(special.betaincc(k, self.n - k + 1, level) > miss))
+        high = bisect_left(ranks, True, key=lambda k: bool(special.betainc(k, self.n - k + 1, level) <= miss))
+        return (
+            float(self.losses[low - 1]) if low else None,
+            float(self.losses[high]) if high < self.n else None,
+        )
+
+    def _order_statistic(self, rank: Floats) -> Floats:
+        return np.asarray(self.losses[np.clip(rank, 1, self.n).astype(int) - 1])
+
+
+def expected_exceedances(n: int, level: float) -> float:
+    """n × (1 − level), made whole where only rounding says that it is not."""
+    count = n * (1 - level)
+    return float(round(count)) if abs(count - round(count)) <= n * _ROUNDING else count

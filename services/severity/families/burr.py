@@ -1,0 +1,45 @@
+"""The Burr XII family: S(x) = (1 + (x / scale)^c)^(−d)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.numerics import skew_logistic
+from services.numerics.arrays import Floats, Value
+from services.numerics.log_space import NEGLIGIBLE
+from services.severity.families.family import Family
+from services.severity.families.parameter import Parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burr(Family):
+    name = "burr"
+    parameters = (Parameter("c"), Parameter("d"), Parameter("scale", "money"))
+
+    c: Value
+    d: Value
+    scale: Value
+
+    @property
+    def tail_index(self) -> Value:
+        return self.c * self.d
+
+    @property
+    def _log_scale(self) -> Value:
+        return np.log(self.scale)
+
+    @property
+    def _pareto_from(self) -> Value:
+        return (NEGLIGIBLE + np.log1p(self.d)) / self.c
+
+    def _log_density(self, t: Floats) -> Value:
+        return np.log(self.c) + skew_logistic.log_density(self.d, self.c * t)
+
+    def _log_cdf(self, t: Floats) -> Value:
+        return skew_logistic.log_cdf(self.d, self.c * t)
+
+    def _log_survival(self, t: Floats) -> Value:
+        return skew_logistic.log_survival(self.d, self.c * t)
+
+    def _quantile(self, below: Floats, above: Floats) -> Value:
+        return skew_logistic.quantile(self.d, below, above) / self.c

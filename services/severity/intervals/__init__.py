@@ -1,0 +1,37 @@
+"""Likelihood-ratio intervals for the VaR of a fitted model."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import chdtri
+
+from schemas.fit_models import ThresholdSearch
+from services.severity.families.family import Family
+from services.severity.families.gpd import Gpd
+from services.severity.families.spliced import Spliced
+from services.severity.intervals import regions
+from services.severity.intervals.profile import QuantileProfile
+from services.severity.mle.models import MODELS
+from services.severity.sample import Sample
+
+
+def var_intervals(
+    sample: Sample, fitted: Family, search: ThresholdSearch | None, levels: Sequence[float], confidence: float
+) -> Iterator[tuple[float | None, float | None]]:
+    """One a level. An end is None where the likelihood sets no bound within the range of floating point."""
+    drop = float(chdtri(1, 1 - confidence)) / 2
+    if isinstance(fitted, Spliced):
+        likely = regions.of_spliced(sample, fitted, search, drop, confidence)
+    elif isinstance(fitted, Gpd):
+        likely = [regions.of_peaks(sample, fitted, drop)]
+    elif not sample.complete:
+        likely = [regions.of_incomplete(sample, fitted, drop)]
+    else:
+        profile = QuantileProfile(sample, MODELS[fitted.name], fitted)
+        yield from (profile.interval(level, drop) for level in levels)
+        return
+    for level in levels:
+        ends = np.array([region.log_quantile_range(level) for region in likely])
+        low, high = sample.amount(ends.min()), sample.amount(ends.max())
+        yield low if 0 < low < math.inf else None, high if 0 < high < math.inf else None
