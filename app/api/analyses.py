@@ -88,7 +88,7 @@ async def _start(runtime: Runtime, submission: Submission, seconds: float) -> Re
     if analysis["error"] and is_refusal(analysis["error"]["code"]):
         if analysis["id"] == submission.analysis_id:
             await run_in_threadpool(withdraw, database, submission)
-        raise InvalidError(**analysis["error"])
+        raise InvalidError(analysis["error"]["code"], analysis["error"]["detail"])
     status = 202 if analysis["status"] in UNFINISHED else 201
     return Reply(analysis, status, {"Location": f"/v1/analyses/{analysis['id']}"})
 

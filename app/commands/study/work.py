@@ -108,5 +108,5 @@ def _run(database: Database, request: StudyRequest, tell: Tell) -> Document:
     if analysis["error"] and analysis["error"]["code"] == INTERNAL_ERROR.code:
         raise StudyError("The study failed through a fault in Tailmark. Its trace is above.")
     if analysis["error"]:
-        raise InputError(**analysis["error"])
+        raise InputError(analysis["error"]["code"], analysis["error"]["detail"])
     return analysis

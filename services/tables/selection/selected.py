@@ -8,7 +8,9 @@ import polars as pl
 
 from schemas.data import Data, Period, Role
 from services.errors import InputError
+from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted, quoted
+from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, as_text, cells_of, filled, matches, text_amounts
 from services.tables.selection.wide import Stacked
@@ -125,3 +127,22 @@ class Selection:
         subject = "The empty cell" if value is None else f"The value {quoted(value)}"
         more = f" The same goes for {counted(others, 'more row')}." if others else ""
         raise InputError(code, f"{subject} at {self.place(index, role)} {fault}.{more}")
+
+    def reject_cells(self, invalid: Bools, role: Role, template: Template, **values: object) -> None:
+        """Raises the template's error about the first invalid cell, if there is one.
+
+        Besides `values`, the template is given `cell`, which starts a sentence with its value and place,
+        and `more`, which is empty or a further sentence that counts the other invalid rows.
+        """
+        if not invalid.any():
+            return
+        index, others = int(invalid.argmax()), int(invalid.sum()) - 1
+        cells, place = self.cells(role).slice(index, 1), self.place(index, role)
+        value = (cells if cells.dtype.is_numeric() else cells.cast(pl.String))[0]
+        cell = (
+            messages.EMPTY_CELL(place=place)
+            if value is None
+            else messages.FILLED_CELL(value=value, place=place)
+        )
+        more = messages.MORE_ROWS(rows=counted(others, "more row")) if others else ""
+        raise InputError(template(cell=cell, more=more, **values))
