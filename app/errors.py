@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from schemas.problems import FieldFault
+from services.messages import Message
 
 
 class StartupError(Exception):
@@ -17,16 +18,17 @@ class HttpError(Exception):
 
     def __init__(
         self,
-        code: str,
-        detail: str,
+        message: Message | str,
+        detail: str = "",
         *,
         errors: Sequence[FieldFault] = (),
         dependents: Sequence[str] = (),
         headers: Mapping[str, str] | None = None,
     ) -> None:
-        super().__init__(detail)
-        self.code = code
-        self.detail = detail
+        self.message = Message(code=message, message=detail) if isinstance(message, str) else message
+        super().__init__(self.message.message)
+        self.code = self.message.code
+        self.detail = self.message.message
         self.errors = list(errors)
         self.dependents = list(dependents)
         self.headers = dict(headers or {})
