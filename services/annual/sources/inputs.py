@@ -19,6 +19,7 @@ from services.errors import InputError
 from services.messages.formatting import amount, exact
 from services.numerics.arrays import Floats
 from services.reinsurance.programmes import ListedYears
+from services.reinsurance.titles import layer_title
 from services.severity.distributions.base import Distribution
 from services.severity.distributions.empirical import Empirical
 from services.severity.distributions.mixture import Mixture
@@ -67,10 +68,7 @@ def inputs_of(request: AnnualLossModel, context: Context) -> AnnualInputs:
 
 def _names(layers: list[Layer]) -> list[str]:
     """No two are the same."""
-    titles = [
-        layer.label or f"{exact(layer.limit) if layer.limit else 'unlimited'} xs {exact(layer.attachment)}"
-        for layer in layers
-    ]
+    titles = [layer_title(layer.label, layer.limit, layer.attachment) for layer in layers]
     if len(set(titles)) == len(titles):
         return [f"the layer {title}" for title in titles]
     return [f"layer {number} ({title})" for number, title in enumerate(titles, 1)]
