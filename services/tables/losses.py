@@ -1,6 +1,6 @@
 """Losses one by one, and by the year."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -28,6 +28,12 @@ class EventLosses:
     years: Ints | None
     groups: NDArray[np.object_] | None
     period: Period | None
+    # Whether the rows hold an Oasis table's statistics as well as its samples, so that events repeat.
+    has_mixed_samples: bool
+    # Whether some selected row was left out because it has no loss.
+    has_empty_losses: bool
+    # Every selected row, including those whose loss is empty or zero.
+    selection: Selection = field(repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,25 @@ def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> E
     if "group" in selection.columns:
         groups = _groups(replace(selection, rows=selection.rows[kept])).to_numpy()
     years = None if selection.years is None else selection.years[kept]
-    return EventLosses(losses[kept], years, groups, selection.period)
+    return EventLosses(
+        losses[kept],
+        years,
+        groups,
+        selection.period,
+        has_mixed_samples=selection.has_mixed_samples,
+        has_empty_losses=bool(np.isnan(losses).any()),
+        selection=selection,
+    )
+
+
+def warn_of_years_without_records(events: EventLosses, context: Context) -> None:
+    """Warns of years that count as loss-free only because the table or the selection has no row for them.
+
+    It is for a caller that counts events by the year, and gives the same warnings as `annual_series` without
+    selecting the data again. Losses that have no years get no warning.
+    """
+    if events.period is not None:
+        warn_of_unrecorded_years(events.selection, events.period, context)
 
 
 def annual_series(data: Data, context: Context) -> AnnualSeries:

@@ -56,6 +56,7 @@ def select(
         factors[selection.rows] = uplifts(data.inflation, selection.years, context)
         selection = replace(selection, uplifts=factors)
     _repeat_doubts(selection, notes, context)
+    selection = replace(selection, has_mixed_samples=_warn_of_mixed_samples(selection, context))
     _warn_of_unadjusted_only(selection, notes, context)
     if (used := _used(selection, notes, context)) not in context.data_used:
         context.data_used.append(used)
@@ -135,16 +136,22 @@ def _repeat_doubts(selection: Selection, notes: Notes, context: Context) -> None
         for origin in _origins(selection, name):
             for doubt in notes.doubts.get(origin, []):
                 context.warn(doubt.code, doubt.message)
-    # An Oasis loss table gives each event's mean, as sample -1, beside its samples.
+
+
+def _warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
+    """Returns whether it warned. An Oasis loss table gives each event's mean, as sample -1, beside its samples."""
+    is_mixed = False
     for name in column_names(selection.frame):
         if folded(name) == "sampleid":
             samples = as_numbers(cells_of(selection.frame, name).gather(selection.rows))
             if (samples < 0).any() and (samples > 0).any():
+                is_mixed = True
                 context.warn(
                     "mixed_samples",
                     f"The rows hold {counted(samples.n_unique(), 'value')} of {quoted(name)}, statistics as "
                     "well as samples, so each event counts more than once. Choose one with `data.where`.",
                 )
+    return is_mixed
 
 
 def _warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Context) -> None:

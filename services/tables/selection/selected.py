@@ -37,6 +37,8 @@ class Selection:
     stacked: Stacked | None = None
     # The inflation factor of each row of the whole frame.
     uplifts: Floats | None = None
+    # Whether the rows hold an Oasis table's statistics as well as its samples.
+    has_mixed_samples: bool = False
 
     def cells(self, role: Role) -> pl.Series:
         return self._picked(written(self.frame, self.columns[role]))
