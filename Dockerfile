@@ -5,9 +5,11 @@ COPY requirements.lock .
 RUN /opt/tailmark/bin/pip install --no-cache-dir --require-hashes --no-deps -r requirements.lock
 COPY pyproject.toml README.md ./
 COPY app app
+COPY client client
 COPY migrations migrations
 COPY schemas schemas
 COPY services services
+COPY tailmark tailmark
 RUN /opt/tailmark/bin/pip install --no-cache-dir --no-deps .
 
 FROM python:3.12-slim

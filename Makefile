@@ -17,6 +17,9 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	rm -rf dist/client && cd client && ../$(BIN)/hatchling build --target wheel --directory ../dist/client
+	cd dist/client && ../../$(BIN)/python -m zipfile --extract *.whl . && \
+		../../$(BIN)/mypy --strict --config-file= --cache-dir ../../.mypy_cache/client --package tailmark
 	$(BIN)/lint-imports
 
 format: .venv/dev.installed

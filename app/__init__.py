@@ -1,3 +1,3 @@
 """The running service: routes, storage, and the processes that compute."""
 
-__version__ = "0.1.0"
+from schemas.version import __version__ as __version__

@@ -14,9 +14,13 @@ from types import SimpleNamespace
 import httpx
 import numpy as np
 import pytest
+from tailmark.schemas.decoding import decode
+from tailmark.schemas.fit_models import ModelFit
+from tailmark.schemas.kinds import KINDS
 
 import app.client
-from app.client import (
+import tailmark
+from tailmark import (
     AnalysisCancelledError,
     AnalysisFailedError,
     AnalysisUnfinishedError,
@@ -26,13 +30,10 @@ from app.client import (
     FitRequest,
     FitResult,
     UnreachableError,
-    calls,
     connection,
 )
-from app.client.wire import encode
-from schemas.decoding import decode
-from schemas.fit_models import ModelFit
-from schemas.kinds import KINDS
+from tailmark.client import BoundMethod
+from tailmark.encoding import encode
 from tests.app.service import Service, free_port
 from tests.reference import ROOT
 
@@ -106,12 +107,17 @@ def test_importing_it_is_light():
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "[]\n"
 
 
+def test_the_first_name_of_the_client_gives_the_same_classes():
+    assert app.client.__all__ == tailmark.__all__
+    assert all(getattr(app.client, name) is getattr(tailmark, name) for name in tailmark.__all__)
+
+
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 def test_every_kind_has_a_method(kind):
-    assert vars(Client).get(kind.name) == calls.Kind(kind.route, kind.request_schema, kind.result_schema)
+    assert vars(Client)[kind.name].kind is kind
     for schema in (kind.request_schema, kind.result_schema):
-        assert schema.__name__ in app.client.__all__
-    options = signature(calls.Method.__call__).parameters
+        assert schema.__name__ in tailmark.__all__
+    options = signature(BoundMethod.__call__).parameters
     keywords = {name for name, option in options.items() if option.kind is option.KEYWORD_ONLY}
     assert not keywords & kind.request_schema.model_fields.keys()
     for example in kind.request_schema.model_config["json_schema_extra"]["examples"]:
@@ -153,11 +159,12 @@ def test_a_request_may_be_a_class_a_dict_or_keywords(client):
 
 
 def test_uploads_and_paging(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(calls, "PAGE_SIZE", 2)
+    monkeypatch.setattr("tailmark.client.PAGE_SIZE", 2)
     content = b"year;loss\n2020;1,250\n2021;2,500\n2022;3,125\n"
     (path := tmp_path / "Schäden.csv").write_bytes(content)
-    with pytest.raises(ApiError, match=r"^ambiguous_decimal: "):
+    with pytest.raises(ApiError, match=r"^ambiguous_decimal: ") as caught:
         client.upload(path)
+    assert caught.value.remedies[0].fields == ["decimal"]
     rows = [{"year": 2020, "loss": 1.25}, {"year": 2021, "loss": 2.5}, {"year": 2022, "loss": 3.125}]
     made = [
         client.upload(str(path), decimal=",", sheet=None),

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from app.client.outcomes import Analysis
-from schemas.datasets import Dataset
+from tailmark.outcomes import Analysis
+from tailmark.schemas.datasets import Dataset
 
 
 def encode(body: object) -> bytes:
@@ -17,6 +17,7 @@ def encode(body: object) -> bytes:
 
 
 def plain(value: Any) -> Any:
+    """Returns what JSON can hold in place of a request, a dataset, a date or an array."""
     if isinstance(value, Dataset):
         return {"dataset_id": value.id}
     if isinstance(value, BaseModel):

@@ -1,4 +1,4 @@
-"""The calls that a client can make."""
+"""The client class, with a method for each route."""
 
 import math
 import re
@@ -12,26 +12,15 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 import httpx
 
-from app.client.connection import Connection
-from app.client.outcomes import Analysis, TailmarkError, why_no_result
-from app.client.wire import encode, plain
-from schemas.analyses import AnalysisSummary
-from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
-from schemas.common import Request, Result
-from schemas.credibility_premiums import CredibilityRequest, CredibilityResult
-from schemas.data import Cell
-from schemas.datasets import Dataset
-from schemas.decoding import decode
-from schemas.diagnostics import DiagnosticsRequest, DiagnosticsResult
-from schemas.estimator_studies import EstimatorStudyRequest, EstimatorStudyResult
-from schemas.fits import FitRequest, FitResult
-from schemas.forecast_backtests import ForecastBacktestRequest, ForecastBacktestResult
-from schemas.forecasts import ForecastRequest, ForecastResult
-from schemas.priors import PriorRequest, PriorResult
-from schemas.reserves import ReservesRequest, ReservesResult
-from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult
-from schemas.studies import StudyRequest, StudyResult
-from schemas.var_backtests import VarBacktestRequest, VarBacktestResult
+from tailmark.connection import Connection
+from tailmark.encoding import encode, plain
+from tailmark.outcomes import Analysis, TailmarkError, why_no_result
+from tailmark.schemas import kinds
+from tailmark.schemas.analyses import AnalysisSummary
+from tailmark.schemas.common import Request, Result
+from tailmark.schemas.data import Cell
+from tailmark.schemas.datasets import Dataset
+from tailmark.schemas.decoding import decode
 
 Q = TypeVar("Q", bound=Request)
 R = TypeVar("R", bound=Result)
@@ -47,7 +36,7 @@ PAGE_SIZE = 1000
 
 
 @dataclass(frozen=True)
-class Method(Generic[Q, R]):
+class BoundMethod(Generic[Q, R]):
     """Starts an analysis of one kind."""
 
     client: "Client"
@@ -70,37 +59,37 @@ class Method(Generic[Q, R]):
         headers = _json_headers(idempotency_key) | {"Prefer": f"wait={hold:.3f}"}
         body = encode(plain(request or {}) | fields)
         send = self.client._connection.json
-        analysis = _analysis(send("POST", self.route, content=body, headers=headers, deadline=deadline))
+        analysis = _decode_analysis(
+            send("POST", self.route, content=body, headers=headers, deadline=deadline)
+        )
         return self.client._follow(analysis, deadline, on_progress) if wait else analysis
 
 
 @dataclass(frozen=True)
-class Kind(Generic[Q, R]):
-    """Gives `Client` a method, under the kind's own name, that is typed by the kind's schemas."""
+class KindMethod(Generic[Q, R]):
+    """Gives `Client` a method for one kind of analysis, typed by that kind's request and result."""
 
-    route: str
-    request_schema: type[Q]
-    result_schema: type[R]
+    kind: kinds.Kind[Q, R]
 
-    def __get__(self, client: "Client", _: type | None = None) -> Method[Q, R]:
-        return Method(client, self.route)
+    def __get__(self, client: "Client", _: type | None = None) -> BoundMethod[Q, R]:
+        return BoundMethod(client, self.kind.route)
 
 
 class Client:
     """A Tailmark server. Threads may share one; close it, or use it in a `with` block."""
 
-    study = Kind("studies", StudyRequest, StudyResult)
-    diagnostics = Kind("diagnostics", DiagnosticsRequest, DiagnosticsResult)
-    fit = Kind("fits", FitRequest, FitResult)
-    prior = Kind("priors", PriorRequest, PriorResult)
-    estimator_study = Kind("estimator-studies", EstimatorStudyRequest, EstimatorStudyResult)
-    risk_measures = Kind("risk-measures", RiskMeasuresRequest, RiskMeasuresResult)
-    annual_losses = Kind("annual-losses", AnnualLossesRequest, AnnualLossesResult)
-    reserves = Kind("reserves", ReservesRequest, ReservesResult)
-    credibility_premiums = Kind("credibility-premiums", CredibilityRequest, CredibilityResult)
-    forecast = Kind("forecasts", ForecastRequest, ForecastResult)
-    forecast_backtest = Kind("forecast-backtests", ForecastBacktestRequest, ForecastBacktestResult)
-    var_backtest = Kind("var-backtests", VarBacktestRequest, VarBacktestResult)
+    study = KindMethod(kinds.STUDY)
+    diagnostics = KindMethod(kinds.DIAGNOSTICS)
+    fit = KindMethod(kinds.FIT)
+    prior = KindMethod(kinds.PRIOR)
+    estimator_study = KindMethod(kinds.ESTIMATOR_STUDY)
+    risk_measures = KindMethod(kinds.RISK_MEASURES)
+    annual_losses = KindMethod(kinds.ANNUAL_LOSSES)
+    reserves = KindMethod(kinds.RESERVES)
+    credibility_premiums = KindMethod(kinds.CREDIBILITY_PREMIUMS)
+    forecast = KindMethod(kinds.FORECAST)
+    forecast_backtest = KindMethod(kinds.FORECAST_BACKTEST)
+    var_backtest = KindMethod(kinds.VAR_BACKTEST)
 
     def __init__(
         self,
@@ -136,34 +125,34 @@ class Client:
         body: dict[str, Any]
         if isinstance(table, (str, PathLike)):
             file = (Path(table).name.encode(errors="replace").decode(), Path(table).read_bytes())
-            body = {"files": {"file": file}, "headers": _once(idempotency_key)}
+            body = {"files": {"file": file}, "headers": _idempotency_header(idempotency_key)}
         elif isinstance(table, (bytes, bytearray)):
-            body = {"content": bytes(table), "headers": _once(idempotency_key)}
+            body = {"content": bytes(table), "headers": _idempotency_header(idempotency_key)}
         else:
             body = {"content": encode({"rows": _rows(table)}), "headers": _json_headers(idempotency_key)}
-        query = _given(name=name, **options)
+        query = _without_nones(name=name, **options)
         return decode(Dataset, self._connection.json("POST", "datasets", params=query, **body))
 
     def dataset(self, dataset: Dataset | str, /) -> Dataset:
         return decode(Dataset, self._connection.json("GET", f"datasets/{_id(dataset)}"))
 
     def datasets(self) -> Iterator[Dataset]:
-        """Newest first. Pages are fetched as they are needed."""
+        """Yields the datasets, newest first. Pages are fetched as they are needed."""
         return (decode(Dataset, item) for item in self._items("datasets"))
 
     def rows(self, dataset: Dataset | str, /) -> Iterator[dict[str, Cell]]:
-        """The cells as they were understood."""
+        """Yields the rows, with their cells as they were read."""
         return self._items(f"datasets/{_id(dataset)}/rows")
 
     def delete_dataset(self, dataset: Dataset | str, /) -> None:
         self._connection.send("DELETE", f"datasets/{_id(dataset)}")
 
     def analysis(self, analysis: AnalysisOrId, /) -> Analysis[Any]:
-        """As it stands, whatever its status."""
-        return _analysis(self._connection.json("GET", f"analyses/{_id(analysis)}"))
+        """Returns the analysis as it stands, whatever its status."""
+        return _decode_analysis(self._connection.json("GET", f"analyses/{_id(analysis)}"))
 
     def analyses(self, *, kind: str | None = None, status: str | None = None) -> Iterator[AnalysisSummary]:
-        """Newest first, without requests and results. Pages are fetched as they are needed."""
+        """Yields the analyses, newest first and without requests and results, fetching pages as needed."""
         return (decode(AnalysisSummary, item) for item in self._items("analyses", kind=kind, status=status))
 
     @overload
@@ -189,26 +178,26 @@ class Client:
         timeout: float | None = None,
         on_progress: OnProgress | None = None,
     ) -> Analysis[Any]:
-        """The analysis once it has succeeded. Raises if it does not, or has not within `timeout` seconds.
+        """Returns the analysis once it has succeeded, and raises if it has not within `timeout` seconds.
 
         `on_progress` is given the share of the work done, from 0 to 1, whenever that changes.
         """
         deadline = _deadline(timeout)
         document = self._connection.json("GET", f"analyses/{_id(analysis)}", deadline=deadline)
-        return self._follow(_analysis(document), deadline, on_progress)
+        return self._follow(_decode_analysis(document), deadline, on_progress)
 
     def cancel(self, analysis: AnalysisOrId, /) -> Analysis[Any]:
-        return _analysis(self._connection.json("POST", f"analyses/{_id(analysis)}/cancel"))
+        return _decode_analysis(self._connection.json("POST", f"analyses/{_id(analysis)}/cancel"))
 
     def delete_analysis(self, analysis: AnalysisOrId, /) -> None:
         self._connection.send("DELETE", f"analyses/{_id(analysis)}")
 
     def report(self, analysis: AnalysisOrId, /, to: str | PathLike[str] | None = None) -> str:
-        """The self-contained HTML page, also saved if `to` names a file."""
+        """Returns the self-contained HTML page, and saves it if `to` names a file."""
         return self._download(f"analyses/{_id(analysis)}/report", to).decode()
 
     def workbook(self, analysis: AnalysisOrId, /, to: str | PathLike[str] | None = None) -> bytes:
-        """The tables as an xlsx file, also saved if `to` names one."""
+        """Returns the tables as an xlsx file, and saves it if `to` names one."""
         return self._download(f"analyses/{_id(analysis)}/export.xlsx", to)
 
     def _download(self, path: str, to: str | PathLike[str] | None) -> bytes:
@@ -221,37 +210,37 @@ class Client:
         cursor = None
         while True:
             page = self._connection.json(
-                "GET", path, params=_given(limit=PAGE_SIZE, cursor=cursor, **filters)
+                "GET", path, params=_without_nones(limit=PAGE_SIZE, cursor=cursor, **filters)
             )
             yield from page["items"]
             if (cursor := page["next"]) is None:
                 return
 
     def _follow(self, analysis: Analysis[T], deadline: float, on_progress: OnProgress | None) -> Analysis[T]:
-        pause, told = FIRST_POLL_SECONDS, None
+        pause, reported = FIRST_POLL_SECONDS, None
         while True:
-            if on_progress and analysis.progress != told:
-                on_progress(told := analysis.progress)
+            if on_progress and analysis.progress != reported:
+                on_progress(reported := analysis.progress)
             if analysis.finished or (left := deadline - time.monotonic()) <= 0:
                 break
             time.sleep(min(pause, left))
             pause = min(1.5 * pause, LONGEST_POLL_SECONDS)
             try:
-                analysis = _analysis(
+                analysis = _decode_analysis(
                     self._connection.json("GET", f"analyses/{analysis.id}", deadline=deadline)
                 )
             except TailmarkError as error:
                 # The caller may not know the id yet, and needs it to take up the wait.
                 error.analysis = analysis
                 raise
-        if fault := why_no_result(analysis):
-            raise fault
+        if no_result := why_no_result(analysis):
+            raise no_result
         return analysis
 
 
-def _analysis(document: dict[str, Any]) -> Analysis[Any]:
+def _decode_analysis(document: dict[str, Any]) -> Analysis[Any]:
     summary, result = decode(AnalysisSummary, document), document["result"]
-    kind = vars(Client).get(summary.kind)
+    kind = kinds.KINDS.get(summary.kind)
     return Analysis(
         id=summary.id,
         kind=summary.kind,
@@ -263,7 +252,7 @@ def _analysis(document: dict[str, Any]) -> Analysis[Any]:
         provenance=summary.provenance,
         request=document["request"],
         raw=document,
-        _result=decode(kind.result_schema, result) if isinstance(kind, Kind) and result else result,
+        _result=decode(kind.result_schema, result) if kind and result else result,
     )
 
 
@@ -289,13 +278,13 @@ def _deadline(timeout: float | None) -> float:
     return math.inf if timeout is None else time.monotonic() + timeout
 
 
-def _given(**values: str | int | None) -> dict[str, str | int]:
+def _without_nones(**values: str | int | None) -> dict[str, str | int]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _once(idempotency_key: str | None) -> dict[str, str]:
+def _idempotency_header(idempotency_key: str | None) -> dict[str, str]:
     return {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
 
 
 def _json_headers(idempotency_key: str | None) -> dict[str, str]:
-    return _once(idempotency_key) | {"Content-Type": "application/json"}
+    return _idempotency_header(idempotency_key) | {"Content-Type": "application/json"}

@@ -1,12 +1,12 @@
-"""What a call comes to: an analysis, or an exception."""
+"""What a call returns or raises."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
-from schemas.analyses import Provenance
-from schemas.messages import Notice
-from schemas.problems import Fault, FieldFault
+from tailmark.schemas.analyses import Provenance
+from tailmark.schemas.messages import Notice, Remedy
+from tailmark.schemas.problems import Fault, FieldFault
 
 R = TypeVar("R")
 
@@ -36,14 +36,19 @@ class Analysis(Generic[R]):
 
     @property
     def result(self) -> R:
-        """Raises, saying why, if there is none."""
-        if fault := why_no_result(self):
-            raise fault
+        """Returns the result, or raises an error that says why there is none."""
+        if error := why_no_result(self):
+            raise error
         return self._result
 
 
 class TailmarkError(Exception):
     """The base of the client's errors. `code` is stable; `detail` is for people."""
+
+    # The parts of `detail`, where the server gave them.
+    subject: str | None = None
+    fact: str | None = None
+    remedies: Sequence[Remedy] = ()
 
     def __init__(self, code: str, detail: str, *, analysis: Analysis[Any] | None = None) -> None:
         super().__init__(code, detail)
@@ -51,6 +56,12 @@ class TailmarkError(Exception):
         self.detail = detail
         self.analysis = analysis
         """The analysis that was waited for, as it was last seen."""
+
+    @classmethod
+    def _from_server(cls, error: Fault, analysis: Analysis[Any] | None = None) -> Self:
+        raised = cls(error.code, error.detail, analysis=analysis)
+        raised.subject, raised.fact, raised.remedies = error.subject, error.fact, error.remedies
+        return raised
 
     def __str__(self) -> str:
         return f"{self.code}: {self.detail}"
@@ -83,15 +94,16 @@ class AnalysisUnfinishedError(TailmarkError):
 
 
 def why_no_result(analysis: Analysis[Any]) -> TailmarkError | None:
+    """Returns the error that explains why an analysis has no result, or None if it has one."""
     subject, status = f"The analysis {analysis.id}", analysis.status
     if not analysis.finished:
-        notes = (notice.message for notice in analysis.warnings)
+        notes = (warning.message for warning in analysis.warnings)
         detail = " ".join([f"{subject} is still {status}. Wait for it, or cancel it.", *notes])
         return AnalysisUnfinishedError("analysis_unfinished", detail, analysis=analysis)
     if status == "cancelled":
         return AnalysisCancelledError("cancelled", f"{subject} was cancelled.", analysis=analysis)
     if analysis.error:
-        return AnalysisFailedError(analysis.error.code, analysis.error.detail, analysis=analysis)
+        return AnalysisFailedError._from_server(analysis.error, analysis)
     if analysis.raw["result"] is None:
         return AnalysisFailedError("no_result", f"{subject} ended as {status}.", analysis=analysis)
     return None

@@ -9,12 +9,12 @@ from typing import Any
 
 import httpx
 
-from app import __version__
-from app.client.outcomes import ApiError, TailmarkError, UnreachableError
-from schemas.decoding import decode
-from schemas.problems import Problem
+from tailmark.outcomes import ApiError, TailmarkError, UnreachableError
+from tailmark.schemas.decoding import decode
+from tailmark.schemas.problems import Problem
+from tailmark.schemas.version import __version__
 
-PASSING_STATUSES = (429, 502, 503, 504)
+RETRIED_STATUSES = (429, 502, 503, 504)
 FIRST_PAUSE_SECONDS = 0.5
 LONGEST_PAUSE_SECONDS = 60.0
 CONNECT_SECONDS = 10.0
@@ -68,7 +68,7 @@ class Connection:
                 if reply.is_success or deleted_earlier:
                     return reply
                 error = _api_error(reply)
-                if reply.status_code not in PASSING_STATUSES:
+                if reply.status_code not in RETRIED_STATUSES:
                     raise error
                 may_have_acted |= reply.status_code != 429
                 pause = max(pause, error.retry_after or 0)
@@ -88,7 +88,7 @@ class Connection:
 
 
 def _backoff(attempt: int) -> float:
-    """Doubles, with jitter so that clients which failed together do not return together."""
+    """Returns a pause that doubles with each attempt. Jitter keeps clients from all returning at once."""
     return min(FIRST_PAUSE_SECONDS * 2.0 ** min(attempt, 10), LONGEST_PAUSE_SECONDS) * random.uniform(0.75, 1)
 
 
@@ -104,7 +104,7 @@ def _api_error(reply: httpx.Response) -> ApiError:
     document = _document(reply) or {}
     if "code" in document and "detail" in document:
         problem = decode(Problem, document)
-        error = ApiError(problem.code, problem.detail)
+        error = ApiError._from_server(problem)
         error.errors, error.dependents = problem.errors, problem.dependents
     else:
         answer = f"{reply.status_code} {reply.reason_phrase}".strip()
@@ -118,7 +118,7 @@ def _api_error(reply: httpx.Response) -> ApiError:
 
 
 def _retry_after(header: str) -> float | None:
-    """Seconds, or a date."""
+    """Returns the seconds to wait, from a header that gives either seconds or a date."""
     if header.isdecimal():
         return float(header)
     with suppress(ValueError, OverflowError):
