@@ -18,9 +18,9 @@ from benchmarks.composites import COMPOSITES
 from benchmarks.harness import Figure, best_times
 from schemas.priors import LognormalParetoPrior, MixturePrior, Prior, PriorComponent
 from services.numerics.arrays import Floats
-from services.severity.bayes.exact.conflict import ALARM, prior_conflict
+from services.severity.bayes.exact.conflict import SIGNIFICANCE_LEVEL, prior_conflict
 from services.severity.bayes.exact.posterior import EXACT_MODELS, posterior
-from services.severity.bayes.exact.priors import default_prior, sign_of
+from services.severity.bayes.exact.priors import default_prior, gamma_exponent
 from services.severity.distributions.truncated import recorded
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
@@ -34,40 +34,42 @@ SHAPE = 10.0
 DESIGNS = ((5, 0.0), (30, 0.0), (200, 0.0), (30, 1.0))
 
 
-def _bayes(model: str, losses: Floats) -> object:
+def _fit_by_bayes(model: str, losses: Floats) -> object:
     sample = Sample.of(losses)
     return posterior(model, sample, default_prior(model, sample))
 
 
-def _ml(model: str, losses: Floats) -> object:
+def _fit_by_maximum_likelihood(model: str, losses: Floats) -> object:
     return MODELS[model].estimate(Sample.of(losses))
 
 
 def _prior_and_draw(model: str, rng: np.random.Generator) -> tuple[Prior, Family]:
+    """Returns a prior for the model, and the family at parameters drawn from that prior."""
     draw = rng.gamma(SHAPE) / SHAPE
     if model == "lognormal_pareto":
         prior = LognormalParetoPrior(beta_shape=SHAPE, beta_scale=1 / SHAPE, log_theta_mean=0.0)
         return prior, FAMILIES[model](**{"theta": rng.lognormal(0, K / draw), "beta": draw})
-    sign, name = sign_of(model), FAMILIES[model].parameters[0].name
-    mixture = MixturePrior(components=[PriorComponent(shape=SHAPE, scale=SHAPE**-sign)])
-    return mixture, FAMILIES[model](**{name: draw**sign})
+    exponent, name = gamma_exponent(model), FAMILIES[model].parameters[0].name
+    mixture = MixturePrior(components=[PriorComponent(shape=SHAPE, scale=SHAPE**-exponent)])
+    return mixture, FAMILIES[model](**{name: draw**exponent})
 
 
 def _false_alarms(model: str, rounds: int, rng: np.random.Generator) -> Figure:
+    """Returns the share of samples without any conflict that get the warning nevertheless."""
     alarms = np.zeros((rounds // len(DESIGNS), len(DESIGNS)))
     for index in np.ndindex(alarms.shape):
         size, truncation = DESIGNS[index[1]]
         prior, family = _prior_and_draw(model, rng)
         sample = Sample.of(recorded(family, truncation).sample(size, rng), truncation)
-        alarms[index] = prior_conflict(model, sample, prior).p_value < ALARM
+        alarms[index] = prior_conflict(model, sample, prior).p_value < SIGNIFICANCE_LEVEL
     shares = ", ".join(
         f"{share:.1%} at n = {size}{' truncated' if truncation else ''}"
         for share, (size, truncation) in zip(alarms.mean(axis=0), DESIGNS, strict=True)
     )
-    most = ALARM + 3 * math.sqrt(ALARM * (1 - ALARM) / rounds)
+    limit = SIGNIFICANCE_LEVEL + 3 * math.sqrt(SIGNIFICANCE_LEVEL * (1 - SIGNIFICANCE_LEVEL) / rounds)
     detail = f"{rounds:,} samples; {shares}"
     return Figure(
-        f"{model} false alarms, %", 100 * alarms.mean(), at_most=round(100 * most, 2), detail=detail
+        f"{model} false alarms, %", 100 * alarms.mean(), at_most=round(100 * limit, 2), detail=detail
     )
 
 
@@ -76,7 +78,11 @@ def run() -> Iterator[Figure]:
     lognormal = rng.lognormal(3.5, 2.2, SIZE)
     for model, parameters in COMPOSITES.items():
         timings = [
-            best_times(partial(_bayes, model, losses), partial(_ml, model, losses), rounds=9)
+            best_times(
+                partial(_fit_by_bayes, model, losses),
+                partial(_fit_by_maximum_likelihood, model, losses),
+                rounds=9,
+            )
             for losses in (FAMILIES[model](**parameters).sample(SIZE, rng), lognormal)
         ]
         ours, ml = max(timings, key=lambda times: times[0] / times[1])

@@ -19,7 +19,7 @@ from services.context import Context, Upstream
 from services.numerics.arrays import Floats
 from services.severity.stored_fit import restore
 
-LOSSES, LOWEST, HIGHEST = 150, 3.0, 8.0
+SAMPLE_SIZE, MIN_THRESHOLD, MAX_THRESHOLD = 150, 3.0, 8.0
 PRIOR = {
     "mu": {"family": "normal", "mean": 1.0, "sd": 0.3},
     "sigma": {"family": "lognormal", "mu": 0.0, "sigma": 0.15},
@@ -29,22 +29,29 @@ PRIOR = {
 
 
 def _simulate(rng: np.random.Generator) -> tuple[Floats, dict[str, float]]:
+    """Returns sorted losses from parameters drawn from the prior, and the true figures that are checked."""
     while True:
         body = stats.lognorm(rng.lognormal(0, 0.15), scale=rng.lognormal(1, 0.3))
-        threshold, xi = LOWEST * (HIGHEST / LOWEST) ** rng.random(), rng.normal(0.3, 0.25)
+        threshold, xi = MIN_THRESHOLD * (MAX_THRESHOLD / MIN_THRESHOLD) ** rng.random(), rng.normal(0.3, 0.25)
         tail = stats.genpareto(xi, threshold, threshold * rng.lognormal(0, 0.5))
-        chances, share = np.append(rng.random(LOSSES), 0.01), body.sf(threshold)
-        *losses, var = np.where(chances < share, tail.isf(np.minimum(chances / share, 1)), body.isf(chances))
+        probabilities, tail_probability = np.append(rng.random(SAMPLE_SIZE), 0.01), body.sf(threshold)
+        *losses, var = np.where(
+            probabilities < tail_probability,
+            tail.isf(np.minimum(probabilities / tail_probability, 1)),
+            body.isf(probabilities),
+        )
         ordered = np.sort(losses)
-        if xi > -1 and ordered[9] < LOWEST and ordered[-11] > HIGHEST:
+        # A threshold needs 10 losses on each side, so with fewer the fit would narrow its range.
+        if xi > -1 and ordered[9] < MIN_THRESHOLD and ordered[-11] > MAX_THRESHOLD:
             return ordered, {"xi": xi, "threshold": threshold, "99% VaR": var}
 
 
 def coverage(rounds: int, seed: int, confidence: float = 0.9) -> dict[str, float]:
+    """Returns, for each figure, the share of the rounds in which its credible interval held the truth."""
     rng, hits = np.random.default_rng(seed), []
     entry = {
         "model": "lognormal_gpd",
-        "threshold": {"min": LOWEST, "max": HIGHEST},
+        "threshold": {"min": MIN_THRESHOLD, "max": MAX_THRESHOLD},
         "prior": {"parameters": PRIOR},
     }
     for index in range(rounds):

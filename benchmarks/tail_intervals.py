@@ -18,11 +18,11 @@ SIZE, ROUNDS = 300, 150
 
 def run() -> Iterator[Figure]:
     with every_core() as pool:
-        yield from _searched(pool)
-        yield from _truncated(pool)
+        yield from _coverage_with_searched_threshold(pool)
+        yield from _coverage_with_truncation(pool)
 
 
-def _searched(pool: Executor) -> Iterator[Figure]:
+def _coverage_with_searched_threshold(pool: Executor) -> Iterator[Figure]:
     for truth in us_disaster_fits(["gamma_gpd", "weibull_gpd", "lognormal_gpd"]):
         (share, count), (naive, _) = (
             coverage(pool, truth, SIZE, np.random.default_rng(1), rounds=ROUNDS, threshold_as_known=known)
@@ -32,7 +32,7 @@ def _searched(pool: Executor) -> Iterator[Figure]:
         yield Figure(f"{truth.name} coverage, n = {SIZE}", share, *bounds(count), detail)
 
 
-def _truncated(pool: Executor) -> Iterator[Figure]:
+def _coverage_with_truncation(pool: Executor) -> Iterator[Figure]:
     for truth in us_disaster_fits(["weibull", "lognormal", "burr", "lognormal_gpd"]):
         low, high = truth.quantile([0.3, 0.95]).tolist()
         share, count = coverage(

@@ -80,20 +80,20 @@ class EstimatorStudyRequest(Request):
 
     @property
     def labels(self) -> list[str]:
-        """Of all the estimators, maximum likelihood first."""
+        """Returns the labels of all the estimators, that of maximum likelihood first."""
         return [ML_LABEL, *(each.label or f"prior {i}" for i, each in enumerate(self.priors, start=1))]
 
     @property
-    def posteriors(self) -> int:
+    def posterior_count(self) -> int:
         return self.replications * len(self.sample_sizes) * len(self.priors)
 
     @property
-    def losses(self) -> int:
-        """Each counted once for every estimator."""
+    def loss_count(self) -> int:
+        """Returns the number of simulated losses, each counted once for every estimator."""
         return self.replications * sum(self.sample_sizes) * len(self.labels)
 
     @model_validator(mode="after")
-    def _distinct(self) -> Self:
+    def _sizes_and_labels_differ(self) -> Self:
         if len(set(self.sample_sizes)) < len(self.sample_sizes):
             raise ValueError("sample_sizes holds a size twice; remove one")
         if len(set(self.labels)) < len(self.labels):
@@ -101,11 +101,19 @@ class EstimatorStudyRequest(Request):
         return self
 
     @model_validator(mode="after")
-    def _affordable(self) -> Self:
-        most = MAX_TWO_PARAMETER_POSTERIORS if self.model == "lognormal_pareto" else MAX_POSTERIORS
+    def _within_work_limits(self) -> Self:
+        max_posteriors = MAX_TWO_PARAMETER_POSTERIORS if self.model == "lognormal_pareto" else MAX_POSTERIORS
         for what, count, limit in (
-            ("replications × the number of sample_sizes × the number of priors", self.posteriors, most),
-            ("replications × the sum of sample_sizes × the number of estimators", self.losses, MAX_LOSSES),
+            (
+                "replications × the number of sample_sizes × the number of priors",
+                self.posterior_count,
+                max_posteriors,
+            ),
+            (
+                "replications × the sum of sample_sizes × the number of estimators",
+                self.loss_count,
+                MAX_LOSSES,
+            ),
         ):
             if count > limit:
                 raise ValueError(

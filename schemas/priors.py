@@ -14,41 +14,42 @@ ExactModel = Literal["exponential", "exponential_pareto", "inverse_gamma_pareto"
 PosteriorKind = Literal["exact", "fixed_split"]
 
 MAX_COMPONENTS = 100
-LEAST_SHAPE, GREATEST_SHAPE = 1e-3, 1e9
-# Thirds written as 0.333333 pass.
+MIN_SHAPE, MAX_SHAPE = 1e-3, 1e9
+# This lets thirds pass when they are written as 0.333333.
 _WEIGHT_TOLERANCE = 1e-5
 
 
-def _weight(weight: float) -> float:
+def _check_weight(weight: float) -> float:
     if weight < 0:
         raise ValueError(f"a weight cannot be negative; found {weight:g}")
     return weight
 
 
-def _shape(shape: float) -> float:
+def _check_shape(shape: float) -> float:
     if shape <= 0:
         raise ValueError(f"a shape must be positive; found {shape:g}")
-    if not LEAST_SHAPE <= shape <= GREATEST_SHAPE:
-        raise ValueError(f"a shape must lie between {LEAST_SHAPE} and {GREATEST_SHAPE:,.0f}; found {shape:g}")
+    if not MIN_SHAPE <= shape <= MAX_SHAPE:
+        raise ValueError(f"a shape must lie between {MIN_SHAPE} and {MAX_SHAPE:,.0f}; found {shape:g}")
     return shape
 
 
-def _scale(scale: float) -> float:
+def _check_scale(scale: float) -> float:
     if scale <= 0:
         raise ValueError(f"a scale must be positive; found {scale:g}")
     return scale
 
 
-Weight = Annotated[float, Field(le=1, json_schema_extra={"minimum": 0}), AfterValidator(_weight)]
+Weight = Annotated[float, Field(le=1, json_schema_extra={"minimum": 0}), AfterValidator(_check_weight)]
 Shape = Annotated[
     float,
-    Field(json_schema_extra={"minimum": LEAST_SHAPE, "maximum": GREATEST_SHAPE}),
-    AfterValidator(_shape),
+    Field(json_schema_extra={"minimum": MIN_SHAPE, "maximum": MAX_SHAPE}),
+    AfterValidator(_check_shape),
 ]
-Scale = Annotated[float, Field(json_schema_extra={"exclusiveMinimum": 0}), AfterValidator(_scale)]
+Scale = Annotated[float, Field(json_schema_extra={"exclusiveMinimum": 0}), AfterValidator(_check_scale)]
 
 
 def check_weights(weights: Sequence[float]) -> None:
+    """Raises a ValueError unless the weights sum to 1, within a tolerance for rounding."""
     total = math.fsum(weights)
     if abs(total - 1) > _WEIGHT_TOLERANCE:
         remedy = "divide each by their sum" if total else "give at least one a positive weight"
@@ -90,16 +91,17 @@ class LognormalParetoPrior(Request):
     """The prior mean of ln theta, with theta in the unit of the losses after `data.scale`."""
 
 
-def _form(prior: object) -> str:
+def _prior_form(prior: object) -> str:
+    """Returns the tag of the form that a prior is written in, judged by the names of its fields."""
     if isinstance(prior, dict):
         return "lognormal_pareto" if prior.keys() & LognormalParetoPrior.model_fields.keys() else "mixture"
     return "lognormal_pareto" if isinstance(prior, LognormalParetoPrior) else "mixture"
 
 
-# The discriminator keeps an error to the form that the user wrote.
+# With the discriminator, an error speaks only of the form that the user wrote.
 Prior = Annotated[
     Annotated[MixturePrior, Tag("mixture")] | Annotated[LognormalParetoPrior, Tag("lognormal_pareto")],
-    Discriminator(_form),
+    Discriminator(_prior_form),
 ]
 
 
@@ -114,7 +116,7 @@ class Expert(Request):
     """In the parameter's unit."""
 
     @model_validator(mode="after")
-    def _one_of_two(self) -> Self:
+    def _shape_or_scale(self) -> Self:
         if (self.shape is None) == (self.scale is None):
             raise ValueError("give exactly one of shape and scale; the other is solved for")
         return self
@@ -152,7 +154,7 @@ class PriorRequest(Request):
     """The prior probability of `interval`."""
 
     @model_validator(mode="after")
-    def _coherent(self) -> Self:
+    def _fields_agree(self) -> Self:
         if (self.mean is None) == (self.data is None):
             raise ValueError("give exactly one of mean and data")
         if self.data is None and (self.truncation is not None or self.censoring is not None):

@@ -1,4 +1,4 @@
-"""Array types, and the step from a computed number to a reported one."""
+"""Array types, and the conversion of a computed number to one that JSON can hold."""
 
 import math
 from typing import SupportsFloat
@@ -14,6 +14,6 @@ Value = float | Floats
 
 
 def finite_or_none(value: SupportsFloat) -> float | None:
-    """The caller owes the user a warning for each None."""
+    """Returns the value as a float, or None if it is not finite. The caller must warn of each None."""
     number = float(value)
     return number if math.isfinite(number) else None

@@ -1,4 +1,4 @@
-"""Elementary functions of logarithms, written so that neither tail loses its digits."""
+"""Elementary functions of logarithms, written so that neither tail loses precision."""
 
 import math
 
@@ -11,22 +11,22 @@ NEGLIGIBLE = 40.0
 
 
 def log_complement(log_p: Value) -> Floats:
-    """ln(1 − p)."""
+    """Returns ln(1 − p) from ln p, by whichever formula is accurate on that side of p = 1/2."""
     return np.where(log_p < -math.log(2), np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
 
 
 def log_cdf_from_hazard(log_hazard: Value) -> Floats:
-    """ln(1 − exp(−H)) from ln H, where H is the cumulative hazard."""
+    """Returns ln(1 − exp(−H)) from ln H, where H is the cumulative hazard."""
     return np.where(log_hazard < -NEGLIGIBLE, log_hazard, log_complement(-np.exp(log_hazard)))
 
 
 def cumulative_hazard(below: Floats, above: Floats) -> Floats:
-    """−ln(above), from whichever of the two complementary probabilities is exact."""
+    """Returns −ln(above). The two probabilities sum to 1, and the smaller is used because it is exact."""
     return np.where(below < above, -np.log1p(-below), -np.log(above))
 
 
 def log_power_integral(exponent: Floats, width: Floats) -> Floats:
-    """ln ∫ exp(exponent × t) dt from 0 to width, continuous through an exponent of 0."""
+    """Returns ln ∫ exp(exponent × t) dt from 0 to width, which is continuous through an exponent of 0."""
     flat = np.abs(exponent) < 1e-200
     slope = np.where(flat, 1.0, exponent)
     growth = slope * width
@@ -35,4 +35,5 @@ def log_power_integral(exponent: Floats, width: Floats) -> Floats:
 
 
 def normal_log_density(z: Value) -> Value:
+    """Returns the log density of the standard normal distribution at z."""
     return -0.5 * (np.square(z) + math.log(2 * math.pi))

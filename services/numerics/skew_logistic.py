@@ -1,4 +1,4 @@
-"""The law with survival function (1 + eᵗ)^(−shape): that of the logarithm of a Lomax or Burr loss."""
+"""The distribution of the logarithm of a Lomax or Burr loss, with survival function (1 + eᵗ)^(−shape)."""
 
 import numpy as np
 
@@ -20,5 +20,6 @@ def log_cdf(shape: Value, t: Floats) -> Floats:
 
 
 def quantile(shape: Value, below: Floats, above: Floats) -> Floats:
+    """Returns the t with the probability `below` to its left and `above` to its right, which sum to 1."""
     hazard = cumulative_hazard(below, above)
     return hazard / shape + log_cdf_from_hazard(np.log(hazard) - np.log(shape))

@@ -1,4 +1,4 @@
-"""From a request's `severity` to the distribution of one loss."""
+"""Turns a request's `severity` into the distribution of one loss."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from schemas.distributions import GivenDistribution
 from schemas.risk_measures import Severity, SeverityUsed
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import exact
+from services.messages import about
+from services.messages.catalogue import severity_sources as messages
 from services.numerics.arrays import Floats, finite_or_none
 from services.severity.bayes.predictive import Predictive
 from services.severity.distributions.base import Distribution
@@ -25,40 +26,46 @@ from services.tables import event_losses
 
 @dataclass(frozen=True)
 class ResolvedSeverity:
+    """The distribution of one loss, with the fitted model that it comes from if there is one."""
+
     distribution: Distribution
     fit: FittedModel | None = None
 
     @property
     def n(self) -> int | None:
-        """How many losses it rests on; None for given parameters."""
+        """Returns the number of losses that it rests on, or None for given parameters."""
         if self.fit is not None:
             return self.fit.sample.n
         return self.distribution.n if isinstance(self.distribution, Empirical) else None
 
     @property
     def predictive(self) -> Predictive | None:
-        """None unless `distribution` is a posterior predictive."""
+        """Returns the posterior predictive if that is what `distribution` is, and otherwise None."""
         return self.fit.predictive if self.fit and self.fit.basis == "predictive" else None
 
     @property
     def lowest_level(self) -> float:
-        """Above 0 where only a tail is modelled: the distribution then says nothing of lower levels."""
-        if law := self.predictive:
-            return 1 - law.tail_share
+        """Returns the lowest level that the distribution describes: 0, unless only a tail is modelled."""
+        if predictive := self.predictive:
+            return 1 - predictive.tail_share
         return 1 - float(self.distribution.tail_probability) if isinstance(self.distribution, Gpd) else 0.0
 
     def scenarios(self, count: int, matched: Floats | None = None) -> list[tuple[float, Distribution]]:
-        """About `count` laws that the losses may follow, each with its probability; always the same ones."""
+        """Returns at most `count` distributions that the losses may follow, each with its probability.
+
+        The choice is not random. Without a posterior predictive there is just one.
+        """
         return self.predictive.scenarios(count, matched) if self.predictive else [(1.0, self.distribution)]
 
     def describe(self) -> SeverityUsed:
-        law, truncation, censoring = self.distribution, 0.0, math.inf
-        if isinstance(law, Truncated):
-            truncation, law = law.truncation, law.family
-        family, posterior = law if isinstance(law, Family) else None, None
+        """Returns the description of this severity that a result carries."""
+        distribution, truncation, censoring = self.distribution, 0.0, math.inf
+        if isinstance(distribution, Truncated):
+            truncation, distribution = distribution.truncation, distribution.family
+        family, predictive = distribution if isinstance(distribution, Family) else None, None
         if self.fit is not None:
             truncation, censoring = self.fit.sample.truncation, self.fit.sample.censoring
-            family, posterior = self.fit.family, self.fit.predictive
+            family, predictive = self.fit.family, self.fit.predictive
         return SeverityUsed(
             source="fit" if self.fit else "distribution" if family else "data",
             model=self.fit.model if self.fit else family.name if family else None,
@@ -69,15 +76,15 @@ class ResolvedSeverity:
             censoring=finite_or_none(censoring),
             n=self.n,
             tail_index=finite_or_none(self.distribution.tail_index),
-            infinite_mean_probability=posterior.infinite_mean_probability if posterior else None,
+            infinite_mean_probability=predictive.infinite_mean_probability if predictive else None,
         )
 
 
 def resolve(severity: Severity, context: Context) -> ResolvedSeverity:
-    """Cheap enough for `prepare`."""
+    """Returns the distribution that the request names. This is cheap enough to call in `prepare`."""
     if severity.distribution is not None:
         resolved = ResolvedSeverity(
-            _truncated(_given(severity.distribution), severity.distribution.truncation)
+            _truncated(_given_family(severity.distribution), severity.distribution.truncation)
         )
     elif severity.data is not None:
         resolved = ResolvedSeverity(_empirical(severity.data, context))
@@ -90,70 +97,44 @@ def resolve(severity: Severity, context: Context) -> ResolvedSeverity:
 
 
 def _warn_of_population(used: SeverityUsed, context: Context) -> None:
+    """Says which losses the figures refer to, where truncation or censoring makes a difference."""
     if used.truncation:
-        context.warn(
-            "recorded_population",
-            f"The figures refer to the recorded population: losses of {exact(used.truncation)} or more, at "
-            "their whole amount. Levels and probabilities count those losses alone, not the smaller ones.",
-        )
+        context.warn(messages.RECORDED_POPULATION(truncation=used.truncation))
     if used.censoring:
-        context.warn(
-            "uncapped_losses",
-            f"The fitted losses were capped at {exact(used.censoring)}. The figures refer to losses before "
-            "that cap, and above it rest on the model's shape alone. For the amounts paid, apply it as a "
-            "`limit`.",
-        )
+        context.warn(messages.UNCAPPED_LOSSES(censoring=used.censoring))
 
 
 def _truncated(family: Family, truncation: float | None) -> Family | Truncated:
     if not truncation:
         return family
-    field = f"`severity.distribution.truncation` is {exact(truncation)}"
     if isinstance(family, Gpd) and truncation < family.threshold:
-        raise InputError(
-            "invalid_parameter",
-            f"{field}, below the threshold, where gpd describes no losses. Remove it, and give "
-            "`tail_probability` as a share of the recorded losses.",
-        )
+        raise InputError(messages.TRUNCATION_BELOW_THRESHOLD(truncation=truncation))
     if family.log_survival(truncation) <= LEAST_LOG_SHARE:
-        raise InputError(
-            "invalid_parameter", f"{field}, which this distribution all but never reaches. Lower it."
-        )
+        raise InputError(messages.TRUNCATION_NEVER_REACHED(truncation=truncation))
     return Truncated(family, truncation)
 
 
-def _given(given: GivenDistribution) -> Family:
+def _given_family(given: GivenDistribution) -> Family:
     family, field = FAMILIES[given.model], "severity.distribution.parameters"
     names = [parameter.name for parameter in family.parameters]
-    faults = [f"{name!r} is unknown" for name in given.parameters if name not in names]
-    faults += [f"{name} is missing" for name in names if name not in given.parameters]
-    if faults:
+    errors = [messages.UNKNOWN_PARAMETER(name=name) for name in given.parameters if name not in names]
+    errors += [messages.MISSING_PARAMETER(name=name) for name in names if name not in given.parameters]
+    if errors:
         raise InputError(
-            "invalid_parameter", f"{field}: {'; '.join(faults)}. Give {given.model} just {', '.join(names)}."
+            messages.WRONG_PARAMETERS(field=field, errors=errors, model=given.model, names=names)
         )
     try:
         return family(**given.parameters)
-    except InputError as refusal:
-        raise InputError(refusal.code, f"{field}: {refusal.detail}") from None
+    except InputError as error:
+        raise InputError(about(field, error.message)) from None
 
 
 def _empirical(data: Data, context: Context) -> Empirical:
     losses = event_losses(data, context, keep_zeros=True).losses
     if losses.size < 2:
-        raise InputError(
-            "too_few_losses",
-            "One loss says nothing of how losses vary. Select at least 2 with `severity.data`.",
-        )
+        raise InputError(messages.ONE_LOSS())
     if zeros := np.count_nonzero(losses == 0):
-        context.warn(
-            "zero_losses_kept",
-            f"Zeros make up {zeros:,} of the {losses.size:,} losses and count as outcomes here, though a fit "
-            "leaves them out. For the measures of a positive loss, filter them out with `data.where`.",
-        )
+        context.warn(messages.ZERO_LOSSES_KEPT(zeros=zeros, n=losses.size))
     if losses.min() == losses.max():
-        context.warn(
-            "all_losses_equal",
-            f"All {losses.size:,} losses are {exact(losses[0])}, so they show no risk at any level. "
-            "Check that the column holds losses, and not a limit or a placeholder.",
-        )
+        context.warn(messages.ALL_LOSSES_EQUAL(n=losses.size, loss=losses[0]))
     return Empirical(losses)

@@ -11,10 +11,10 @@ from services.severity.distributions.base import Distribution
 
 @np.errstate(over="ignore")
 def tail_value_at_risk(distribution: Distribution, levels: ArrayLike, limit: float = math.inf) -> Floats:
-    """The mean of min(VaR, limit) over all higher levels; infinite where it diverges or overflows.
+    """Returns the mean of min(VaR, limit) over all higher levels; infinity if it diverges or overflows.
 
-    For a continuous law this is E[min(X, limit) | X > VaR]. An atom at the VaR counts with just the part of
-    its probability that lies above the level.
+    For a continuous distribution this is E[min(X, limit) | X > VaR]. An atom at the VaR counts with just the
+    part of its probability that lies above the level.
     """
     var = np.minimum(distribution.quantile(levels), limit)
     tvar = var + distribution.layer_mean(var, limit) / (1 - np.asarray(levels))

@@ -1,1 +1,4 @@
-"""Bayesian estimation: posteriors, priors and studies of estimators."""
+"""Bayesian estimation: posteriors, predictive distributions, priors and studies of estimators.
+
+A fit starts in `inference`. It takes its posterior from `exact` or from `sampled`, depending on the model.
+"""

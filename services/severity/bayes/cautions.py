@@ -6,61 +6,53 @@ from collections.abc import Iterator
 import numpy as np
 
 from schemas.fit_models import ModelEntry
-from schemas.messages import Notice
 from schemas.posteriors import IndependentPrior, PosteriorSummary
 from schemas.priors import LognormalParetoPrior, MixturePrior
 from services.errors import InputError
-from services.messages.formatting import amount, listed
+from services.messages import Message
+from services.messages.catalogue import posterior_checks as messages
+from services.messages.formatting import amount
 from services.severity.bayes.exact.conflict import Conflict
-from services.severity.bayes.exact.mixture import GammaMixture
-from services.severity.bayes.exact.priors import sign_of
+from services.severity.bayes.exact.gamma_mixture import GammaMixture
+from services.severity.bayes.exact.priors import gamma_exponent
 from services.severity.bayes.exact.result import Posterior, spoken
 from services.severity.bayes.sampled.importance import Draws
 from services.severity.mle import models
 from services.severity.sample import Sample
 
-_FEW_DRAWS, _LEAST_DRAWS = 1000, 30
-_CAUSES = "The usual causes are a prior that conflicts with the losses, ties, and a model that fits badly."
+# Below the first effective sample size a posterior gets a warning, and below the second it is not given.
+_WANTED_EFFECTIVE_DRAWS, _MIN_EFFECTIVE_DRAWS = 1000, 30
 # A threshold is at the edge if half its posterior lies within this share of the range, in logarithms.
-_EDGE = 0.02
-# A prior's mean this close to the estimate, in logarithms, was hardly found without the losses.
-_COINCIDENT = 1e-4
+_EDGE_SHARE = 0.02
+# A prior's mean this close to the estimate, in logarithms, was almost surely taken from the losses.
+_COINCIDENCE_TOLERANCE = 1e-4
 
 
 def check_draws(draws: Draws) -> None:
-    if draws.effective < _LEAST_DRAWS:
-        raise InputError(
-            "no_posterior",
-            f"The posterior could not be sampled: {draws.log_weights.size:,} weighted draws are worth only "
-            f"{draws.effective:.0f} independent ones. {_CAUSES}",
-        )
+    """Raises an InputError if the effective sample size is too small for the posterior to be reported."""
+    if draws.effective < _MIN_EFFECTIVE_DRAWS:
+        raise InputError(messages.NO_POSTERIOR(draws=draws.log_weights.size, effective=draws.effective))
 
 
-def of_prior(entry: ModelEntry, sample: Sample, conflict: Conflict) -> Iterator[Notice]:
+def of_prior(entry: ModelEntry, sample: Sample, conflict: Conflict) -> Iterator[Message]:
+    """Yields warnings if the prior conflicts with the losses, or was itself estimated from them."""
     prior = entry.prior
     given = conflict.parameter in prior.parameters if isinstance(prior, IndependentPrior) else bool(prior)
     if given:
         yield from conflict.warnings
-    elif conflict.warnings:
-        yield Notice(
-            code="prior_data_conflict",
-            message=f"The losses put {spoken(conflict.parameter)} near {amount(conflict.estimate, 3)}, far "
-            "out in its default prior, which counts against this model in the Bayes factors. If such a value "
-            "is plausible, give a `prior` that allows it.",
+    elif conflict.is_significant:
+        yield messages.DEFAULT_PRIOR_CONFLICT(
+            parameter=spoken(conflict.parameter), estimate=amount(conflict.estimate, 3)
         )
     if name := _centred_on_estimate(entry, sample):
-        yield Notice(
-            code="data_used_twice",
-            message=f"The prior's mean of {name} is the maximum-likelihood estimate from these same losses. "
-            "That uses them twice: the credible intervals are too narrow, and the Bayes factors flatter it.",
-        )
+        yield messages.PRIOR_CENTRED_ON_ESTIMATE(parameter=name)
 
 
 def _centred_on_estimate(entry: ModelEntry, sample: Sample) -> str | None:
-    """The papers set priors so."""
+    """Returns a parameter whose prior mean is its maximum-likelihood estimate, as in the papers, or None."""
     prior = entry.prior
     if isinstance(prior, MixturePrior):
-        mean = float(GammaMixture.of(prior, sign_of(entry.model)).log_mean)
+        mean = float(GammaMixture.from_prior(prior, gamma_exponent(entry.model)).log_mean)
         centres = {"rate" if entry.model == "exponential" else "theta": mean}
     elif isinstance(prior, LognormalParetoPrior):
         centres = {"theta": prior.log_theta_mean, "beta": math.log(prior.beta_shape * prior.beta_scale)}
@@ -71,28 +63,23 @@ def _centred_on_estimate(entry: ModelEntry, sample: Sample) -> str | None:
     except InputError:
         return None
     gaps = {name: abs(centre - math.log(estimates[name])) for name, centre in centres.items()}
-    return next((name for name, gap in gaps.items() if gap < _COINCIDENT), None)
+    return next((name for name, gap in gaps.items() if gap < _COINCIDENCE_TOLERANCE), None)
 
 
-def of_posterior(found: Posterior, posterior: PosteriorSummary) -> Iterator[Notice]:
-    yield from found.warnings
-    if missing := [name for name, mean in found.means.items() if mean is None]:
-        message = f"For {listed(map(spoken, missing))}, the estimate is the posterior's median, not its mean."
-        yield Notice(code="median_for_mean", message=message)
-    if posterior.effective_draws and posterior.effective_draws < _FEW_DRAWS:
-        yield Notice(
-            code="few_effective_draws",
-            message=f"The {posterior.draws:,} weighted draws are worth only {posterior.effective_draws:,.0f} "
-            f"independent ones, where {_FEW_DRAWS:,} are wanted, so the posterior, its marginal likelihood "
-            f"and its risk measures are rough. {_CAUSES} Compare another `seed`.",
+def of_posterior(figures: Posterior, posterior: PosteriorSummary) -> Iterator[Message]:
+    """Yields warnings of missing moments, of few effective draws and of a threshold at its range's edge."""
+    yield from figures.warnings
+    if missing := [name for name, mean in figures.means.items() if mean is None]:
+        yield messages.MEDIAN_FOR_MEAN(parameters=[spoken(name) for name in missing])
+    if posterior.effective_draws and posterior.effective_draws < _WANTED_EFFECTIVE_DRAWS:
+        yield messages.FEW_EFFECTIVE_DRAWS(
+            draws=posterior.draws, effective=posterior.effective_draws, wanted=_WANTED_EFFECTIVE_DRAWS
         )
     if posterior.threshold_range:
         low, high = np.log(np.array(posterior.threshold_range, dtype=float))
-        place = (math.log(found.medians["threshold"]) - low) / (high - low)
-        if not _EDGE < place < 1 - _EDGE:
-            yield Notice(
-                code="threshold_at_edge",
-                message=f"The posterior of the threshold piles up near {amount(found.medians['threshold'])}, "
-                "at the edge of its range. The range may have chosen it rather than the losses. Try another "
-                f"`threshold.{'min' if place < 0.5 else 'max'}`.",
+        position = (math.log(figures.medians["threshold"]) - low) / (high - low)
+        if not _EDGE_SHARE < position < 1 - _EDGE_SHARE:
+            template = (
+                messages.THRESHOLD_AT_LOWER_EDGE if position < 0.5 else messages.THRESHOLD_AT_UPPER_EDGE
             )
+            yield template(threshold=figures.medians["threshold"])

@@ -10,41 +10,43 @@ from scipy import special
 from schemas.fit_models import ModelFit
 from schemas.posteriors import BayesFactor, Evidence
 from services.context import Context
-from services.messages.formatting import listed
+from services.messages.catalogue import posterior_checks as messages
 from services.severity.distributions.tabulated import LOG_LARGEST
 
 # Jeffreys' grades are half a power of ten apart.
-_GRADE = math.log(10) / 2
+_LOG_GRADE_WIDTH = math.log(10) / 2
 _GRADES: tuple[Evidence, ...] = get_args(Evidence)
 
 
 def compare(fits: Sequence[ModelFit], context: Context) -> list[BayesFactor]:
-    """Gives each fit its probability, and returns the factor of every pair, the best model's first."""
+    """Returns the Bayes factor of every pair of fits, those of the best model first.
+
+    It also sets each fit's `model_probability`, with all models equally probable beforehand.
+    """
     posteriors = {fit.label: fit.posterior for fit in fits if fit.posterior}
     if not posteriors:
         return []
-    logs = {label: posterior.log_marginal_likelihood for label, posterior in posteriors.items()}
-    for posterior, probability in zip(posteriors.values(), special.softmax([*logs.values()]), strict=True):
+    log_marginals = {label: posterior.log_marginal_likelihood for label, posterior in posteriors.items()}
+    for posterior, probability in zip(
+        posteriors.values(), special.softmax([*log_marginals.values()]), strict=True
+    ):
         posterior.model_probability = float(probability)
-    pairs = combinations(sorted(logs, key=lambda label: -logs[label]), 2)
-    factors = [_factor(better, worse, logs[better] - logs[worse]) for better, worse in pairs]
+    pairs = combinations(sorted(log_marginals, key=lambda label: -log_marginals[label]), 2)
+    factors = [
+        _bayes_factor(better, worse, log_marginals[better] - log_marginals[worse]) for better, worse in pairs
+    ]
     if any(factor.bayes_factor is None for factor in factors):
-        context.warn("overflow", "Some Bayes factors are too large to state. Read `log_bayes_factor`.")
+        context.warn(messages.BAYES_FACTOR_OVERFLOW())
     if factors and (fixed := [label for label, each in posteriors.items() if each.method == "fixed_split"]):
-        context.warn(
-            "fixed_split_compared",
-            f"The comparison is not a fair one: the marginal likelihood of {listed(fixed)} holds the split "
-            "fixed, as the papers do, and so is not the probability of the losses under any model. Set "
-            "`posterior` to `exact`.",
-        )
+        context.warn(messages.FIXED_SPLIT_COMPARED(labels=fixed))
     return factors
 
 
-def _factor(better: str, worse: str, log: float) -> BayesFactor:
+def _bayes_factor(better: str, worse: str, log_factor: float) -> BayesFactor:
     return BayesFactor(
         model=better,
         against=worse,
-        bayes_factor=math.exp(log) if log < LOG_LARGEST else None,
-        log_bayes_factor=log,
-        evidence=_GRADES[int(min(log / _GRADE, len(_GRADES) - 1))],
+        bayes_factor=math.exp(log_factor) if log_factor < LOG_LARGEST else None,
+        log_bayes_factor=log_factor,
+        evidence=_GRADES[int(min(log_factor / _LOG_GRADE_WIDTH, len(_GRADES) - 1))],
     )

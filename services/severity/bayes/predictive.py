@@ -1,4 +1,4 @@
-"""The posterior predictive of a stored model, or of several averaged."""
+"""The posterior predictive distribution of a stored model, or of an average of several."""
 
 import math
 from collections.abc import Sequence
@@ -16,52 +16,65 @@ from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
 
 # A model less probable than this changes no level that floating point can tell from 1.
-_NEGLIGIBLE = 1e-20
+_NEGLIGIBLE_PROBABILITY = 1e-20
 
 
 @dataclass(frozen=True)
 class Predictive:
+    """A posterior predictive: a mixture with one member for each stored point of the posterior."""
+
     distribution: Mixture
-    # That the tail index is at most 1.
+    # The posterior probability that the tail index is at most 1.
     infinite_mean_probability: float
 
     @property
     def tail_share(self) -> float:
-        """The probability of the losses that it describes: less than 1 for a `gpd`."""
+        """Returns the probability of the losses that it describes, which is less than 1 for a `gpd`."""
         family = self.distribution.families[0]
         if not isinstance(family, Gpd):
             return 1.0
         return 1 - float(np.sum(self.distribution.weights * (1 - family.tail_probability)))
 
     def scenarios(self, count: int, matched: Floats | None = None) -> list[tuple[float, Distribution]]:
+        """Returns at most `count` members with their probabilities, which together represent the whole.
+
+        Each row of `matched` is a figure of every member, whose mean the scenarios are to keep.
+        """
         positions, weights = thin(self.distribution, count, self.tail_share, matched)
         return list(zip(weights.tolist(), self.distribution.members(positions), strict=True))
 
     def var_ranks(self, levels: Sequence[float], amounts: Floats) -> Floats:
-        """At each level, the posterior probability that the VaR lies below the amount. Ties count half."""
-        own, column = self._vars(levels), amounts[:, None]
-        return np.asarray(np.where(own == column, 0.5, own < column) @ self.distribution.weights)
+        """Returns, for each level, the posterior probability of a VaR below the amount. Ties count half."""
+        member_vars, column = self._member_vars(levels), amounts[:, None]
+        return np.asarray(
+            np.where(member_vars == column, 0.5, member_vars < column) @ self.distribution.weights
+        )
 
-    def _vars(self, levels: Sequence[float]) -> Floats:
-        return self.distribution.each(lambda law: law.quantile(np.array(levels)[:, None]))
+    def _member_vars(self, levels: Sequence[float]) -> Floats:
+        """Returns the VaRs, with a row for each level and a column for each member."""
+        return self.distribution.each(lambda member: member.quantile(np.array(levels)[:, None]))
 
     def var_intervals(
         self, levels: Sequence[float], probability: float
     ) -> list[tuple[float | None, float | None]]:
-        """Equal-tailed credible intervals of the true VaR. An end beyond floating point is None."""
+        """Returns the equal-tailed credible interval of each VaR. An end beyond floating point is None."""
         nodes, ends = Nodes({}, self.distribution.weights), central_levels(probability)[::2]
         intervals = []
-        for row in self._vars(levels):
+        for row in self._member_vars(levels):
             low, high = sorted(nodes.quantile(row, end) for end in ends)
             intervals.append((low if low < math.inf else None, high if high < math.inf else None))
         return intervals
 
 
 def predictive(parts: Sequence[tuple[float, str, PosteriorSummary]], truncation: float) -> Predictive:
-    """Each part is a probability, a model and its posterior. However improbable, it bounds the tail index."""
+    """Returns the predictive distribution of a recorded loss, averaged over the parts.
+
+    Each part is a probability, a model's name and its posterior. Every part bounds the tail index, however
+    improbable it is.
+    """
     families, weights = [], []
     for probability, model, posterior in parts:
-        if probability > _NEGLIGIBLE:
+        if probability > _NEGLIGIBLE_PROBABILITY:
             points = posterior.points
             families.append(
                 FAMILIES[model](**{name: np.array(each) for name, each in points.parameters.items()})
@@ -71,8 +84,8 @@ def predictive(parts: Sequence[tuple[float, str, PosteriorSummary]], truncation:
     index = min((each for each in indices if each is not None), default=math.inf)
     joined = np.concatenate(weights)
     # A gpd was fitted to the recorded losses as they are.
-    floor = 0.0 if isinstance(families[0], Gpd) else truncation
+    member_truncation = 0.0 if isinstance(families[0], Gpd) else truncation
     return Predictive(
-        Mixture(tuple(families), joined / joined.sum(), index, floor),
+        Mixture(tuple(families), joined / joined.sum(), index, member_truncation),
         min(math.fsum(share * posterior.infinite_mean_probability for share, _, posterior in parts), 1.0),
     )

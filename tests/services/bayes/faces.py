@@ -1,4 +1,4 @@
-"""Bayesian fits and their risk measures, as the app runs them."""
+"""Helpers that run Bayesian fits and their risk measures as the app does, and that write priors."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from services.severity.resolve import resolve
 
 
 def stored(losses, *models, **options):
+    """Returns a fit of the losses in its stored form. It is Bayesian unless `method` says otherwise."""
     fields = {"data": {"losses": np.asarray(losses, float).tolist()}, "method": "bayes", **options}
     request, context = (
         FitRequest.model_validate(fields | ({"models": list(models)} if models else {})),
@@ -24,21 +25,25 @@ def result_of(upstream):
 
 
 def best(upstream):
+    """Returns the best model of a stored fit."""
     return result_of(upstream).models[0]
 
 
 def risk(upstream, model=None, basis=None, **options):
+    """Returns the risk measures of a stored fit, and the text of each warning by its code."""
     request = RiskMeasuresRequest(severity={"fit_id": "f", "model": model, "basis": basis}, **options)
     context = Context(analyses={"f": upstream})
     result = risk_measures.compute(request, risk_measures.prepare(request, context), context)
-    return result, {notice.code: notice.message for notice in context.warnings}
+    return result, {warning.code: warning.message for warning in context.warnings}
 
 
 def severity(upstream, model=None, **options):
+    """Returns the resolved severity of one model of a stored fit."""
     return resolve(Severity(fit_id="f", model=model, **options), Context(analyses={"f": upstream}))
 
 
 def mixture(*pairs):
+    """Returns a mixture prior with equal weights, from pairs of a shape and a scale."""
     return {"components": [{"weight": 1 / len(pairs), "shape": a, "scale": b} for a, b in pairs]}
 
 
@@ -55,4 +60,5 @@ def gamma(shape, scale, family="gamma"):
 
 
 def entry(model, threshold=None, /, **parameters):
+    """Returns an entry of `models` with an independent prior on each parameter named."""
     return {"model": model, "threshold": threshold, "prior": {"parameters": parameters}}

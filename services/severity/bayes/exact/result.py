@@ -1,4 +1,4 @@
-"""What every posterior in this package comes to. Amounts are in the user's unit."""
+"""The figures that summarise a posterior, whether exact or sampled. Amounts are in the user's unit."""
 
 import math
 from dataclasses import dataclass
@@ -6,66 +6,79 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, special
 
-from schemas.messages import Notice
 from services.errors import InputError
+from services.messages import Message
+from services.messages.catalogue import posterior_checks as messages
 from services.numerics.arrays import Floats
 
-_LOG_REACH = 700.0
+# exp(±700) is about 1e±304, just inside the range of floating point.
+_MAX_LOG = 700.0
 _CURVE_POINTS = 60
-# The levels between which a density is drawn, and at which it is drawn more closely.
+# A density is drawn at these quantiles, which are evenly spaced in the normal score, and between them.
 CURVE_LEVELS = special.ndtr(np.linspace(-3.5, 3.5, _CURVE_POINTS))
 # The width, in normal scores, over which `Nodes.quantile` smooths.
-_BANDWIDTH, _TERMS = 0.3, 6
-# The widest of the steps that it smooths, in normal scores.
-_STEP = 0.06
+_BANDWIDTH, _POLYNOMIAL_TERMS = 0.3, 6
+# The widest of the steps that it smooths, in normal scores, and so the most that it may shift a quantile.
+_MAX_SHIFT = 0.06
+# A change in a logarithm that is smaller than this counts as rounding error.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """Weighted parameter points that stand for the posterior, out to tails of probability 1e-12."""
+    """Weighted parameter points that represent the posterior, out to tails of probability 1e-12."""
 
     values: dict[str, Floats]
-    # Positive, and their sum is 1.
+    # The weights are positive and sum to 1.
     weights: Floats
-    # With one parameter the nodes rise, and this is the posterior's distribution function at each.
+    # With one parameter the nodes are sorted, and this is the posterior's distribution function at each.
     levels: Floats | None = None
 
     def quantile(self, amounts: Floats, level: float) -> float:
-        """The posterior quantile of a positive amount, such as a VaR, that is given at each node."""
+        """Returns the posterior quantile of a positive amount, such as a VaR, that is given at each node.
+
+        If the amount is monotone in a single parameter, its logarithm is interpolated in the normal score by
+        a monotone cubic (PCHIP). Otherwise the weighted distribution function is smoothed.
+        """
         if self.levels is None or not 0 < amounts.min() <= amounts.max() < math.inf:
             return self._smoothed_quantile(amounts, level)
         logs = np.log(amounts)
-        moves = np.diff(logs)
-        if moves.min() < -_ROUNDING and moves.max() > _ROUNDING:
+        changes = np.diff(logs)
+        if changes.min() < -_ROUNDING and changes.max() > _ROUNDING:
             return self._smoothed_quantile(amounts, level)
         score = special.ndtri(level) * (1 if logs[-1] >= logs[0] else -1)
         scores, distinct = np.unique(special.ndtri(self.levels), return_index=True)
-        between = interpolate.PchipInterpolator(scores, logs[distinct])
-        return math.exp(between(np.clip(score, scores[0], scores[-1])))
+        interpolator = interpolate.PchipInterpolator(scores, logs[distinct])
+        return math.exp(interpolator(np.clip(score, scores[0], scores[-1])))
 
     def _smoothed_quantile(self, amounts: Floats, level: float) -> float:
-        """The steps of the weighted distribution function scatter about the true one.
+        """Returns the quantile by local polynomial regression of the log amount on the normal score.
 
-        A local polynomial in the normal score averages them out. It may move the answer by one step at most.
+        The steps of the weighted distribution function scatter about the true one. The regression, with a
+        normal kernel cut off at four bandwidths, averages them out. It may move the answer by one step at
+        most. With too few nodes nearby, the plain weighted quantile is returned.
         """
         order = np.argsort(amounts, kind="stable")
         amounts, weights = amounts[order], self.weights[order]
         levels = np.cumsum(weights) - weights / 2
         offsets = special.ndtri(np.clip(levels, 1e-15, 1 - 1e-15)) - special.ndtri(level)
         near = np.abs(offsets) < 4 * _BANDWIDTH
-        if near.sum() < 2 * _TERMS or not (amounts[near][0] > 0 and amounts[near][-1] < math.inf):
+        if near.sum() < 2 * _POLYNOMIAL_TERMS or not (amounts[near][0] > 0 and amounts[near][-1] < math.inf):
             return float(amounts[min(int(np.searchsorted(levels, level)), amounts.size - 1)])
         logs, offsets = np.log(amounts[near]), offsets[near]
-        root = np.sqrt(weights[near] / weights[near].max()) * np.exp(-((offsets / _BANDWIDTH) ** 2) / 4)
-        smooth = np.linalg.lstsq(np.vander(offsets, _TERMS) * root[:, None], logs * root)[0][-1]
-        low, high = np.interp([-_STEP, _STEP], offsets, logs)
+        root_weights = np.sqrt(weights[near] / weights[near].max()) * np.exp(
+            -((offsets / _BANDWIDTH) ** 2) / 4
+        )
+        smooth = np.linalg.lstsq(
+            np.vander(offsets, _POLYNOMIAL_TERMS) * root_weights[:, None], logs * root_weights
+        )[0][-1]
+        low, high = np.interp([-_MAX_SHIFT, _MAX_SHIFT], offsets, logs)
         return math.exp(min(max(smooth, low), high))
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The marginal densities of one parameter, per unit of it, over the range of its posterior."""
+    """The prior and posterior densities of one parameter, per unit of it, over the range of its posterior."""
 
     values: Floats
     prior: Floats
@@ -74,71 +87,66 @@ class Curve:
 
 @dataclass(frozen=True)
 class Posterior:
-    # None where one does not exist, which a warning explains. A median always does.
+    """The moments, quantiles, marginal likelihood, density curves and weighted points of a posterior."""
+
+    # A moment is None where it does not exist, which a warning explains. A median always exists.
     means: dict[str, float | None]
     sds: dict[str, float | None]
     medians: dict[str, float]
-    # Equal-tailed. An end beyond the range of floating point stands at 1e±304.
+    # Equal-tailed credible intervals. An end beyond the range of floating point is given as 1e±304.
     intervals: dict[str, tuple[float, float]]
     log_marginal_likelihood: float
-    # In the prior's order; a single 1 for lognormal_pareto.
+    # The posterior weights of the prior's components, in order. A prior that is not a mixture has a single 1.
     component_weights: tuple[float, ...]
     curves: dict[str, Curve]
     nodes: Nodes
-    # That the tail index is at most 1.
+    # The posterior probability that the tail index is at most 1.
     infinite_mean_probability: float
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 def central_levels(probability: float) -> Floats:
-    """The levels of an interval's lower end, the median and the upper end."""
+    """Returns the levels of an equal-tailed interval's lower end, of the median and of the upper end."""
     return np.array([(1 - probability) / 2, 0.5, (1 + probability) / 2])
 
 
 def from_logs(logs: Floats) -> Floats:
-    return np.exp(np.clip(logs, -_LOG_REACH, _LOG_REACH))
+    """Returns the exponentials, clipped to 1e±304 so that they are positive and finite."""
+    return np.exp(np.clip(logs, -_MAX_LOG, _MAX_LOG))
 
 
-def moment(log: float) -> float | None:
-    return math.exp(log) if log < _LOG_REACH else None
+def exp_or_none(log: float) -> float | None:
+    """Returns the exponential, or None if it is infinite or too large for floating point."""
+    return math.exp(log) if log < _MAX_LOG else None
 
 
 def check_reach(name: str, log_median: float) -> None:
-    if not abs(log_median) < _LOG_REACH:
-        raise InputError(
-            "out_of_range",
-            f"The posterior of {name} lies beyond the range of floating-point numbers. Check that the "
-            "prior is in the unit of the losses and not all but flat, or bring the losses nearer to 1 with "
-            "`data.scale`.",
-        )
+    """Raises an InputError if the parameter's posterior median lies beyond the range of floating point."""
+    if not abs(log_median) < _MAX_LOG:
+        raise InputError(messages.POSTERIOR_OUT_OF_RANGE(parameter=name))
 
 
 def curve_grid(quantiles: Floats, log_unit: float) -> Floats:
-    """Logarithms at which to draw a density, from some of its quantiles."""
+    """Returns the logarithms at which to draw a density: some of its quantiles, and an even grid."""
     grid = np.append(quantiles, np.linspace(quantiles[0], quantiles[-1], _CURVE_POINTS)[1:-1])
-    return np.unique(np.clip(grid, -_LOG_REACH - log_unit, _LOG_REACH - log_unit))
+    return np.unique(np.clip(grid, -_MAX_LOG - log_unit, _MAX_LOG - log_unit))
 
 
 def curve(logs: Floats, log_prior: Floats, log_posterior: Floats) -> Curve:
-    """From the log densities of the parameter's logarithm."""
+    """Returns the densities of a parameter, given the log densities of its logarithm at `logs`."""
     with np.errstate(under="ignore"):
-        prior, posterior = (
-            np.exp(np.minimum(each - logs, _LOG_REACH)) for each in (log_prior, log_posterior)
-        )
+        prior, posterior = (np.exp(np.minimum(each - logs, _MAX_LOG)) for each in (log_prior, log_posterior))
     return Curve(from_logs(logs), prior, posterior)
 
 
 def spoken(parameter: str) -> str:
-    """Its name in a message."""
+    """Returns a parameter's name as a message gives it, such as "the tail scale" for `tail_scale`."""
     return f"the {parameter.replace('_', ' ')}" if "_" in parameter else parameter
 
 
-def missing_moments(name: str, mean: float | None, sd: float | None) -> tuple[Notice, ...]:
+def missing_moment_warnings(name: str, mean: float | None, sd: float | None) -> tuple[Message, ...]:
+    """Returns a warning if the parameter's posterior has no standard deviation, and otherwise nothing."""
     if sd is not None:
         return ()
-    missing = "mean or standard deviation" if mean is None else "standard deviation"
-    message = (
-        f"With these losses and this prior, the posterior of {name} has so long a tail that it has no "
-        f"{missing}. Go by its median and its credible interval."
-    )
-    return (Notice(code="no_posterior_moment", message=message),)
+    template = messages.NO_POSTERIOR_MEAN_OR_SD if mean is None else messages.NO_POSTERIOR_SD
+    return (template(parameter=name),)

@@ -1,3 +1,5 @@
+"""Studies of estimators, against closed forms and the published tables."""
+
 import math
 
 import numpy as np
@@ -11,26 +13,34 @@ from services.context import Context
 from services.errors import InputError
 from tests.reference import warning_codes
 
-SMALL = {"model": "exponential_pareto", "parameters": {"theta": 5}, "sample_sizes": [20], "replications": 10}
+SMALL_STUDY = {
+    "model": "exponential_pareto",
+    "parameters": {"theta": 5},
+    "sample_sizes": [20],
+    "replications": 10,
+}
 
 
 def study(context=None, **fields):
-    request, context = EstimatorStudyRequest.model_validate(SMALL | fields), context or Context()
+    request, context = EstimatorStudyRequest.model_validate(SMALL_STUDY | fields), context or Context()
     return estimator_studies.compute(request, estimator_studies.prepare(request, context), context)
 
 
-def single(shape, scale, **more):
+def single_prior(shape, scale, **more):
     return {"prior": {"components": [{"shape": shape, "scale": scale}]}, **more}
 
 
 def agrees(figure, expected):
+    """Returns whether a simulated figure lies within three Monte Carlo errors of the expected value."""
     return abs(figure.value - expected) < 3 * figure.monte_carlo_error
 
 
 def test_the_exponential_against_closed_forms():
     n, rate, a, b, count = 20, 2.0, 6, 0.5, 1000
-    found = study(model="exponential", parameters={"rate": rate}, priors=[single(a, b)], replications=count)
-    ml, bayes = (each.parameters["rate"] for each in found.estimators)
+    result = study(
+        model="exponential", parameters={"rate": rate}, priors=[single_prior(a, b)], replications=count
+    )
+    ml, bayes = (each.parameters["rate"] for each in result.estimators)
     total = stats.gamma(n, scale=1 / rate)
 
     rmse = rate * math.sqrt((n + 2) / ((n - 1) * (n - 2)))
@@ -53,16 +63,16 @@ def test_the_exponential_against_closed_forms():
     assert agrees(bayes.interval_width, np.diff(ends)[0] * total.expect(lambda s: 1 / (1 / b + s)))
     spread = math.sqrt(total.expect(lambda s: error(s) ** 4) - bayes_rmse**4) / (2 * bayes_rmse)
     assert bayes.rmse.monte_carlo_error == pytest.approx(spread / math.sqrt(count), rel=0.2)
-    (comparison,) = found.comparisons
+    (comparison,) = result.comparisons
     assert agrees(comparison.rmse_difference, bayes_rmse - rmse)
     assert comparison.rmse_difference.monte_carlo_error < ml.rmse.monte_carlo_error / 2
 
 
 def test_table_3_of_risks_11_156():
     context = Context()
-    priors = [single(5, 1, posterior="fixed_split")]
-    found = study(context, model="inverse_gamma_pareto", sample_sizes=[100], priors=priors, replications=500)
-    accuracy = found.estimators[1].parameters["theta"]
+    priors = [single_prior(5, 1, posterior="fixed_split")]
+    result = study(context, model="inverse_gamma_pareto", sample_sizes=[100], priors=priors, replications=500)
+    accuracy = result.estimators[1].parameters["theta"]
     assert agrees(accuracy.mean, 5.15904)
     assert agrees(accuracy.rmse, 0.92941)
     assert "prior_centred_on_truth" in warning_codes(context)
@@ -70,15 +80,15 @@ def test_table_3_of_risks_11_156():
 
 def test_a_prior_off_the_truth_is_not_warned_of():
     context = Context()
-    study(context, priors=[single(10, 60), {}])
+    study(context, priors=[single_prior(10, 60), {}])
     assert not context.warnings
 
 
 def test_lognormal_pareto_with_the_prior_of_deng_table_5():
     context, prior = Context(), {"beta_shape": 100, "beta_scale": 0.005, "log_theta_mean": 1.33231}
     parameters = {"beta": 0.5, "theta": 5}
-    found = study(context, model="lognormal_pareto", parameters=parameters, priors=[{"prior": prior}])
-    ml, bayes = found.estimators
+    result = study(context, model="lognormal_pareto", parameters=parameters, priors=[{"prior": prior}])
+    ml, bayes = result.estimators
     assert (ml.kind, bayes.kind) == ("ml", "single_prior")
     assert bayes.parameters["beta"].rmse.value < 0.05 < ml.parameters["beta"].rmse.value
     assert agrees(bayes.parameters["theta"].mean, 5)
@@ -108,7 +118,7 @@ def test_samples_depend_on_the_seed_and_the_size_alone():
 
 
 def test_an_absurd_prior_gives_finite_figures():
-    accuracy = study(priors=[single(2, 1e300)]).estimators[1].parameters["theta"]
+    accuracy = study(priors=[single_prior(2, 1e300)]).estimators[1].parameters["theta"]
     assert accuracy.rmse.value == pytest.approx(1e300 / 21)
 
 
@@ -142,6 +152,6 @@ def test_bad_requests(fields, words):
         ),
     ],
 )
-def test_refusals(fields, words):
+def test_unusable_requests_are_refused(fields, words):
     with pytest.raises(InputError, match=words):
         study(**fields)

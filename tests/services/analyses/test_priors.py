@@ -1,3 +1,5 @@
+"""Priors built from experts' opinions: published values, a general optimiser, and errors."""
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter, ValidationError
@@ -9,6 +11,7 @@ from services.context import Context
 from services.errors import InputError
 from tests.reference import us_tenths, warning_codes
 
+# Models whose priors have inverse gamma and gamma components.
 INVERSE, GAMMA = "exponential_pareto", "inverse_gamma_pareto"
 
 
@@ -49,9 +52,9 @@ def test_unequal_weights_and_mixed_opinions_against_constrained_optimisation(mod
         {"weight": w, "shape" if fixes else "scale": v}
         for w, fixes, v in zip(weights.tolist(), fixes_shape, given.tolist(), strict=True)
     ]
-    found = elicit(model=model, mean=5, experts=experts)
+    result = elicit(model=model, mean=5, experts=experts)
 
-    def laws(means):
+    def distributions(means):
         if model == INVERSE:
             shapes = np.where(fixes_shape, given, 1 + given / means)
             return stats.invgamma(shapes, scale=means * (shapes - 1))
@@ -59,41 +62,41 @@ def test_unequal_weights_and_mixed_opinions_against_constrained_optimisation(mod
         return stats.gamma(shapes, scale=means / shapes)
 
     best = optimize.minimize(
-        lambda means: weights @ (laws(means).var() + (means - 5) ** 2),
+        lambda means: weights @ (distributions(means).var() + (means - 5) ** 2),
         np.full(weights.size, 5.0),
         method="SLSQP",
         bounds=[(0.1, 7.9)] * weights.size,
         constraints={"type": "eq", "fun": lambda means: weights @ means - 5},
         options={"ftol": 1e-13},
     )
-    assert found.sd**2 == pytest.approx(best.fun, rel=1e-9)
-    assert [c.mean for c in found.components] == pytest.approx(best.x, rel=1e-5)
-    assert [c.sd for c in found.components] == pytest.approx(laws(best.x).std(), rel=1e-5)
-    assert [weights @ laws(best.x).cdf(end) for end in found.interval] == pytest.approx(
+    assert result.sd**2 == pytest.approx(best.fun, rel=1e-9)
+    assert [c.mean for c in result.components] == pytest.approx(best.x, rel=1e-5)
+    assert [c.sd for c in result.components] == pytest.approx(distributions(best.x).std(), rel=1e-5)
+    assert [weights @ distributions(best.x).cdf(end) for end in result.interval] == pytest.approx(
         [0.025, 0.975], abs=1e-5
     )
-    point = found.curve[50]
-    assert point.density == pytest.approx(weights @ laws(best.x).pdf(point.value), rel=1e-4)
+    point = result.curve[50]
+    assert point.density == pytest.approx(weights @ distributions(best.x).pdf(point.value), rel=1e-4)
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e9, 1e200])
 def test_the_currency_unit_does_not_matter(unit):
-    found = elicit(model=INVERSE, mean=5 * unit, experts=[{"scale": 25 * unit}, {"scale": 22 * unit}])
-    assert [c.shape for c in found.entry.prior.components] == pytest.approx([5.90681, 5.48518], rel=1e-6)
+    result = elicit(model=INVERSE, mean=5 * unit, experts=[{"scale": 25 * unit}, {"scale": 22 * unit}])
+    assert [c.shape for c in result.entry.prior.components] == pytest.approx([5.90681, 5.48518], rel=1e-6)
 
 
 def test_a_mean_from_data_warns_that_they_are_used_twice():
     context = Context()
-    found = elicit(context, model=INVERSE, data={"losses": us_tenths().tolist()}, experts=[{"shape": 12}])
-    assert found.mean == pytest.approx(22.929078)
-    assert found.entry.prior.components[0].scale == pytest.approx(11 * 22.929078)
+    result = elicit(context, model=INVERSE, data={"losses": us_tenths().tolist()}, experts=[{"shape": 12}])
+    assert result.mean == pytest.approx(22.929078)
+    assert result.entry.prior.components[0].scale == pytest.approx(11 * 22.929078)
     assert warning_codes(context) == {"data_used_twice"}
 
 
 def test_the_estimate_allows_for_truncation_and_censoring():
     data = {"losses": [11, 12, 14, 17, 20, 90]}
-    found = elicit(model="exponential", data=data, truncation=10, censoring=30, experts=[{"shape": 2}])
-    assert (found.parameter, found.mean) == ("rate", pytest.approx(5 / 44))
+    result = elicit(model="exponential", data=data, truncation=10, censoring=30, experts=[{"shape": 2}])
+    assert (result.parameter, result.mean) == ("rate", pytest.approx(5 / 44))
 
 
 @pytest.mark.parametrize(
@@ -107,10 +110,10 @@ def test_the_estimate_allows_for_truncation_and_censoring():
         (GAMMA, 1e300, [{"shape": 3}], "out_of_range", "mean is"),
     ],
 )
-def test_refusals(model, mean, experts, code, words):
-    with pytest.raises(InputError, match=words) as refusal:
+def test_unusable_requests_are_refused(model, mean, experts, code, words):
+    with pytest.raises(InputError, match=words) as caught:
         priors.prepare(PriorRequest(model=model, mean=mean, experts=experts), Context())
-    assert refusal.value.code == code
+    assert caught.value.code == code
 
 
 @pytest.mark.parametrize(
@@ -138,7 +141,7 @@ def test_bad_requests(fields, words):
         ({"beta_shape": -2, "beta_scale": 1, "log_theta_mean": 0}, "shape must be positive"),
     ],
 )
-def test_a_bad_prior_is_told_its_one_fault(prior, words):
+def test_an_invalid_prior_gets_exactly_one_error(prior, words):
     with pytest.raises(ValidationError, match=words) as error:
         TypeAdapter(Prior).validate_python(prior)
     assert error.value.error_count() == 1

@@ -25,20 +25,20 @@ LOSSES = np.random.default_rng(4).lognormal(2, 1.2, 40) + 1
 
 
 @pytest.fixture(scope="module")
-def several():
+def truncated_fit():
     return stored(LOSSES, "lognormal", "weibull", "lomax", "burr", "weibull_gpd", "gpd", truncation=1)
 
 
 def test_the_exponentials_predictive_is_a_lomax():
     upstream = stored(LOSSES[:8], {"model": "exponential", "prior": mixture((2, 0.1))}, truncation=1)
     total = 10 + (LOSSES[:8] - 1).sum()
-    law, rate = stats.lomax(10, loc=1, scale=total), stats.gamma(10, scale=1 / total)
+    distribution, rate = stats.lomax(10, loc=1, scale=total), stats.gamma(10, scale=1 / total)
     result, warnings = risk(upstream, levels=[0.01, 0.9, 0.9999], confidence=0.9)
     assert (result.severity.basis, result.severity.tail_index) == ("predictive", 10)
-    assert result.mean == pytest.approx(law.mean(), rel=1e-7)
+    assert result.mean == pytest.approx(distribution.mean(), rel=1e-7)
     assert not {"infinite_mean", "unsteady_mean"} & warnings.keys()
     for measure in result.measures:
-        var = law.ppf(measure.level)
+        var = distribution.ppf(measure.level)
         assert [measure.var, measure.tvar] == pytest.approx([var, var + (total + var - 1) / 9], rel=1e-6)
         assert measure.var_interval == pytest.approx(
             1 - math.log1p(-measure.level) / rate.ppf([0.95, 0.05]), rel=2e-4
@@ -87,19 +87,24 @@ def test_predictives_with_a_mean(model, index):
     assert result.mean < result.measures[0].var < result.measures[0].tvar
 
 
-def test_the_average_weighs_the_predictives(several):
-    result, warnings = risk(several, "average", levels=[0.99], limit=1e3)
-    [measure], fits = result.measures, [each for each in result_of(several).models if each.model != "gpd"]
-    shares, laws = (
-        [each.posterior.model_probability for each in fits],
-        [severity(several, each.label).distribution for each in fits],
+def test_the_average_weighs_the_predictives(truncated_fit):
+    result, warnings = risk(truncated_fit, "average", levels=[0.99], limit=1e3)
+    [measure], fits = (
+        result.measures,
+        [each for each in result_of(truncated_fit).models if each.model != "gpd"],
     )
-    assert np.dot(shares, [law.survival(measure.var) for law in laws]) == pytest.approx(0.01, rel=1e-9)
-    beyond = np.dot(shares, [law.layer_mean(measure.var, 1e3) for law in laws])
+    shares, distributions = (
+        [each.posterior.model_probability for each in fits],
+        [severity(truncated_fit, each.label).distribution for each in fits],
+    )
+    assert np.dot(
+        shares, [distribution.survival(measure.var) for distribution in distributions]
+    ) == pytest.approx(0.01, rel=1e-9)
+    beyond = np.dot(shares, [distribution.layer_mean(measure.var, 1e3) for distribution in distributions])
     assert measure.limited_tvar == pytest.approx(measure.var + beyond / 0.01, rel=1e-9)
-    heavy = np.dot(shares, [each.posterior.infinite_mean_probability for each in fits])
-    assert result.severity.infinite_mean_probability == pytest.approx(heavy)
-    assert f"is {100 * heavy:.2g}%" in warnings["infinite_mean"]
+    infinite_mean_probability = np.dot(shares, [each.posterior.infinite_mean_probability for each in fits])
+    assert result.severity.infinite_mean_probability == pytest.approx(infinite_mean_probability)
+    assert f"is {100 * infinite_mean_probability:.2g}%" in warnings["infinite_mean"]
     assert (result.severity.model, result.severity.parameters) == ("average", None)
 
 
@@ -111,26 +116,30 @@ def test_a_model_of_vanishing_probability_still_leaves_the_average_no_mean():
 
 
 @pytest.mark.parametrize("model", ["lognormal", "weibull_gpd", "gpd", "average"])
-def test_scenarios_stand_for_the_predictive(several, model):
-    resolved = severity(several, model)
+def test_scenarios_represent_the_predictive(truncated_fit, model):
+    resolved = severity(truncated_fit, model)
     scenarios, amounts = resolved.scenarios(64), resolved.distribution.quantile([0.9, 0.99, 0.999])
     assert 50 < len(scenarios) <= 64
     assert sum(weight for weight, _ in scenarios) == pytest.approx(1)
-    assert sum(weight * law.survival(amounts) for weight, law in scenarios) == pytest.approx(
-        [0.1, 0.01, 0.001], rel=0.03
-    )
-    assert all(law.survival(0.99) == 1 for _, law in scenarios)
-    assert scenarios == severity(several, model).scenarios(64)
+    assert sum(
+        weight * distribution.survival(amounts) for weight, distribution in scenarios
+    ) == pytest.approx([0.1, 0.01, 0.001], rel=0.03)
+    assert all(distribution.survival(0.99) == 1 for _, distribution in scenarios)
+    assert scenarios == severity(truncated_fit, model).scenarios(64)
     assert [weight for weight, _ in resolved.scenarios(1)] == [1]
 
 
-def test_plugged_in_means_are_one_scenario(several):
-    [(weight, law)] = severity(several, "lomax", basis="plug_in").scenarios(64)
-    fit = next(each for each in result_of(several).models if each.model == "lomax")
-    assert (weight, law.family, law.truncation) == (1, FAMILIES["lomax"](**fit.parameters), 1)
+def test_plugged_in_means_are_one_scenario(truncated_fit):
+    [(weight, distribution)] = severity(truncated_fit, "lomax", basis="plug_in").scenarios(64)
+    fit = next(each for each in result_of(truncated_fit).models if each.model == "lomax")
+    assert (weight, distribution.family, distribution.truncation) == (
+        1,
+        FAMILIES["lomax"](**fit.parameters),
+        1,
+    )
 
 
-def test_means_that_do_not_go_together_are_flagged():
+def test_an_atypical_plug_in_var_is_flagged():
     upstream = stored(np.random.default_rng(0).pareto(1.3, 1000) + 1, "burr")
     assert best(upstream).tail_index > 1.4
     assert "atypical_plug_in" in risk(upstream, basis="plug_in")[1]
@@ -145,7 +154,7 @@ def test_means_that_do_not_go_together_are_flagged():
         ("bayes", "gpd", "average", None, "no_average"),
     ],
 )
-def test_refusals(method, fitted, model, basis, code):
+def test_unusable_requests_are_refused(method, fitted, model, basis, code):
     with pytest.raises(InputError) as caught:
         risk(stored(LOSSES, fitted, method=method), model, basis)
     assert caught.value.code == code

@@ -1,4 +1,4 @@
-"""Bayesian fits through their face: published values, comparisons, defaults and refusals."""
+"""Bayesian fits as a whole analysis: published values, comparisons, defaults and errors."""
 
 import json
 import math
@@ -9,20 +9,21 @@ from pydantic import ValidationError
 from scipy import special
 
 from schemas.fits import FitRequest
-from services.analyses import fits as fit
+from services.analyses import fits
 from services.context import Context
 from services.errors import InputError
 from services.severity.families import FAMILIES
 from tests.reference import us_tenths, warning_codes
 from tests.services.bayes.faces import best, entry, gamma, lognormal, mixture, normal, result_of, risk, stored
 
-FEW = np.random.default_rng(4).lognormal(2, 1.2, 40)
+LOSSES = np.random.default_rng(4).lognormal(2, 1.2, 40)
 BETA_PRIOR = {"beta_shape": 2, "beta_scale": 0.25, "log_theta_mean": 3}
 
 
 @pytest.fixture(scope="module")
-def thirteen():
-    return stored(FEW)
+def default_fit():
+    """Returns a fit of all thirteen default models."""
+    return stored(LOSSES)
 
 
 @pytest.mark.parametrize(
@@ -50,15 +51,15 @@ def thirteen():
 )
 def test_composites_on_the_losses_of_deng_et_al(model, pairs, figures, weights, var, last_digit):
     upstream = stored(us_tenths(), {"model": model, "prior": mixture(*pairs)})
-    found = best(upstream)
-    assert [found.parameters["theta"], found.posterior.sd["theta"]] == pytest.approx(figures[:2], abs=5e-7)
-    assert found.posterior.log_marginal_likelihood == pytest.approx(figures[2], abs=5e-6)
-    assert found.posterior.component_weights == pytest.approx(weights, abs=5e-7)
+    fitted = best(upstream)
+    assert [fitted.parameters["theta"], fitted.posterior.sd["theta"]] == pytest.approx(figures[:2], abs=5e-7)
+    assert fitted.posterior.log_marginal_likelihood == pytest.approx(figures[2], abs=5e-6)
+    assert fitted.posterior.component_weights == pytest.approx(weights, abs=5e-7)
     result, warnings = risk(upstream, levels=[0.95])
     assert result.measures[0].var == pytest.approx(var, abs=last_digit / 2)
     # In the Pareto tail the VaR is proportional to theta.
     per_theta = float(FAMILIES[model](theta=1.0).quantile(0.95))
-    ends = [per_theta * end for end in found.posterior.intervals["theta"]]
+    ends = [per_theta * end for end in fitted.posterior.intervals["theta"]]
     assert result.measures[0].var_interval == pytest.approx(ends, rel=2e-4)
     assert (result.measures[0].tvar, result.severity.infinite_mean_probability) == (None, 1)
     assert "is 100%" in warnings["infinite_mean"]
@@ -71,12 +72,14 @@ def test_fixed_splits_and_the_lognormal_pareto():
         {"model": "inverse_gamma_pareto", "prior": mixture((50, 1)), "posterior": "fixed_split"},
         {"model": "lognormal_pareto", "prior": BETA_PRIOR},
     )
-    fits = {each.model: each for each in result_of(upstream).models}
-    assert fits["exponential_pareto"].parameters["theta"] == pytest.approx(20.609194, abs=5e-7)
-    assert fits["inverse_gamma_pareto"].parameters["theta"] == pytest.approx(4.395897, abs=5e-7)
-    assert fits["lognormal_pareto"].parameters["theta"] == pytest.approx(14.26167, abs=5e-6)
-    assert fits["lognormal_pareto"].parameters["beta"] == pytest.approx(0.263979, abs=5e-7)
-    assert fits["lognormal_pareto"].posterior.log_marginal_likelihood == pytest.approx(-2756.59523, abs=5e-6)
+    by_model = {each.model: each for each in result_of(upstream).models}
+    assert by_model["exponential_pareto"].parameters["theta"] == pytest.approx(20.609194, abs=5e-7)
+    assert by_model["inverse_gamma_pareto"].parameters["theta"] == pytest.approx(4.395897, abs=5e-7)
+    assert by_model["lognormal_pareto"].parameters["theta"] == pytest.approx(14.26167, abs=5e-6)
+    assert by_model["lognormal_pareto"].parameters["beta"] == pytest.approx(0.263979, abs=5e-7)
+    assert by_model["lognormal_pareto"].posterior.log_marginal_likelihood == pytest.approx(
+        -2756.59523, abs=5e-6
+    )
     assert "fixed_split_compared" in warning_codes(upstream)
 
 
@@ -103,8 +106,8 @@ def test_a_factor_beyond_floating_point_is_null_beside_its_logarithm():
     assert "overflow" in warning_codes(upstream)
 
 
-def test_thirteen_models_are_ranked_and_worded(thirteen):
-    result = result_of(thirteen)
+def test_the_default_models_are_ranked_and_their_evidence_is_graded(default_fit):
+    result = result_of(default_fit)
     logs = [each.posterior.log_marginal_likelihood for each in result.models]
     assert (len(logs), len(result.bayes_factors), logs) == (13, 78, sorted(logs, reverse=True))
     assert [each.posterior.model_probability for each in result.models] == pytest.approx(
@@ -114,27 +117,29 @@ def test_thirteen_models_are_ranked_and_worded(thirteen):
     assert {each.evidence for each in result.bayes_factors} == set(words)
     for factor in result.bayes_factors:
         assert factor.evidence == words[np.searchsorted([3.1623, 10, 31.623, 100], factor.bayes_factor)]
-    assert len(json.dumps(thirteen.result, separators=(",", ":"))) < 400_000
-    assert not {"prior_data_conflict", "few_effective_draws"} & warning_codes(thirteen)
+    assert len(json.dumps(default_fit.result, separators=(",", ":"))) < 400_000
+    assert not {"prior_data_conflict", "few_effective_draws"} & warning_codes(default_fit)
 
 
-def test_the_currency_unit_changes_nothing(thirteen):
-    for one, other in zip(result_of(thirteen).models, result_of(stored(FEW * 1e9)).models, strict=True):
-        shifted = other.posterior.log_marginal_likelihood + FEW.size * math.log(1e9)
+def test_the_currency_unit_changes_nothing(default_fit):
+    for one, other in zip(result_of(default_fit).models, result_of(stored(LOSSES * 1e9)).models, strict=True):
+        shifted = other.posterior.log_marginal_likelihood + LOSSES.size * math.log(1e9)
         assert shifted == pytest.approx(one.posterior.log_marginal_likelihood, abs=1e-4)
         assert other.parameters == pytest.approx(
             FAMILIES[one.model](**one.parameters).rescaled(1e9).values, rel=1e-4
         )
 
 
-def test_the_stored_request_with_the_priors_shown_repeats(thirteen):
-    assert thirteen.request["rank_by"] == "marginal_likelihood"
+def test_the_reported_priors_reproduce_the_posteriors(default_fit):
+    assert default_fit.request["rank_by"] == "marginal_likelihood"
     shown = [
-        each for each in thirteen.result["models"] if each["model"] in ("burr", "weibull_gpd", "exponential")
+        each
+        for each in default_fit.result["models"]
+        if each["model"] in ("burr", "weibull_gpd", "exponential")
     ]
     entries = [{"model": each["model"], "prior": each["prior"]} for each in shown]
-    request = FitRequest.model_validate_json(json.dumps(thirteen.request | {"models": entries}))
-    again = fit.compute(request, fit.prepare(request, Context()), Context())
+    request = FitRequest.model_validate_json(json.dumps(default_fit.request | {"models": entries}))
+    again = fits.compute(request, fits.prepare(request, Context()), Context())
     assert [each.posterior.points.model_dump() for each in again.models] == [
         each["posterior"]["points"] for each in shown
     ]
@@ -142,23 +147,25 @@ def test_the_stored_request_with_the_priors_shown_repeats(thirteen):
 
 @pytest.mark.parametrize(("n", "fitted"), [(5, 10), (100_000, 13)])
 def test_marginal_likelihoods_are_finite(n, fitted):
-    fits = result_of(stored(np.random.default_rng(1).lognormal(0, 1.5, n))).models
+    model_fits = result_of(stored(np.random.default_rng(1).lognormal(0, 1.5, n))).models
     assert (
-        sum(math.isfinite(each.posterior.log_marginal_likelihood) for each in fits if each.posterior)
+        sum(math.isfinite(each.posterior.log_marginal_likelihood) for each in model_fits if each.posterior)
         == fitted
     )
     assert all(
-        each.posterior.effective_draws > 1000 for each in fits if each.posterior and each.posterior.draws
+        each.posterior.effective_draws > 1000
+        for each in model_fits
+        if each.posterior and each.posterior.draws
     )
 
 
 @pytest.mark.parametrize(
     ("losses", "model", "code"),
     [
-        (FEW, entry("lognormal", mu=normal(9, 0.5)), "prior_data_conflict"),
-        (FEW, entry("lomax", scale=gamma(50, 1e-3)), "prior_data_conflict"),
-        (1 + FEW / 1e6, "lognormal", "prior_data_conflict"),
-        (FEW, {"model": "exponential", "prior": mixture((4, 0.25 / FEW.mean()))}, "data_used_twice"),
+        (LOSSES, entry("lognormal", mu=normal(9, 0.5)), "prior_data_conflict"),
+        (LOSSES, entry("lomax", scale=gamma(50, 1e-3)), "prior_data_conflict"),
+        (1 + LOSSES / 1e6, "lognormal", "prior_data_conflict"),
+        (LOSSES, {"model": "exponential", "prior": mixture((4, 0.25 / LOSSES.mean()))}, "data_used_twice"),
         (us_tenths(), entry("lognormal_gpd", xi=normal(0.5, 6e-4)), "few_effective_draws"),
         (np.random.default_rng(0).pareto(1.3, 1000) + 1, "weibull_gpd", "threshold_at_edge"),
         ([1, 2, 3, 50, 9e6], "weibull", "median_for_mean"),
@@ -192,12 +199,12 @@ def test_a_posterior_that_cannot_be_sampled_is_not_reported():
     ],
 )
 def test_a_prior_that_does_not_fit_is_refused_before_any_work(model, code, words):
-    request = FitRequest(data={"losses": FEW.tolist()}, method="bayes", models=["burr", model])
+    request = FitRequest(data={"losses": LOSSES.tolist()}, method="bayes", models=["burr", model])
     with pytest.raises(InputError) as caught:
-        fit.prepare(request, Context())
+        fits.prepare(request, Context())
     assert caught.value.code == code
-    assert caught.value.detail.startswith("models[1]")
-    assert words in caught.value.detail
+    assert caught.value.message.message.startswith("models[1]")
+    assert words in caught.value.message.message
 
 
 @pytest.mark.parametrize(
@@ -233,4 +240,4 @@ def test_a_prior_that_does_not_fit_is_refused_before_any_work(model, code, words
 )
 def test_invalid_requests(fields, words):
     with pytest.raises(ValidationError, match=words):
-        FitRequest.model_validate({"data": {"losses": FEW.tolist()}, "method": "bayes"} | fields)
+        FitRequest.model_validate({"data": {"losses": LOSSES.tolist()}, "method": "bayes"} | fields)

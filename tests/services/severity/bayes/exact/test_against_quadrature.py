@@ -1,4 +1,4 @@
-"""Against sums over a dense grid, of the families' own densities and SciPy's priors."""
+"""Exact posteriors against sums over a dense grid of the families' own densities and SciPy's priors."""
 
 import math
 
@@ -35,17 +35,19 @@ PRIORS = {
 
 
 def mixture(model, opinions):
-    """Each opinion is a weight, a shape and the mode of the logarithm."""
+    """Returns a mixture prior. Each opinion is a weight, a shape and the value at which ln v has its mode."""
     power = 1 if model == "exponential_pareto" else -1
     return MixturePrior(components=[{"weight": w, "shape": a, "scale": m * a**power} for w, a, m in opinions])
 
 
 def log_terms(model, sample, prior, t):
-    """ln(weight × prior × likelihood) of each component, as a density of t = ln parameter."""
-    law = stats.invgamma if model == "exponential_pareto" else stats.gamma
+    """Returns ln(weight × prior × likelihood) of each component, as a density of t = ln parameter."""
+    distribution = stats.invgamma if model == "exponential_pareto" else stats.gamma
     (name,) = (p.name for p in FAMILIES[model].parameters)
     nll = Likelihood.of(sample).nll(FAMILIES[model](**{name: np.exp(t)[:, None]}))
-    priors = [math.log(c.weight) + law.logpdf(np.exp(t), c.shape, scale=c.scale) for c in prior.components]
+    priors = [
+        math.log(c.weight) + distribution.logpdf(np.exp(t), c.shape, scale=c.scale) for c in prior.components
+    ]
     return np.array(priors) + t - nll
 
 
@@ -63,38 +65,40 @@ def test_one_parameter(model, losses, opinions):
     mean = weights @ values
     ends = np.exp(np.interp([0.05, 0.5, 0.95], np.cumsum(weights) - weights / 2, t))
 
-    found = posterior(model, sample, prior, probability=0.9)
-    ((name, nodes),) = found.nodes.values.items()
-    evidence = special.logsumexp(terms) + math.log(t[1] - t[0])
-    assert found.log_marginal_likelihood == pytest.approx(evidence, abs=1e-7)
-    assert found.component_weights == pytest.approx(joint.sum(axis=1), abs=1e-7)
-    assert found.means[name] == pytest.approx(mean, rel=1e-7)
-    assert found.sds[name] == pytest.approx(math.sqrt(weights @ (values - mean) ** 2), rel=1e-6)
-    low, high = found.intervals[name]
-    assert [low, found.medians[name], high] == pytest.approx(ends, rel=1e-5)
-    assert found.nodes.weights @ nodes == pytest.approx(mean, rel=1e-6)
-    assert [found.nodes.quantile(nodes, p) for p in (0.05, 0.95)] == pytest.approx(ends[::2], rel=2e-4)
-    curve = found.curves[name]
-    density = special.logsumexp(log_terms(model, sample, prior, np.log(curve.values)), axis=0) - evidence
+    exact = posterior(model, sample, prior, probability=0.9)
+    ((name, nodes),) = exact.nodes.values.items()
+    log_marginal = special.logsumexp(terms) + math.log(t[1] - t[0])
+    assert exact.log_marginal_likelihood == pytest.approx(log_marginal, abs=1e-7)
+    assert exact.component_weights == pytest.approx(joint.sum(axis=1), abs=1e-7)
+    assert exact.means[name] == pytest.approx(mean, rel=1e-7)
+    assert exact.sds[name] == pytest.approx(math.sqrt(weights @ (values - mean) ** 2), rel=1e-6)
+    low, high = exact.intervals[name]
+    assert [low, exact.medians[name], high] == pytest.approx(ends, rel=1e-5)
+    assert exact.nodes.weights @ nodes == pytest.approx(mean, rel=1e-6)
+    assert [exact.nodes.quantile(nodes, p) for p in (0.05, 0.95)] == pytest.approx(ends[::2], rel=2e-4)
+    curve = exact.curves[name]
+    density = special.logsumexp(log_terms(model, sample, prior, np.log(curve.values)), axis=0) - log_marginal
     assert curve.posterior == pytest.approx(np.exp(density) / curve.values, rel=1e-6)
 
 
 def test_exponential_is_conjugate():
     sample = Sample.of(FORTY[FORTY > 3], truncation=3, censoring=30)
-    found = posterior("exponential", sample, MixturePrior(components=[{"shape": 3, "scale": 0.05}]))
-    law = stats.gamma(3 + sample.uncensored, scale=1 / (20 + (sample.losses - 3).sum()))
-    assert (found.means["rate"], found.sds["rate"]) == pytest.approx((law.mean(), law.std()), rel=1e-12)
-    assert found.intervals["rate"] == pytest.approx(law.interval(0.95), rel=1e-9)
-    curve = found.curves["rate"]
+    exact = posterior("exponential", sample, MixturePrior(components=[{"shape": 3, "scale": 0.05}]))
+    distribution = stats.gamma(3 + sample.uncensored, scale=1 / (20 + (sample.losses - 3).sum()))
+    assert (exact.means["rate"], exact.sds["rate"]) == pytest.approx(
+        (distribution.mean(), distribution.std()), rel=1e-12
+    )
+    assert exact.intervals["rate"] == pytest.approx(distribution.interval(0.95), rel=1e-9)
+    curve = exact.curves["rate"]
     assert curve.prior == pytest.approx(stats.gamma.pdf(curve.values, 3, scale=0.05), rel=1e-10)
-    assert found.infinite_mean_probability == 0
-    rates = found.nodes.values["rate"]
-    assert law.cdf(rates.min()) < 1e-12
-    assert law.sf(rates.max()) < 1e-12
+    assert exact.infinite_mean_probability == 0
+    rates = exact.nodes.values["rate"]
+    assert distribution.cdf(rates.min()) < 1e-12
+    assert distribution.sf(rates.max()) < 1e-12
 
 
-class Grid:
-    """Over ln beta and u = beta × (ln theta − centre), in which the posterior is no funnel."""
+class ReferenceGrid:
+    """A grid over ln beta and u = beta × (ln theta − centre), in which the posterior is not a funnel."""
 
     def __init__(self, sample, prior, centre):
         self.sample, self.prior, self.centre = sample, prior, centre
@@ -104,7 +108,9 @@ class Grid:
         self.s = np.linspace(s[rows.min()] - 0.1, s[rows.max()] + 0.1, 301)
         self.u = np.linspace(u[columns.min()] - 0.1, u[columns.max()] + 0.1, 601)
         logs = self.log_density(self.s[:, None], self.u)
-        self.evidence = special.logsumexp(logs) + math.log((self.s[1] - self.s[0]) * (self.u[1] - self.u[0]))
+        self.log_marginal = special.logsumexp(logs) + math.log(
+            (self.s[1] - self.s[0]) * (self.u[1] - self.u[0])
+        )
         self.weights = special.softmax(logs)
         self.beta = np.exp(self.s)[:, None] + 0 * self.u
         self.theta = np.exp(centre + self.u / self.beta)
@@ -118,7 +124,7 @@ class Grid:
         return value - Likelihood.of(self.sample).nll(family)
 
     def probability(self, logs, bound):
-        """That a function, monotone along each column, is at most the bound."""
+        """Returns the probability that a function, monotone along each column, is at most the bound."""
         rising = slice(None, None, 1 if logs[0].mean() < logs[-1].mean() else -1)
         cdf = integrate.cumulative_simpson(self.weights[rising], axis=0, initial=0)
         logs = logs[rising]
@@ -133,35 +139,35 @@ class Grid:
 @pytest.mark.parametrize("losses", SAMPLES)
 def test_lognormal_pareto(losses):
     sample, prior = SAMPLES[losses], LognormalParetoPrior(beta_shape=4, beta_scale=0.2, log_theta_mean=1.5)
-    grid, found = Grid(sample, prior, 1.5), posterior("lognormal_pareto", sample, prior)
-    weights, nodes = grid.weights, found.nodes
-    assert found.log_marginal_likelihood == pytest.approx(grid.evidence, abs=1e-6)
+    grid, exact = ReferenceGrid(sample, prior, 1.5), posterior("lognormal_pareto", sample, prior)
+    weights, nodes = grid.weights, exact.nodes
+    assert exact.log_marginal_likelihood == pytest.approx(grid.log_marginal, abs=1e-6)
     for name, values in (("beta", grid.beta), ("theta", grid.theta)):
         if (losses, name) != ("five", "theta"):
             mean = (weights * values).sum()
-            assert found.means[name] == pytest.approx(mean, rel=1e-6)
-            assert found.sds[name] == pytest.approx(
+            assert exact.means[name] == pytest.approx(mean, rel=1e-6)
+            assert exact.sds[name] == pytest.approx(
                 math.sqrt((weights * (values - mean) ** 2).sum()), rel=1e-5
             )
-    assert found.infinite_mean_probability == pytest.approx(grid.probability(np.log(grid.beta), 0), abs=1e-5)
-    assert grid.probability(np.log(grid.beta), math.log(found.intervals["beta"][0])) == pytest.approx(
+    assert exact.infinite_mean_probability == pytest.approx(grid.probability(np.log(grid.beta), 0), abs=1e-5)
+    assert grid.probability(np.log(grid.beta), math.log(exact.intervals["beta"][0])) == pytest.approx(
         0.025, abs=1e-5
     )
     cdf = integrate.cumulative_simpson(weights, axis=1, initial=0)
-    for end, level in zip(found.intervals["theta"], (0.025, 0.975), strict=True):
+    for end, level in zip(exact.intervals["theta"], (0.025, 0.975), strict=True):
         rows = zip(grid.theta, cdf, strict=True)
         assert sum(np.interp(math.log(end), np.log(x), y) for x, y in rows) == pytest.approx(level, abs=5e-5)
 
-    whole = recorded(FAMILIES["lognormal_pareto"](theta=grid.theta, beta=grid.beta), sample.truncation)
-    few = recorded(FAMILIES["lognormal_pareto"](**nodes.values), sample.truncation)
+    on_grid = recorded(FAMILIES["lognormal_pareto"](theta=grid.theta, beta=grid.beta), sample.truncation)
+    on_nodes = recorded(FAMILIES["lognormal_pareto"](**nodes.values), sample.truncation)
     for loss in (1e2, 1e4, 1e8):
-        assert nodes.weights @ few.survival(loss) == pytest.approx(
-            (weights * whole.survival(loss)).sum(), rel=1e-4
+        assert nodes.weights @ on_nodes.survival(loss) == pytest.approx(
+            (weights * on_grid.survival(loss)).sum(), rel=1e-4
         )
-    logs = np.log(whole.inverse_survival(0.01))
+    logs = np.log(on_grid.inverse_survival(0.01))
     for level in (0.025, 0.975):
         end = optimize.brentq(lambda v, level=level: grid.probability(logs, v) - level, 2, 40)
-        assert nodes.quantile(few.quantile(0.99), level) == pytest.approx(math.exp(end), rel=5e-4)
+        assert nodes.quantile(on_nodes.quantile(0.99), level) == pytest.approx(math.exp(end), rel=5e-4)
 
 
 def test_curves_of_lognormal_pareto():

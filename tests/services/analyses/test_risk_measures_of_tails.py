@@ -20,7 +20,7 @@ def run(context, severity=None, **options):
     return risk_measures.compute(request, risk_measures.prepare(request, context), context)
 
 
-def least(function, start):
+def minimum_of(function, start):
     with np.errstate(all="ignore"):
         return optimize.minimize(
             function, start, method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 1e-5}
@@ -28,7 +28,7 @@ def least(function, start):
 
 
 def tail_nll(excesses, xi, share, excess_var):
-    """Of the GPD with this shape that gives the VaR at 0.99 when the tail has this share of the losses."""
+    """Returns the NLL of the GPD with this shape and this VaR at 0.99, given the tail's share of losses."""
     scale = excess_var * xi / ((share / 0.01) ** xi - 1)
     return stats.genpareto.nnlf((xi, 0, scale), excesses)
 
@@ -43,9 +43,9 @@ def test_a_truncated_fit_measures_the_recorded_population_and_says_so():
         2000,
     )
     assert {"recorded_population", "uncapped_losses"} <= warning_codes(context)
-    law, [measure] = scipy_law("lognormal", result.severity.parameters.values()), result.measures
-    assert measure.var == pytest.approx(law.isf(0.01 * law.sf(10)))
-    expected = [law.expect(lb=start, conditional=True) for start in (10, measure.var)]
+    distribution, [measure] = scipy_law("lognormal", result.severity.parameters.values()), result.measures
+    assert measure.var == pytest.approx(distribution.isf(0.01 * distribution.sf(10)))
+    expected = [distribution.expect(lb=start, conditional=True) for start in (10, measure.var)]
     assert [result.mean, measure.tvar] == pytest.approx(expected, rel=1e-6)
 
     def nll(sigma, var):
@@ -70,11 +70,11 @@ def test_the_interval_of_a_fit_at_its_limit_leaves_the_plateau():
     context = stored(1 + excesses, models=["lomax"], truncation=1)
     high = run(context, levels=[0.99]).measures[0].var_interval[1]
     assert "at_limit" in warning_codes(context)
-    profile = least(lambda at: tail_nll(excesses, at[0], 1, high - 1), [0.2])
+    profile = minimum_of(lambda at: tail_nll(excesses, at[0], 1, high - 1), [0.2])
     assert profile - context.analyses["f"].result["models"][0]["nll"] == pytest.approx(DROP, abs=1e-3)
 
 
-def test_the_interval_of_peaks_profiles_the_tail_and_its_probability():
+def test_the_interval_of_a_gpd_profiles_the_tail_and_its_probability():
     context = stored(us_tenths(), models=[{"model": "gpd", "threshold": 300}])
     excesses = us_tenths()[us_tenths() > 300] - 300
     count, fit = excesses.size, context.analyses["f"].result["models"][0]
@@ -84,7 +84,7 @@ def test_the_interval_of_peaks_profiles_the_tail_and_its_probability():
         def nll(at, var=end):
             return tail_nll(excesses, *at, var - 300) - stats.binom.logpmf(count, 462, at[1])
 
-        assert least(nll, [0.5, 0.13]) - best == pytest.approx(DROP, abs=1e-3)
+        assert minimum_of(nll, [0.5, 0.13]) - best == pytest.approx(DROP, abs=1e-3)
 
 
 def test_the_interval_at_a_fixed_threshold_profiles_body_and_tail():
@@ -99,7 +99,7 @@ def test_the_interval_at_a_fixed_threshold_profiles_body_and_tail():
             return below + tail_nll(excesses, at[2], math.exp(-hazard), var - 300)
 
         best = context.analyses["f"].result["models"][0]["nll"]
-        assert least(nll, [0.55, 90, 0.5]) - best == pytest.approx(DROP, abs=1e-3)
+        assert minimum_of(nll, [0.55, 90, 0.5]) - best == pytest.approx(DROP, abs=1e-3)
 
 
 def test_a_searched_threshold_widens_the_interval():
@@ -113,7 +113,7 @@ def test_a_searched_threshold_widens_the_interval():
     assert high - low > 1.02 * (fixed_high - fixed_low)
 
 
-def test_peaks_say_nothing_below_their_threshold():
+def test_a_gpd_has_no_measures_below_its_threshold():
     context = stored(us_tenths(), models=[{"model": "gpd", "threshold": 500}])
     result = run(context, levels=[0.9, 0.935, 0.99], limit=5000)
     below, near, above = result.measures

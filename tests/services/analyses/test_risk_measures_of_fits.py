@@ -16,20 +16,20 @@ from services.severity.families import FAMILIES
 from tests.reference import us_tenths, warning_codes
 
 
-def store(scale=1.0, **options):
+def fit_us_disasters(scale=1.0, **options):
     request, context = FitRequest(data={"losses": us_tenths().tolist(), "scale": scale}, **options), Context()
     result = fits.compute(request, fits.prepare(request, context), context)
     return Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), context.warnings)
 
 
 @pytest.fixture(scope="module")
-def stored():
-    return store()
+def stored_fit():
+    return fit_us_disasters()
 
 
-def run(stored, model=None, **options):
+def run(stored_fit, model=None, **options):
     request = RiskMeasuresRequest(severity={"fit_id": "us", "model": model}, **options)
-    context = Context(analyses={"us": stored})
+    context = Context(analyses={"us": stored_fit})
     return risk_measures.compute(request, risk_measures.prepare(request, context), context), context
 
 
@@ -38,15 +38,15 @@ def test_the_request_refers_to_its_fit():
     assert (reference.kind, reference.id, reference.field) == ("fit", "us", "severity.fit_id")
 
 
-def test_the_best_model_is_the_default(stored):
-    used = run(stored, levels=[0.9])[0].severity
-    assert (used.source, used.label, used.n) == ("fit", stored.result["best"], 462)
-    assert used.parameters == stored.result["models"][0]["parameters"]
+def test_the_best_model_is_the_default(stored_fit):
+    used = run(stored_fit, levels=[0.9])[0].severity
+    assert (used.source, used.label, used.n) == ("fit", stored_fit.result["best"], 462)
+    assert used.parameters == stored_fit.result["models"][0]["parameters"]
 
 
 @pytest.mark.parametrize("confidence", [0.8, 0.99])
-def test_the_exponential_interval_is_the_likelihood_ratio_one(stored, confidence):
-    [measure] = run(stored, "exponential", levels=[0.99], confidence=confidence)[0].measures
+def test_the_exponential_interval_is_the_likelihood_ratio_one(stored_fit, confidence):
+    [measure] = run(stored_fit, "exponential", levels=[0.99], confidence=confidence)[0].measures
     var = us_tenths().mean() * math.log(100)
 
     def excess_deviance(ratio):
@@ -57,34 +57,36 @@ def test_the_exponential_interval_is_the_likelihood_ratio_one(stored, confidence
 
 
 @pytest.mark.parametrize("model", [model for model in FAMILIES if model != "gpd"])
-def test_every_model_brackets_its_var(stored, model):
-    result, context = run(stored, model, levels=[0.5, 0.995], limit=1e4)
+def test_every_model_brackets_its_var(stored_fit, model):
+    result, context = run(stored_fit, model, levels=[0.5, 0.995], limit=1e4)
     for measure in result.measures:
         assert measure.var_interval[0] < measure.var < measure.var_interval[1]
         assert (measure.tvar is None) == ("infinite_mean" in warning_codes(context))
     assert len(context.warnings) == len(warning_codes(context))
 
 
-def test_a_misfitting_tail_is_flagged_here_too(stored):
+def test_a_misfitting_tail_is_flagged_here_too(stored_fit):
     assert {"tail_misfit", "infinite_mean"} <= warning_codes(
-        run(stored, "lognormal_pareto", levels=[0.85])[1]
+        run(stored_fit, "lognormal_pareto", levels=[0.85])[1]
     )
 
 
 @pytest.mark.parametrize(("level", "beyond"), [(0.995, False), (1 - 1 / 462, False), (0.999, True)])
-def test_a_level_beyond_the_data_is_flagged(stored, level, beyond):
-    assert ("extrapolation" in warning_codes(run(stored, "weibull", levels=[level])[1])) == beyond
+def test_a_level_beyond_the_data_is_flagged(stored_fit, level, beyond):
+    assert ("extrapolation" in warning_codes(run(stored_fit, "weibull", levels=[level])[1])) == beyond
 
 
 @pytest.mark.parametrize("scale", [1e9, 1e-6])
-def test_the_currency_unit_changes_nothing_else(stored, scale):
+def test_the_currency_unit_changes_nothing_else(stored_fit, scale):
     def amounts(upstream):
         [measure] = run(upstream, "burr", levels=[0.99])[0].measures
         return np.array([measure.var, measure.tvar, *measure.var_interval])
 
-    assert amounts(store(scale, models=["burr"])) / scale == pytest.approx(amounts(stored), rel=1e-6)
+    assert amounts(fit_us_disasters(scale, models=["burr"])) / scale == pytest.approx(
+        amounts(stored_fit), rel=1e-6
+    )
 
 
-def test_an_unknown_model_lists_the_fitted_ones(stored):
+def test_an_unknown_model_lists_the_fitted_ones(stored_fit):
     with pytest.raises(InputError, match="weibull"):
-        run(stored, "wiebull")
+        run(stored_fit, "wiebull")

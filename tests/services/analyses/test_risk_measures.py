@@ -1,3 +1,5 @@
+"""Risk measures of given parameters and of the losses themselves."""
+
 import json
 import math
 
@@ -200,9 +202,9 @@ def test_extreme_levels_and_losses():
     ],
 )
 def test_prepare_refuses(severity, code, words):
-    with pytest.raises(InputError, match=words) as refusal:
+    with pytest.raises(InputError, match=words) as caught:
         risk_measures.prepare(RiskMeasuresRequest(severity=severity), Context())
-    assert refusal.value.code == code
+    assert caught.value.code == code
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Simulation studies that compare maximum likelihood with Bayes estimators on samples of known origin."""
