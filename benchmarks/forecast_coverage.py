@@ -20,7 +20,7 @@ from schemas.forecasts import ForecastRequest
 from services.analyses import forecast_backtests, forecasts
 from services.context import Context
 
-Data = dict[str, Any]
+InlineData = dict[str, Any]
 _MAIN_PERILS = ("Severe Storm", "Tropical Cyclone", "Flooding", "Drought")
 
 
@@ -28,18 +28,19 @@ def _read(name: str, skip_rows: int = 0) -> pl.DataFrame:
     return pl.read_csv(io.BytesIO(reference_file(name)), skip_rows=skip_rows, infer_schema_length=None)
 
 
-def _annual(table: pl.DataFrame, year: str, loss: str, first: int, last: int) -> Data:
+def _annual(table: pl.DataFrame, year: str, loss: str, first: int, last: int) -> InlineData:
     kept = table.filter(pl.col(year).is_between(first, last))
     totals = np.bincount(kept[year].to_numpy() - first, kept[loss].to_numpy(), last - first + 1)
     return {"losses": totals.tolist(), "years": list(range(first, last + 1))}
 
 
-def _noaa(peril: str | None, loss: str = "CPI-Adjusted Cost") -> Data:
+def _noaa(peril: str | None, loss: str = "CPI-Adjusted Cost") -> InlineData:
     events = _read("events-US-1980-2025.csv", 2).with_columns(year=pl.col("Begin Date") // 10_000)
     return _annual(events.filter(Disaster=peril) if peril else events, "year", loss, 1980, 2024)
 
 
-def eight_series() -> list[Data]:
+def eight_series() -> list[InlineData]:
+    """Returns the eight real series on which the method of the bounds was chosen."""
     return [
         *(_noaa(peril) for peril in (None, *_MAIN_PERILS)),
         _annual(_read("us_flood_damage_annual.csv"), "HYEAR", "USDMG", 1932, 1997),
@@ -48,7 +49,8 @@ def eight_series() -> list[Data]:
     ]
 
 
-def other_series() -> list[Data]:
+def other_series() -> list[InlineData]:
+    """Returns the fifteen further series."""
     shipped = pl.read_csv(Path(__file__).parents[1] / "app" / "examples" / "us-disasters.csv")
     australia = _read("auscathist.csv")
     return [
@@ -64,8 +66,10 @@ def other_series() -> list[Data]:
     ]
 
 
-def tested(series: Sequence[Data], horizons: Sequence[int], **settings: Any) -> list[ModelBacktest]:
-    """At those of the horizons that each series is long enough for."""
+def run_backtests(
+    series: Sequence[InlineData], horizons: Sequence[int], **settings: Any
+) -> list[ModelBacktest]:
+    """Returns the backtests of each series, at those of the horizons that it is long enough for."""
     found = []
     for data in series:
         reached = [horizon for horizon in horizons if 20 + horizon <= len(data["years"])]
@@ -76,22 +80,23 @@ def tested(series: Sequence[Data], horizons: Sequence[int], **settings: Any) -> 
     return found
 
 
-def pooled(
+def pool_results(
     results: Sequence[ModelBacktest], model: str, horizon: int = 1
 ) -> tuple[int, dict[float, int], float]:
-    """The number of forecasts, the exceedances by level, and the mean pinball loss."""
-    own = [each for each in results if (each.model, each.horizon) == (model, horizon)]
-    size = sum(len(each.points) for each in own)
-    levels = [coverage.level for coverage in own[0].coverage]
+    """Returns the number of forecasts, the exceedances by level, and the mean pinball loss."""
+    matching = [each for each in results if (each.model, each.horizon) == (model, horizon)]
+    size = sum(len(each.points) for each in matching)
+    levels = [coverage.level for coverage in matching[0].coverage]
     exceedances = {
-        level: sum(each.coverage[index].exceedances for each in own) for index, level in enumerate(levels)
+        level: sum(each.coverage[index].exceedances for each in matching)
+        for index, level in enumerate(levels)
     }
-    return size, exceedances, sum(each.pinball_loss * len(each.points) for each in own) / size
+    return size, exceedances, sum(each.pinball_loss * len(each.points) for each in matching) / size
 
 
 def _figures(name: str, results: Sequence[ModelBacktest]) -> Iterator[Figure]:
     for model, horizon in dict.fromkeys((each.model, each.horizon) for each in results):
-        size, exceedances, loss = pooled(results, model, horizon)
+        size, exceedances, loss = pool_results(results, model, horizon)
         if horizon == 1 or model in ("two_factor", "window_mean", "ensemble"):
             counts = ", ".join(f"{count} at {level:.0%}" for level, count in exceedances.items())
             yield Figure(
@@ -102,19 +107,22 @@ def _figures(name: str, results: Sequence[ModelBacktest]) -> Iterator[Figure]:
 
 
 def _money_ratio(results: Sequence[ModelBacktest]) -> float:
-    """The geometric mean over the series, whose currencies differ."""
-    ensemble, yardstick = (
+    """Returns the ensemble's one-year pinball loss in money over that of `window_mean`.
+
+    It is the geometric mean over the series, because their currencies differ.
+    """
+    ensemble, reference = (
         np.array(
             [each.pinball_loss_in_money for each in results if (each.model, each.horizon) == (model, 1)],
             float,
         )
         for model in ("ensemble", "window_mean")
     )
-    return float(np.exp(np.log(ensemble / yardstick).mean()))
+    return float(np.exp(np.log(ensemble / reference).mean()))
 
 
-def _plug_in_exceedances(series: Sequence[Data]) -> list[int]:
-    """Of the one-year `quantiles` at 90% and 99%, which a backtest does not simulate."""
+def _plug_in_exceedances(series: Sequence[InlineData]) -> list[int]:
+    """Returns how often the one-year `quantiles` at 90% and 99% were exceeded, which a backtest omits."""
     exceeded = []
     for data in series:
         for known, loss in enumerate(data["losses"][20:], 20):
@@ -128,21 +136,22 @@ def _plug_in_exceedances(series: Sequence[Data]) -> list[int]:
 
 
 def run() -> Iterator[Figure]:
-    eight = tested(eight_series(), [1, 5, 10, 15])
-    size, exceedances, _ = pooled(eight, "two_factor")
+    eight = run_backtests(eight_series(), [1, 5, 10, 15])
+    size, exceedances, _ = pool_results(eight, "two_factor")
     yield Figure("One-year forecasts on the eight series", size, at_least=249, at_most=249)
     yield Figure("Exceedances of the calibrated 99% bound", exceedances[0.99], at_most=6)
     yield Figure("Exceedances of the calibrated 90% bound", exceedances[0.9], at_least=16, at_most=35)
-    ratio = pooled(eight, "ensemble")[2] / pooled(eight, "window_mean")[2]
+    ratio = pool_results(eight, "ensemble")[2] / pool_results(eight, "window_mean")[2]
     yield Figure("Pooled pinball loss, ensemble over window_mean", ratio, at_most=1)
     yield Figure("The same in money", _money_ratio(eight))
-    size, exceedances, _ = pooled(
-        tested(eight_series(), [1], models=["two_factor"], bound="gpd_mean"), "two_factor"
+    size, exceedances, _ = pool_results(
+        run_backtests(eight_series(), [1], models=["two_factor"], bound="gpd_mean"), "two_factor"
     )
     yield Figure("Exceedances of gpd_mean, the paper's 99% bound", exceedances[0.99], detail=f"of {size}")
     for level, count in zip((90, 99), _plug_in_exceedances(eight_series()), strict=True):
         yield Figure(f"Exceedances of the plug-in {level}% quantile", count, detail=f"of {size}")
     yield from _figures("Eight series", eight)
     yield from _figures(
-        "Other series", tested(other_series(), [1, 5, 10], models=["two_factor", "window_mean", "ensemble"])
+        "Other series",
+        run_backtests(other_series(), [1, 5, 10], models=["two_factor", "window_mean", "ensemble"]),
     )

@@ -28,13 +28,13 @@ REFERENCE_99 = {-0.6: 13.890, 0.6: 15.769}
 
 
 def euler(model: TwoFactor, paths: int = PATHS, steps: int = 360) -> Floats:
-    """One year, with each factor floored at 0 where it is used."""
+    """Returns each path's x after a year of Euler steps, with each factor floored at 0 where it is used."""
     rng, dt = np.random.default_rng(1), 1 / steps
     x, sigma = np.full(paths, float(model.x0)), np.full(paths, float(model.sigma0))
     for _ in range(steps):
-        shared, own = rng.standard_normal((2, paths))
+        shared, independent = rng.standard_normal((2, paths))
         x_plus, sigma_plus = np.maximum(x, 0), np.maximum(sigma, 0)
-        shock = model.rho * shared + math.sqrt(1 - model.rho**2) * own
+        shock = model.rho * shared + math.sqrt(1 - model.rho**2) * independent
         x += model.k * dt * (model.theta - x_plus) + model.alpha * np.sqrt(x_plus * sigma_plus * dt) * shock
         sigma += model.delta * dt * (model.gamma - sigma_plus) + model.eta * np.sqrt(sigma_plus * dt) * shared
     return np.maximum(x, 0)

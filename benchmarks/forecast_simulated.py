@@ -14,8 +14,8 @@ from scipy import signal
 
 from benchmarks.harness import Figure
 from schemas.forecasts import ForecastSettings
-from services.forecasting.rolling import Rolling
-from services.forecasting.scoring.comparison import diebold_mariano
+from services.forecasting.rolling_origin import RollingModels
+from services.forecasting.scoring.comparison import diebold_mariano_p_value
 from services.numerics.arrays import Floats
 from services.tables import AnnualSeries
 
@@ -23,7 +23,7 @@ _HISTORY, _FUTURES = 20, 500
 
 
 @dataclass(frozen=True)
-class Truth:
+class TrueProcess:
     """ln(loss) is an AR(1) process with these shocks, plus a trend."""
 
     shocks: Callable[[np.random.Generator, tuple[int, int]], Floats] = np.random.Generator.standard_normal
@@ -32,7 +32,7 @@ class Truth:
     loss_free: float = 0.0
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """Rows of 35 years that share their first 20."""
+        """Returns rows of 35 annual losses that share their first 20."""
         shape = _FUTURES, _HISTORY + 15
         shocks, with_loss = self.shocks(rng, shape), rng.random(shape) >= self.loss_free
         shocks[:, :_HISTORY], with_loss[:, :_HISTORY] = shocks[0, :_HISTORY], with_loss[0, :_HISTORY]
@@ -42,13 +42,13 @@ class Truth:
 
 
 SERIES = {
-    "independent": Truth(),
-    "persistent": Truth(persistence=0.7),
-    "trend of 0.05 sd a year": Truth(trend=0.05),
-    "trend of 0.15 sd a year": Truth(trend=0.15),
-    "Pareto": Truth(lambda rng, shape: rng.standard_exponential(shape)),
-    "log-t, 3 degrees of freedom": Truth(lambda rng, shape: rng.standard_t(3, shape) / np.sqrt(3)),
-    "30% loss-free": Truth(loss_free=0.3),
+    "independent": TrueProcess(),
+    "persistent": TrueProcess(persistence=0.7),
+    "trend of 0.05 sd a year": TrueProcess(trend=0.05),
+    "trend of 0.15 sd a year": TrueProcess(trend=0.15),
+    "Pareto": TrueProcess(lambda rng, shape: rng.standard_exponential(shape)),
+    "log-t, 3 degrees of freedom": TrueProcess(lambda rng, shape: rng.standard_t(3, shape) / np.sqrt(3)),
+    "30% loss-free": TrueProcess(loss_free=0.3),
 }
 
 
@@ -56,20 +56,20 @@ _WITHIN_THE_MODEL = ("independent", "persistent", "30% loss-free")
 _EXPECTED = {90: (7.5, 12.5), 99: (0.3, 1.7)}
 
 
-def exceedance_rates(truth: Truth, windows: int, horizons: Sequence[int]) -> Floats:
-    """By horizon, at 90% and at 99%."""
+def exceedance_rates(truth: TrueProcess, windows: int, horizons: Sequence[int]) -> Floats:
+    """Returns the share of years above the 90% and the 99% bound, by horizon."""
     rng, rates = np.random.default_rng(7), []
     for _ in range(windows):
         losses = truth.draw(rng)
-        rolling = Rolling(AnnualSeries(np.arange(_HISTORY), losses[0, :_HISTORY]), ForecastSettings())
-        bounds = rolling.calibrated("two_factor", _HISTORY).bounds(horizons, [0.9, 0.99])
+        rolling = RollingModels(AnnualSeries(np.arange(_HISTORY), losses[0, :_HISTORY]), ForecastSettings())
+        bounds = rolling.calibrated_distribution("two_factor", _HISTORY).bounds(horizons, [0.9, 0.99])
         rates.append((losses[:, _HISTORY - 1 + np.array(horizons), None] > bounds).mean(axis=0))
-    found: Floats = np.mean(rates, axis=0)
-    return found
+    mean_rates: Floats = np.mean(rates, axis=0)
+    return mean_rates
 
 
 def overlapping_errors(series: int, size: int, horizon: int) -> Floats:
-    """Rows of standard normal errors, each sharing shocks with the `horizon` − 1 before it."""
+    """Returns rows of standard normal errors, each sharing shocks with the `horizon` − 1 before it."""
     shocks = np.random.default_rng(1).standard_normal((series, size + horizon - 1))
     sums: Floats = np.lib.stride_tricks.sliding_window_view(shocks, horizon, axis=1).sum(axis=2)
     return sums / math.sqrt(horizon)
@@ -85,7 +85,7 @@ def run() -> Iterator[Figure]:
             yield Figure(what, float(rates[0]), at_least=low, at_most=high, detail=detail)
     for size, horizon in ((15, 5), (30, 5), (100, 5), (30, 10), (100, 10), (45, 15), (100, 15)):
         p_values = np.array(
-            [diebold_mariano(row, horizon) for row in overlapping_errors(4000, size, horizon)]
+            [diebold_mariano_p_value(row, horizon) for row in overlapping_errors(4000, size, horizon)]
         )
         what = f"False alarms of a 5% test of a margin, {size} forecasts {horizon} years ahead, %"
         yield Figure(what, 100 * float(np.mean(p_values < 0.05)), at_most=9)

@@ -1,6 +1,5 @@
-"""The series that a request selects: the total of its losses, and each group's."""
+"""The series that a request selects: the total of its losses, and that of each group."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,84 +9,100 @@ import numpy as np
 from schemas.data import Data
 from services.context import Context
 from services.errors import InputError
+from services.messages import Message
+from services.messages.catalogue import forecasts as messages
 from services.messages.formatting import quoted
 from services.tables import AnnualSeries, annual_series, annual_series_by_group
 
 MAX_GROUPS = 50
-# For work that calibrates at every origin.
+# Work that calibrates at every origin is limited to this many years in one series, and in all together.
 MAX_ROLLING_YEARS, MAX_ROLLING_YEARS_IN_ALL = 1_000, 5_000
 
-Found = TypeVar("Found")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Selected:
+class SelectedSeries:
+    """The annual totals of all the losses selected, and of each group by its name."""
+
     total: AnnualSeries
     groups: dict[str, AnnualSeries]
 
-    def each(
-        self, work: Callable[[AnnualSeries, Context], Found], context: Context
-    ) -> dict[str | None, Found]:
-        """Works on the total, named None, and then on the groups. A warning says which it is about."""
+    def map(self, work: Callable[[AnnualSeries, Context], T], context: Context) -> dict[str | None, T]:
+        """Returns the result of `work` for the total, under the key None, and then for each group.
+
+        Each warning is given once. If there are groups, its subject lists the series that raised it.
+        """
         named: list[tuple[str | None, AnnualSeries]] = [(None, self.total), *self.groups.items()]
-        found, concerned = {}, defaultdict(list)
+        results = {}
+        warnings_by_series: dict[str | None, list[Message]] = {}
         for index, (name, series) in enumerate(named):
 
             def progress(share: float, done: int = index) -> None:
                 context.progress((done + share) / len(named))
 
-            own = replace(context, warnings=[], progress=progress)
-            found[name] = work(series, own)
-            for notice in own.warnings:
-                concerned[notice.code, notice.message].append("the total" if name is None else quoted(name))
-        for (code, message), names in concerned.items():
-            context.warn(code, f"For {', '.join(names)}: {message}" if self.groups else message)
-        return found
+            series_context = replace(context, warnings=[], progress=progress)
+            results[name] = work(series, series_context)
+            warnings_by_series[name] = series_context.warnings
+        for warning, names in _distinct_warnings(warnings_by_series):
+            context.warn(messages.FOR_SERIES(names=names, cause=warning) if self.groups else warning)
+        return results
+
+
+def _distinct_warnings(by_series: dict[str | None, list[Message]]) -> list[tuple[Message, list[str]]]:
+    """Returns each distinct warning, in the order first raised, with the names of the series that have it."""
+    distinct: list[tuple[Message, list[str]]] = []
+    for name, warnings in by_series.items():
+        label = messages.THE_TOTAL() if name is None else quoted(name)
+        for warning in warnings:
+            # Comparing the codes first avoids most of the slower comparisons of whole messages.
+            same = (names for seen, names in distinct if seen.code == warning.code and seen == warning)
+            if names := next(same, None):
+                names.append(label)
+            else:
+                distinct.append((warning, [label]))
+    return distinct
 
 
 def select_series(
-    data: Data, check: Callable[[AnnualSeries, Context], object], context: Context, *, rolling: bool
-) -> Selected:
-    """`check` may refuse a series. A group that it refuses is left out, with a warning."""
+    data: Data, check: Callable[[AnnualSeries, Context], object], context: Context, *, refits_yearly: bool
+) -> SelectedSeries:
+    """Returns the total and the groups that pass `check`, which refuses a series by raising an error.
+
+    A refused group is left out with a warning, but a refused total ends the request. `refits_yearly` says
+    that the caller calibrates at every origin, which limits the number of years.
+    """
     groups = annual_series_by_group(data, context) if data.columns.group else {}
-    total = _added_up(list(groups.values())) if groups else annual_series(data, context)
+    total = _sum_of_groups(list(groups.values())) if groups else annual_series(data, context)
     if len(groups) > MAX_GROUPS:
         raise InputError(
-            "too_many_groups",
-            f"Column {quoted(data.columns.group)} has {len(groups):,} values, and up to {MAX_GROUPS} groups "
-            "are forecast at once. Select some with `data.where`.",
+            messages.TOO_MANY_GROUPS(column=data.columns.group, groups=len(groups), limit=MAX_GROUPS)
         )
-    most = min(MAX_ROLLING_YEARS, MAX_ROLLING_YEARS_IN_ALL // (1 + len(groups)))
-    if rolling and len(total.years) > most:
-        fewer = ", or select fewer groups" if most < MAX_ROLLING_YEARS else ""
+    max_years = min(MAX_ROLLING_YEARS, MAX_ROLLING_YEARS_IN_ALL // (1 + len(groups)))
+    if refits_yearly and len(total.years) > max_years:
         raise InputError(
-            "too_many_years",
-            f"The series has {len(total.years):,} years, and this calibrates anew in each, so the limit is "
-            f"{most:,}. Narrow `data.period`{fewer}.",
+            messages.TOO_MANY_YEARS(
+                years=len(total.years), limit=max_years, is_limited_by_groups=max_years < MAX_ROLLING_YEARS
+            )
         )
 
-    def passes(series: AnnualSeries, own: Context) -> bool:
+    def passes(series: AnnualSeries, series_context: Context) -> bool:
         try:
-            check(series, own)
-        except InputError as refusal:
+            check(series, series_context)
+        except InputError as error:
             if series is total:
                 raise
-            own.warn(
-                "group_left_out",
-                f"Its losses count in the total, but it has no result of its own. {refusal.detail}",
-            )
+            series_context.warn(messages.GROUP_LEFT_OUT(cause=error.message))
             return False
         return True
 
-    passed = Selected(total, groups).each(passes, context)
-    return Selected(total, {name: series for name, series in groups.items() if passed[name]})
+    passed = SelectedSeries(total, groups).map(passes, context)
+    return SelectedSeries(total, {name: series for name, series in groups.items() if passed[name]})
 
 
-def _added_up(groups: list[AnnualSeries]) -> AnnualSeries:
+def _sum_of_groups(groups: list[AnnualSeries]) -> AnnualSeries:
     with np.errstate(over="ignore"):
         totals = np.sum([series.totals for series in groups], axis=0)
     if np.isinf(totals).any():
-        raise InputError(
-            "non_finite_loss", "The groups add up to more than floating point holds. Reduce `data.scale`."
-        )
+        raise InputError(messages.TOTAL_OVERFLOWS())
     return AnnualSeries(groups[0].years, totals)

@@ -13,61 +13,74 @@ import numpy as np
 from schemas.forecasts import ForecastModel
 
 
-class Dynamics(NamedTuple):
+class StateSpaceDynamics(NamedTuple):
+    """One set of parameters of the state-space model, with its prior probability."""
+
     prior: float
+    # The AR(1) coefficients of the fast and the slow factor, and the size of the slow factor's shock.
     persistence: float = 0.0
     slow_persistence: float = 0.0
     slow_size: float = 0.0
     # The prior standard deviation of the first year's drift, and the share of it that each year keeps.
     drift_size: float = 0.0
-    drift_kept: float = 1.0
-    # 1 is a lognormal loss. At 0.5 ln(loss) has an exponential upper tail, as under a Pareto; 1.5 mirrors it.
+    drift_persistence: float = 1.0
+    # The Yeo-Johnson power. At 1 the loss is lognormal. At 0.5 ln(loss) has an exponential upper tail, as
+    # under a Pareto, and 1.5 mirrors that.
     power: float = 1.0
 
 
-Choices = dict[float, float]
+# It maps each value of a parameter to its prior probability.
+DiscretePrior = dict[float, float]
 
 
-def _evenly(*values: float) -> Choices:
+def _uniform(*values: float) -> DiscretePrior:
     return dict.fromkeys(values, 1 / len(values))
 
 
-def _arcsine(low: float, count: int) -> Choices:
-    """The reference prior of an AR(1) coefficient, 1/√(1 − φ²), from `low` to 1."""
+def _arcsine(low: float, count: int) -> DiscretePrior:
+    """Returns `count` equally likely values of an AR(1) coefficient φ, from `low` to 1.
+
+    They are the midpoints, in probability, of its reference prior 1/√(1 − φ²).
+    """
     edges = np.linspace(np.arcsin(low), np.pi / 2, count + 1)
-    return _evenly(*np.sin((edges[1:] + edges[:-1]) / 2).tolist())
+    return _uniform(*np.sin((edges[1:] + edges[:-1]) / 2).tolist())
 
 
-def _every(**choices: Choices) -> list[Dynamics]:
+def _product_prior(**choices: DiscretePrior) -> list[StateSpaceDynamics]:
+    """Returns every combination of the parameters' values, which are independent under the prior."""
     return [
-        Dynamics(
-            prod(chance for _, chance in picked),
-            **{name: value for name, (value, _) in zip(choices, picked, strict=True)},
+        StateSpaceDynamics(
+            prod(probability for _, probability in combination),
+            **{name: value for name, (value, _) in zip(choices, combination, strict=True)},
         )
-        for picked in product(*(choice.items() for choice in choices.values()))
+        for combination in product(*(choice.items() for choice in choices.values()))
     ]
 
 
-def _one_of(*accounts: list[Dynamics]) -> list[Dynamics]:
-    return [each._replace(prior=each.prior / len(accounts)) for account in accounts for each in account]
+def _equal_mixture(*regimes: list[StateSpaceDynamics]) -> list[StateSpaceDynamics]:
+    """Returns the prior under which each of the regimes is equally likely."""
+    return [each._replace(prior=each.prior / len(regimes)) for regime in regimes for each in regime]
 
 
-_SKEWS = _evenly(0.5, 1.0, 1.5)
-_DRIFTS = _evenly(0.1, 0.3, 1.0)
+_SKEWS = _uniform(0.5, 1.0, 1.5)
+_DRIFTS = _uniform(0.1, 0.3, 1.0)
 
-PRIORS: dict[ForecastModel, list[Dynamics]] = {
-    # Its three regimes: a large k leaves only the skew that correlated volatility gives, a middling k gives
-    # persistence, and k → 0 a drift. They are not combined: a skew would bend a drift into runaway growth.
-    "two_factor": _one_of(
-        _every(power=_SKEWS), _every(persistence=_arcsine(0, 8)), _every(drift_size=_DRIFTS)
+PRIORS: dict[ForecastModel, list[StateSpaceDynamics]] = {
+    # It has three regimes: a large k leaves only the skew that correlated volatility gives, a middling k
+    # gives persistence, and k → 0 gives a drift. They are not combined, because a skew would turn a drift
+    # into runaway growth.
+    "two_factor": _equal_mixture(
+        _product_prior(power=_SKEWS),
+        _product_prior(persistence=_arcsine(0, 8)),
+        _product_prior(drift_size=_DRIFTS),
     ),
-    "ar1": _every(persistence=_arcsine(-1, 16)),
-    "g2pp": _every(
-        persistence=_evenly(0, 0.3),
-        slow_persistence=_evenly(0.7, 0.9, 0.99),
-        slow_size=_evenly(0.1, 0.3, 1, 3),
+    "ar1": _product_prior(persistence=_arcsine(-1, 16)),
+    "g2pp": _product_prior(
+        persistence=_uniform(0, 0.3),
+        slow_persistence=_uniform(0.7, 0.9, 0.99),
+        slow_size=_uniform(0.1, 0.3, 1, 3),
     ),
-    "extreme_value": _every(power=_SKEWS),
-    "robust_exponential": _every(drift_size=_DRIFTS, drift_kept=_evenly(0.5, 0.8, 0.95, 1)),
-    "window_mean": _every(),
+    "extreme_value": _product_prior(power=_SKEWS),
+    "robust_exponential": _product_prior(drift_size=_DRIFTS, drift_persistence=_uniform(0.5, 0.8, 0.95, 1)),
+    "window_mean": _product_prior(),
 }

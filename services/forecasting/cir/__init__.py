@@ -1,1 +1,1 @@
-"""The square-root process: its law, likelihood, intervals and paths."""
+"""The square-root, or Cox-Ingersoll-Ross (CIR), process: its density, likelihood, intervals and paths."""

@@ -1,1 +1,1 @@
-"""The forecasting models, behind the interface in `base`."""
+"""The forecasting models, each in the file named after it, behind the interface in `base`."""

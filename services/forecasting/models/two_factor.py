@@ -9,12 +9,13 @@ import numpy as np
 from scipy import special
 
 from schemas.forecasts import RhoEstimator
-from services.forecasting.cir.likelihood import CirFit, fit_cir, lift_zeros
-from services.forecasting.cir.paths import simulate_years
+from services.forecasting.cir.likelihood import CirFit, fit_cir, replace_zeros
 from services.forecasting.cir.process import Cir
-from services.forecasting.cir.profile import Ends, profile_intervals
-from services.forecasting.models.base import standardised, volatilities_of
-from services.forecasting.transforms import History
+from services.forecasting.cir.profile_intervals import IntervalEnds, profile_intervals
+from services.forecasting.cir.simulation import simulate_two_factor_years
+from services.forecasting.history import ForecastHistory
+from services.forecasting.models.estimation import unit_deviations
+from services.forecasting.models.volatility import observed_volatilities
 from services.numerics.arrays import Floats
 
 # Under `log`, x is measured from this many standard deviations below the mean of ln(loss). A square-root
@@ -24,6 +25,8 @@ _ORIGIN_DEPTH = 100
 
 @dataclass(frozen=True)
 class TwoFactor:
+    """The process dx = k(θ − x)dt + α√(xσ) dWˣ, dσ = δ(γ − σ)dt + η√σ dW^σ, with correlation ρ."""
+
     k: float
     theta: float
     alpha: float
@@ -33,7 +36,7 @@ class TwoFactor:
     rho: float
     x0: float
     sigma0: float
-    # Years from the sighting of x0 and sigma0 to the start of the forecast.
+    # The years from the observation of x0 and sigma0 to the start of the forecast.
     state_age: int = 0
     # The log-loss is x + log_origin.
     log_origin: float = 0.0
@@ -56,24 +59,29 @@ class TwoFactor:
         return self._sigma.mean(self.sigma0, self.state_age + horizon)
 
     def simulate(self, paths: int, seed: int) -> Iterator[Floats]:
-        years = simulate_years(
+        years = simulate_two_factor_years(
             self._x, self._sigma, rho=self.rho, x0=self.x0, sigma0=self.sigma0, paths=paths, seed=seed
         )
         return (x + self.log_origin for x in islice(years, self.state_age, None))
 
 
 @dataclass(frozen=True)
-class Calibration:
+class TwoFactorCalibration:
+    """A calibrated model, with the observed volatilities and the CIR fit of each factor."""
+
     process: TwoFactor
     volatilities: Floats
     log_loss_fit: CirFit
     volatility_fit: CirFit
 
-    def intervals(self, confidence: float) -> dict[str, Ends]:
-        """By parameter. Each factor is profiled alone, and the volatility series is taken as observed."""
+    def intervals(self, confidence: float) -> dict[str, IntervalEnds]:
+        """Returns the confidence interval of each parameter.
+
+        Each factor's likelihood is profiled alone, and the volatility series is taken as observed.
+        """
         x, sigma = (profile_intervals(fit, confidence) for fit in (self.log_loss_fit, self.volatility_fit))
-        root = math.sqrt(self.volatilities.mean())
-        low, high = (None if end is None else end / root for end in x.diffusion)
+        root_mean_volatility = math.sqrt(self.volatilities.mean())
+        low, high = (None if end is None else end / root_mean_volatility for end in x.diffusion)
         return {
             "k": x.speed,
             "theta": x.level,
@@ -84,17 +92,18 @@ class Calibration:
             "rho": self._rho_interval(confidence),
         }
 
-    def _rho_interval(self, confidence: float) -> Ends:
-        """Fisher's z."""
+    def _rho_interval(self, confidence: float) -> IntervalEnds:
+        """Returns the interval from Fisher's z, whose variance for n pairs is 1/(n − 3)."""
         if self.process.alpha == 0 or self.process.eta == 0 or abs(self.process.rho) == 1:
             return None, None
         pairs = len(self.volatilities) - 1
-        reach = float(special.ndtri((1 + confidence) / 2)) / math.sqrt(pairs - 3)
+        half_width = float(special.ndtri((1 + confidence) / 2)) / math.sqrt(pairs - 3)
         centre = math.atanh(self.process.rho)
-        return math.tanh(centre - reach), math.tanh(centre + reach)
+        return math.tanh(centre - half_width), math.tanh(centre + half_width)
 
 
-def _from_origin(history: History) -> tuple[float, Floats]:
+def _measure_from_origin(history: ForecastHistory) -> tuple[float, Floats]:
+    """Returns the origin of x, and the log-losses as measured from it."""
     if history.scale.transform != "log":
         return 0.0, history.log_losses
     centre = float(history.log_losses.mean())
@@ -104,26 +113,35 @@ def _from_origin(history: History) -> tuple[float, Floats]:
     return centre - depth, deviations + depth
 
 
-def calibrate(history: History, *, ewma_weight: float, rho_estimator: RhoEstimator) -> Calibration:
-    (origin, observed), gaps = _from_origin(history), history.gaps
-    volatilities = volatilities_of(observed, ewma_weight)
-    xs, sigmas = lift_zeros(observed), lift_zeros(volatilities)
+def calibrate_two_factor(
+    history: ForecastHistory, *, ewma_weight: float, rho_estimator: RhoEstimator
+) -> TwoFactorCalibration:
+    """Returns the model calibrated on a window.
+
+    One CIR process is fitted to the log-loss, and another to its observed volatility. ρ is the correlation of
+    their standardised innovations or, as in the paper, the lag-1 autocorrelation of the log-loss.
+    """
+    (origin, observed), gaps = _measure_from_origin(history), history.gaps
+    volatilities = observed_volatilities(observed, ewma_weight)
+    xs, sigmas = replace_zeros(observed), replace_zeros(volatilities)
     x_fit, sigma_fit = fit_cir(xs, gaps), fit_cir(sigmas, gaps)
     x, sigma = x_fit.process, sigma_fit.process
 
     rho = 0.0
     if x.diffusion > 0 and rho_estimator == "autocorrelation":
-        deviations = standardised(observed)
+        deviations = unit_deviations(observed)
         rho = float((deviations[1:] * deviations[:-1])[gaps == 1].sum())
     elif x.diffusion > 0 and sigma.diffusion > 0:
-        rho = float(standardised(x.innovations(xs, gaps)) @ standardised(sigma.innovations(sigmas, gaps)))
+        rho = float(
+            unit_deviations(x.innovations(xs, gaps)) @ unit_deviations(sigma.innovations(sigmas, gaps))
+        )
 
     # A fit to x alone sees α√σ, with σ at its average over the window.
-    typical = float(volatilities.mean())
+    mean_volatility = float(volatilities.mean())
     process = TwoFactor(
         k=x.speed,
         theta=x.level,
-        alpha=x.diffusion / math.sqrt(typical) if typical > 0 else 0.0,
+        alpha=x.diffusion / math.sqrt(mean_volatility) if mean_volatility > 0 else 0.0,
         delta=sigma.speed,
         gamma=sigma.level,
         eta=sigma.diffusion,
@@ -133,4 +151,4 @@ def calibrate(history: History, *, ewma_weight: float, rho_estimator: RhoEstimat
         state_age=history.state_age,
         log_origin=origin,
     )
-    return Calibration(process, volatilities, x_fit, sigma_fit)
+    return TwoFactorCalibration(process, volatilities, x_fit, sigma_fit)

@@ -5,26 +5,26 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from schemas.messages import Notice
 from schemas.var_backtests import CoverageTest, CoverageTests, TrafficLight, VarBacktestResult
-from services.forecasting.scoring import ratios
+from services.forecasting.scoring import likelihood_ratios
+from services.messages.catalogue import var_backtests as messages
 from services.numerics.arrays import Bools
 
-EXACT_UP_TO = 5_000
-# With fewer expected exceedances the chi-square law is a poor guide. (1 − level is not exact.)
-FEW_EXPECTED = 5 - 1e-9
+# A longer series has no exact p-value for conditional coverage or for the time between failures.
+MAX_EXACT_OBSERVATIONS = 5_000
+# With fewer expected exceedances the chi-square distribution is a poor guide. The 1e-9 allows for
+# rounding in 1 − level.
+MIN_EXPECTED_EXCEEDANCES = 5 - 1e-9
+# The cumulative probabilities at which the Basel Committee's yellow and red zones start.
 _YELLOW, _RED = 0.95, 0.9999
-_TOO_LONG = Notice(
-    code="no_exact_p_value",
-    message=f"The exact p-value is worked out for up to {EXACT_UP_TO:,} observations.",
-)
-_NO_WAIT = Notice(
-    code="undefined_test", message="There is no exceedance, so there is no wait for one to test."
-)
-_NO_NEIGHBOUR = Notice(code="undefined_test", message="One observation has no neighbour to depend on.")
+# The reasons are built once, because a forecast's backtest runs these tests many times.
+_TOO_LONG = messages.TOO_LONG_FOR_EXACT_P_VALUE(limit=MAX_EXACT_OBSERVATIONS)
+_NO_EXCEEDANCE = messages.NO_EXCEEDANCE()
+_ONE_OBSERVATION = messages.ONE_OBSERVATION()
 
 
 def traffic_light(count: int, size: int, level: float) -> TrafficLight:
+    """Returns the Basel zone of `count` exceedances in `size` periods, from the binomial distribution."""
     at_most = float(special.betainc(size - count, count + 1, level)) if count < size else 1.0
     at_least = float(special.betaincc(size - count + 1, count, level)) if count else 1.0
     # In a very short series even no exceedance has a probability above 0.95.
@@ -34,16 +34,17 @@ def traffic_light(count: int, size: int, level: float) -> TrafficLight:
     return TrafficLight(zone=zone, probability=at_most, p_value=at_least)
 
 
-def backtest_bound(exceeded: Bools, level: float, significance: float, seed: int) -> VarBacktestResult:
+def run_coverage_tests(exceeded: Bools, level: float, significance: float, seed: int) -> VarBacktestResult:
+    """Returns the traffic light and the five likelihood-ratio tests of a series of exceedances."""
     positions = np.flatnonzero(exceeded) + 1
     size, count = len(exceeded), len(positions)
-    short = size <= EXACT_UP_TO
+    is_short = size <= MAX_EXACT_OBSERVATIONS
 
-    def test(statistic: float, freedom: int, exact: float | None) -> CoverageTest:
-        p_value = float(special.chdtrc(freedom, statistic))
+    def test(statistic: float, degrees_of_freedom: int, exact: float | None) -> CoverageTest:
+        p_value = float(special.chdtrc(degrees_of_freedom, statistic))
         return CoverageTest(
             statistic=statistic,
-            degrees_of_freedom=freedom,
+            degrees_of_freedom=degrees_of_freedom,
             p_value=p_value,
             reject=p_value < significance,
             exact_p_value=exact,
@@ -51,21 +52,33 @@ def backtest_bound(exceeded: Bools, level: float, significance: float, seed: int
             reason=_TOO_LONG if exact is None else None,
         )
 
-    frequency = float(ratios.pof(count, size, level))
-    tuff = tbfi = CoverageTest(reason=_NO_WAIT)
+    frequency = float(likelihood_ratios.pof_statistic(count, size, level))
+    tuff = tbfi = CoverageTest(reason=_NO_EXCEEDANCE)
     if count:
-        waits = ratios.pof(1, np.diff(positions, prepend=0), level)
+        waits = likelihood_ratios.pof_statistic(1, np.diff(positions, prepend=0), level)
         first, total = float(waits[0]), float(waits.sum())
-        tuff = test(first, 1, ratios.exact_tuff(first, size, level))
-        tbfi = test(total, count, ratios.simulated_tbfi(total, size, count, level, seed) if short else None)
+        tuff = test(first, 1, likelihood_ratios.exact_tuff_p_value(first, size, level))
+        tbfi = test(
+            total,
+            count,
+            likelihood_ratios.simulated_tbfi_p_value(total, size, count, level, seed) if is_short else None,
+        )
 
-    independence = both = CoverageTest(reason=_NO_NEIGHBOUR)
+    independence = conditional_coverage = CoverageTest(reason=_ONE_OBSERVATION)
     if size > 1:
         runs = count - int(np.sum(exceeded[1:] & exceeded[:-1]))
-        clustering = float(ratios.independence(size, count, runs, int(exceeded[0]), int(exceeded[-1])))
+        clustering = float(
+            likelihood_ratios.independence_statistic(size, count, runs, int(exceeded[0]), int(exceeded[-1]))
+        )
         joint = frequency + clustering
-        independence = test(clustering, 1, ratios.exact_independence(clustering, size, count))
-        both = test(joint, 2, ratios.exact_conditional_coverage(joint, size, level) if short else None)
+        independence = test(
+            clustering, 1, likelihood_ratios.exact_independence_p_value(clustering, size, count)
+        )
+        conditional_coverage = test(
+            joint,
+            2,
+            likelihood_ratios.exact_conditional_coverage_p_value(joint, size, level) if is_short else None,
+        )
 
     return VarBacktestResult(
         level=level,
@@ -75,22 +88,29 @@ def backtest_bound(exceeded: Bools, level: float, significance: float, seed: int
         exceedance_positions=positions.tolist(),
         traffic_light=traffic_light(count, size, level),
         tests=CoverageTests(
-            pof=test(frequency, 1, ratios.exact_pof(frequency, size, level)),
+            pof=test(frequency, 1, likelihood_ratios.exact_pof_p_value(frequency, size, level)),
             tuff=tuff,
             independence=independence,
-            conditional_coverage=both,
+            conditional_coverage=conditional_coverage,
             tbfi=tbfi,
         ),
     )
 
 
 def non_overlapping_p_value(exceeded: Bools, level: float, horizon: int) -> float:
-    """Forecasts `horizon` years apart share no shock, so each such set is tested, with Bonferroni's rule."""
+    """Returns a p-value for the number of exceedances that is valid for overlapping forecasts.
+
+    Forecasts `horizon` years apart share no shock. So each such set has its own exact POF test, and the
+    smallest p-value gets Bonferroni's correction.
+    """
     sets = {
         (int(exceeded[first::horizon].sum()), len(exceeded[first::horizon]))
         for first in range(min(horizon, len(exceeded)))
     }
     smallest = min(
-        ratios.exact_pof(float(ratios.pof(count, size, level)), size, level) for count, size in sets
+        likelihood_ratios.exact_pof_p_value(
+            float(likelihood_ratios.pof_statistic(count, size, level)), size, level
+        )
+        for count, size in sets
     )
     return min(smallest * min(horizon, len(exceeded)), 1.0)

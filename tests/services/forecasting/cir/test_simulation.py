@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from benchmarks.forecast_paths import CASE, euler
-from services.forecasting.quantiles import read_quantile
+from services.forecasting.simulated_quantiles import quantile_with_error
 
 
 def year(model, horizon=1, paths=200_000, seed=1):
@@ -21,7 +21,7 @@ def many_paths(rho):
 
 
 def assert_moments(x, mean, variance):
-    """To four standard errors."""
+    """Checks the mean and the variance to within four standard errors."""
     squares = (x - mean) ** 2
     assert x.mean() == pytest.approx(mean, abs=4 * x.std() / math.sqrt(len(x)))
     assert squares.mean() == pytest.approx(variance, abs=4 * squares.std() / math.sqrt(len(x)))
@@ -32,7 +32,7 @@ def assert_moments(x, mean, variance):
     [(-0.6, 1.545, [10.772, 12.503, 13.890]), (0.6, 1.627, [10.395, 12.746, 15.769])],
 )
 def test_a_fine_step_reference_is_met(rho, sd, quantiles):
-    """From 1.5 million paths of 720 steps."""
+    """The reference values come from 1.5 million paths of 720 steps."""
     x = many_paths(rho)
     assert CASE.mean(1) == pytest.approx(10.65201, abs=5e-6)
     assert x.mean() == pytest.approx(10.65201, abs=0.008)
@@ -95,7 +95,7 @@ def test_a_fast_sigma_averages_out():
     assert stats.kstest(x, exact.cdf).statistic < 0.005
 
 
-def test_speeding_both_factors_up_leaves_the_stationary_law():
+def test_speeding_both_factors_up_leaves_the_stationary_distribution():
     slow = year(replace(CASE, k=3, delta=4, alpha=1, eta=3), 4)
     fast = year(replace(CASE, k=3e10, delta=4e10, alpha=1e5, eta=3e5), seed=2)
     assert stats.ks_2samp(slow, fast).statistic < 0.007
@@ -115,5 +115,7 @@ def test_without_volatility_every_path_is_the_mean(changes):
 
 
 def test_the_standard_error_of_a_quantile_is_its_scatter_over_batches_of_paths():
-    found = np.array([read_quantile(batch, 0.95) for batch in np.sort(many_paths(0.6).reshape(150, 4000))])
+    found = np.array(
+        [quantile_with_error(batch, 0.95) for batch in np.sort(many_paths(0.6).reshape(150, 4000))]
+    )
     assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.2)

@@ -22,31 +22,33 @@ def rare(count):
     return totals
 
 
-def run(face, totals, **fields):
+def run(analysis, totals, **fields):
     data = {"losses": list(map(float, totals)), "years": list(range(1990, 1990 + len(totals)))}
     fields = {"data": data, "levels": LEVELS, "horizons": [1, 3]} | fields
     request = (
-        ForecastRequest(paths=1000, **fields) if face is forecasts else ForecastBacktestRequest(**fields)
+        ForecastRequest(paths=1000, **fields) if analysis is forecasts else ForecastBacktestRequest(**fields)
     )
     context = Context()
-    result = face.compute(request, face.prepare(request, context), context)
-    return result, {notice.code: notice.message for notice in context.warnings}
+    result = analysis.compute(request, analysis.prepare(request, context), context)
+    return result, {warning.code: warning for warning in context.warnings}
 
 
 def closed_form(totals):
     logs = np.log(totals[totals > 0])
     count, loss_free = len(logs), (np.sum(totals == 0) + 0.5) / (len(totals) + 1)
-    law = stats.t(count - 1, logs.mean(), logs.std(ddof=1) * np.sqrt(1 + 1 / count))
-    return [np.exp(law.ppf((q - loss_free) / (1 - loss_free))) if q > loss_free else 0 for q in LEVELS]
+    distribution = stats.t(count - 1, logs.mean(), logs.std(ddof=1) * np.sqrt(1 + 1 / count))
+    return [
+        np.exp(distribution.ppf((q - loss_free) / (1 - loss_free))) if q > loss_free else 0 for q in LEVELS
+    ]
 
 
 @pytest.mark.parametrize("transform", get_args(Transform))
 @pytest.mark.parametrize("count", [2, 3, 4])
-def test_every_model_gives_the_independent_law(count, transform):
+def test_every_model_gives_the_independent_distribution(count, transform):
     for model in get_args(ForecastModel):
         result, warnings = run(forecasts, rare(count), model=model, transform=transform)
         assert (result.model, result.members, len(result.history)) == ("window_mean", [], 30)
-        assert f"Only {count} of the 30 years" in warnings["few_loss_years"]
+        assert f"Only {count} of the 30 years" in warnings["few_loss_years"].message
         for year in result.forecasts:
             assert [each.loss for each in year.bounds] == pytest.approx(closed_form(rare(count)), rel=1e-8)
 
@@ -66,8 +68,8 @@ def test_five_loss_years_are_enough_for_a_model_but_not_for_their_four_returns()
         ([7, 7], "all equal"),
     ],
 )
-def test_the_warning_says_how_wide_the_law_is(losses, words):
-    assert words in run(forecasts, [*losses, *[0] * 120])[1]["few_loss_years"]
+def test_the_warning_says_how_wide_the_distribution_is(losses, words):
+    assert words in run(forecasts, [*losses, *[0] * 120])[1]["few_loss_years"].message
 
 
 @pytest.mark.parametrize("model", ["two_factor", "ensemble"])
@@ -81,7 +83,8 @@ def test_a_rare_peril_beside_a_common_one_is_forecast_and_restored(model):
     ]
     result, warnings = run(forecasts, [], data={"rows": rows, "columns": {"group": "peril"}}, model=model)
     assert result.model == model
-    assert warnings["few_loss_years"].startswith("For 'quake': ")
+    assert warnings["few_loss_years"].subject == "For 'quake'"
+    assert warnings["few_loss_years"].message.startswith("For 'quake': ")
     paths = restore(result.model_dump(mode="json"), "quake").simulate(15, 100_000, rng)
     held = (paths[:, -1:] <= closed_form(rare(3))).mean(axis=0)
     assert held == pytest.approx([27.5 / 31, 0.95, 0.99], abs=0.003)
@@ -90,7 +93,7 @@ def test_a_rare_peril_beside_a_common_one_is_forecast_and_restored(model):
 
 @pytest.mark.parametrize("transform", get_args(Transform))
 @pytest.mark.parametrize("count", [2, 4, 5])
-def test_a_backtest_uses_the_independent_law_of_the_years_then_known(count, transform):
+def test_a_backtest_uses_the_independent_distribution_of_the_years_then_known(count, transform):
     totals = rare(count)
     result, warnings = run(forecast_backtests, totals, transform=transform)
     assert "few_loss_years" in warnings
@@ -103,6 +106,6 @@ def test_a_backtest_uses_the_independent_law_of_the_years_then_known(count, tran
 
 def test_short_records_are_explained_in_return_periods_and_years():
     _, warnings = run(forecasts, range(1, 12), model="ensemble")
-    assert "about 1-in-12. The 1-in-20 and 1-in-100 bounds rest" in warnings["level_beyond_history"]
-    assert "only 1 year could be checked" in warnings["short_ensemble_record"]
-    assert warnings["short_ensemble_record"].endswith(", or lower `window`.")
+    assert "about 1-in-12. The 1-in-20 and 1-in-100 bounds rest" in warnings["level_beyond_history"].message
+    assert "only 1 year could be checked" in warnings["short_ensemble_record"].message
+    assert warnings["short_ensemble_record"].message.endswith(", or lower `window`.")

@@ -4,17 +4,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from benchmarks.forecast_coverage import eight_series, pooled
-from benchmarks.forecast_coverage import tested as backtested
+from benchmarks.forecast_coverage import eight_series, pool_results, run_backtests
 from benchmarks.forecast_simulated import SERIES, exceedance_rates
 from schemas.forecasts import ForecastSettings
 from services.context import Context
-from services.forecasting.bounds.calibrated import MODELS, Calibrated
-from services.forecasting.bounds.gpd_mean import GpdMean
-from services.forecasting.bounds.predictive import predict
+from services.forecasting.bounds.calibrated import SINGLE_MODELS, CalibratedDistribution
+from services.forecasting.bounds.gpd_mean import GpdMeanBound
+from services.forecasting.bounds.predictive import fit_predictive
 from services.forecasting.bounds.priors import PRIORS
-from services.forecasting.models.base import volatilities_of
-from services.forecasting.rolling import Rolling
+from services.forecasting.models.volatility import observed_volatilities
+from services.forecasting.rolling_origin import RollingModels
 from services.tables import AnnualSeries
 from tests.reference import data_file
 
@@ -23,7 +22,7 @@ LOGS = np.log(TOTALS[TOTALS > 0])
 
 
 def calibrated(model, totals=TOTALS):
-    return Calibrated.of([(predict(totals, 0.2, MODELS), {model: 1.0})])
+    return CalibratedDistribution.from_windows([(fit_predictive(totals, 0.2, SINGLE_MODELS), {model: 1.0})])
 
 
 def test_the_window_means_bound_is_the_textbook_prediction_limit():
@@ -32,15 +31,15 @@ def test_the_window_means_bound_is_the_textbook_prediction_limit():
     assert found == pytest.approx(np.tile([0, 0, *np.exp(limits)], (2, 1)))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", SINGLE_MODELS)
 def test_the_filter_agrees_with_generalised_least_squares_on_full_covariances(model):
     horizon, bound = 4, calibrated(model).bounds([4], [0.99]).item()
     t = np.append(np.flatnonzero(TOTALS), len(TOTALS) - 1 + horizon) - 1
     lags, ones = np.abs(t[:, None] - t), np.ones(9)
     z = (np.append(LOGS, math.log(bound)) - LOGS.mean()) / LOGS.std()
-    weights, chances = [], []
+    weights, probabilities = [], []
     for d in PRIORS[model]:
-        trend = d.drift_size * np.array([sum(d.drift_kept**k for k in range(year)) for year in t])
+        trend = d.drift_size * np.array([sum(d.drift_persistence**k for k in range(year)) for year in t])
         cov = d.persistence**lags / (1 - d.persistence**2) + np.outer(trend, trend)
         cov += d.slow_size**2 * d.slow_persistence**lags / (1 - d.slow_persistence**2)
         y, inverse, link = stats.yeojohnson(z, d.power), np.linalg.inv(cov[:9, :9]), cov[9, :9]
@@ -53,13 +52,13 @@ def test_the_filter_agrees_with_generalised_least_squares_on_full_covariances(mo
             d.prior * math.sqrt(np.linalg.det(inverse) / precision) / squares**4 * slopes.prod() ** (8 / 9)
         )
         centre = level + link @ inverse @ (y[:9] - level)
-        chances.append(stats.t.sf(y[9], 8, centre, math.sqrt(squares / 8 * variance)))
+        probabilities.append(stats.t.sf(y[9], 8, centre, math.sqrt(squares / 8 * variance)))
     assert sum(d.prior for d in PRIORS[model]) == pytest.approx(1)
-    assert 0.8 * np.average(chances, weights=weights) == pytest.approx(0.01, rel=1e-5)
+    assert 0.8 * np.average(probabilities, weights=weights) == pytest.approx(0.01, rel=1e-5)
 
 
 def test_the_scores_are_the_log_of_the_density_whose_quantiles_are_the_bounds():
-    predictive = predict(TOTALS, 0.2, MODELS)
+    predictive = fit_predictive(TOTALS, 0.2, SINGLE_MODELS)
     low, high = np.log(calibrated("two_factor").bounds([1], [0.3, 0.95])[0])
     mass = integrate.quad(lambda x: math.exp(predictive.log_scores(math.exp(x))[0]), low, high, epsabs=1e-5)[
         0
@@ -68,8 +67,10 @@ def test_the_scores_are_the_log_of_the_density_whose_quantiles_are_the_bounds():
 
 
 def test_a_constant_window_mixed_with_another_keeps_its_loss_within_the_bound():
-    parts = [(predict(totals, 0.01, MODELS), {"ar1": 0.5}) for totals in (np.full(10, 47.0), TOTALS)]
-    assert Calibrated.of(parts).bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
+    parts = [
+        (fit_predictive(totals, 0.01, SINGLE_MODELS), {"ar1": 0.5}) for totals in (np.full(10, 47.0), TOTALS)
+    ]
+    assert CalibratedDistribution.from_windows(parts).bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
 
 
 @pytest.mark.parametrize("kind", ["independent", "persistent", "30% loss-free"])
@@ -81,8 +82,8 @@ def test_simulated_series_exceed_the_one_year_bounds_about_as_often_as_they_shou
 
 def test_the_bounds_hold_on_the_eight_real_series():
     data_file("auscathist.csv")
-    size, exceedances, _ = pooled(
-        backtested(eight_series(), [1], models=["two_factor"], levels=[0.9, 0.99]), "two_factor"
+    size, exceedances, _ = pool_results(
+        run_backtests(eight_series(), [1], models=["two_factor"], levels=[0.9, 0.99]), "two_factor"
     )
     assert size == 249
     assert 16 <= exceedances[0.9] <= 35
@@ -91,13 +92,13 @@ def test_the_bounds_hold_on_the_eight_real_series():
 
 def test_the_papers_bound_adds_the_mean_of_a_gpd_of_all_past_excesses():
     values = np.random.default_rng(3).standard_t(4, 200)
-    rolling = Rolling(AnnualSeries(np.arange(200), np.exp(values)), ForecastSettings())
+    rolling = RollingModels(AnnualSeries(np.arange(200), np.exp(values)), ForecastSettings())
 
     def threshold(origin):
         window = values[origin - 10 : origin]
-        return window.mean() + volatilities_of(window, 0.3).mean()
+        return window.mean() + observed_volatilities(window, 0.3).mean()
 
     errors = np.array([values[origin + 1] - threshold(origin) for origin in range(10, 149)])
     mean = stats.genpareto.mean(*stats.genpareto.fit(errors[errors > 0], floc=0))
-    found = GpdMean(rolling, "window_mean", Context()).bounds(150, 2)[1, 0]
+    found = GpdMeanBound(rolling, "window_mean", Context()).bounds(150, 2)[1, 0]
     assert math.log(found) == pytest.approx(threshold(150) + mean, abs=1e-3)

@@ -59,7 +59,7 @@ def test_the_exact_p_value_overrules_a_false_alarm():
     assert "p_values_disagree" in codes
 
 
-def textbook(hits, p):
+def textbook_statistics(hits, p):
     def fitted(ones, zeros):
         return sum(n * math.log(n / (ones + zeros)) for n in (ones, zeros) if n)
 
@@ -77,14 +77,17 @@ def textbook(hits, p):
 @pytest.mark.parametrize("positions", [[1, 2], [10], [3, 4, 5, 9], [1, 3, 5, 7, 10], list(range(1, 11))])
 def test_statistics_and_exact_p_values_agree_with_a_list_of_every_series(positions):
     every = np.array(list(product((0, 1), repeat=10)))
-    counts, statistics = every.sum(axis=1), np.array([textbook(hits, 0.2) for hits in every.tolist()])
-    chances, same = 0.2**counts * 0.8 ** (10 - counts), counts == len(positions)
-    seen = textbook([int(period in positions) for period in range(1, 11)], 0.2)
+    counts, statistics = (
+        every.sum(axis=1),
+        np.array([textbook_statistics(hits, 0.2) for hits in every.tolist()]),
+    )
+    probabilities, same = 0.2**counts * 0.8 ** (10 - counts), counts == len(positions)
+    observed = textbook_statistics([int(period in positions) for period in range(1, 11)], 0.2)
     among = [counts >= 0, counts > 0, same, counts >= 0, same]
     for index, (name, test) in enumerate(run(10, positions, 0.8)[0].tests):
-        assert test.statistic == pytest.approx(seen[index], abs=1e-9)
+        assert test.statistic == pytest.approx(observed[index], abs=1e-9)
         exact = np.average(
-            statistics[among[index], index] >= seen[index] - 1e-9, weights=chances[among[index]]
+            statistics[among[index], index] >= observed[index] - 1e-9, weights=probabilities[among[index]]
         )
         assert test.exact_p_value == pytest.approx(exact, abs=0.015 if name == "tbfi" else 1e-12)
 

@@ -213,10 +213,10 @@ def test_overflow_and_unreachable_levels_are_null():
         ({"parameters": GIVEN | {"log_origin": 3}, "transform": "log1p"}, "transform_mismatch", "log_origin"),
     ],
 )
-def test_refusals_say_what_is_needed(fields, code, words):
-    with pytest.raises(InputError, match=words) as refusal:
+def test_errors_say_what_is_needed(fields, code, words):
+    with pytest.raises(InputError, match=words) as error:
         run(**fields)
-    assert refusal.value.code == code
+    assert error.value.code == code
 
 
 @pytest.mark.parametrize("fields", [{}, {"data": US, "parameters": GIVEN}])
@@ -246,23 +246,23 @@ def test_a_level_beyond_the_window_is_warned_of():
     assert "level_beyond_history" not in run(data=US, levels=[0.95], window=20)[1]
 
 
-def messages(**fields):
+def warning_texts(**fields):
     request, context = ForecastRequest(paths=1000, **fields), Context(tables=TABLES)
     compute(request, prepare(request, context), context)
-    return {notice.code: notice.message for notice in context.warnings}
+    return {warning.code: warning.message for warning in context.warnings}
 
 
 @pytest.mark.parametrize(("window", "remedy"), [(5, "raise `window`."), (6, "a longer record would help.")])
 def test_a_longer_window_is_suggested_only_if_there_is_one(window, remedy):
-    said = messages(data=annual([3, 1e4, 20, 500, 1, 9e3]), window=window)
+    texts = warning_texts(data=annual([3, 1e4, 20, 500, 1, 9e3]), window=window)
     for code in ("bound_beyond_record", "level_beyond_history", "unbounded_interval"):
-        assert said[code].endswith(remedy)
+        assert texts[code].endswith(remedy)
 
 
 def test_the_ensembles_warnings_are_about_its_longer_window():
-    said = messages(data=US, model="ensemble")
-    assert said["loss_free_years"].startswith("Of the 30 years used, 1 had no loss.")
-    assert said["level_beyond_history"].startswith("30 years")
+    texts = warning_texts(data=US, model="ensemble")
+    assert texts["loss_free_years"].startswith("Of the 30 years used, 1 had no loss.")
+    assert texts["level_beyond_history"].startswith("30 years")
 
 
 def test_yearly_bounds_are_added_up_and_the_total_is_simulated():
@@ -290,7 +290,7 @@ def test_each_group_is_forecast_as_if_alone_and_a_thin_one_is_left_out():
     assert "group_left_out" in codes
     context = Context()
     prepare(ForecastRequest.model_validate({"data": table | {"columns": {"group": "peril"}}}), context)
-    assert [notice.message.split(":")[0] for notice in context.warnings] == [
+    assert [warning.subject for warning in context.warnings] == [
         "For the total, 'wind', 'hail'",
         "For 'quake'",
     ]
@@ -299,8 +299,19 @@ def test_each_group_is_forecast_as_if_alone_and_a_thin_one_is_left_out():
     stored = result.model_dump(mode="json")
     hail = restore(stored, "hail").simulate(1, 20_000, rng)
     assert np.mean(hail <= bounds(result.groups[1])[0, 1]) == pytest.approx(0.9, abs=0.01)
-    with pytest.raises(InputError, match="'wind', 'hail'"):
+    with pytest.raises(InputError, match="'wind', 'hail'") as error:
         restore(stored, "quake")
+    assert error.value.message.remedies[0].choices == ["wind", "hail"]
+
+
+def test_a_group_left_out_keeps_its_name_and_the_remedies_of_its_error():
+    rows = [{"year": year, "peril": "wind", "loss": year} for year in range(2000, 2012)]
+    rows.append({"year": 2003, "peril": "`window`", "loss": 50})
+    context = Context()
+    prepare(ForecastRequest(data={"rows": rows, "columns": {"group": "peril"}}), context)
+    left_out = context.warnings[-1]
+    assert (left_out.code, left_out.subject) == ("group_left_out", "For '`window`'")
+    assert [remedy.fields for remedy in left_out.remedies] == [[], ["data.where"]]
 
 
 @pytest.mark.parametrize(

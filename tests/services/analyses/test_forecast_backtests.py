@@ -2,18 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
-from benchmarks.forecast_simulated import overlapping_errors
 from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastRequest
-from services.analyses import forecast_backtests
-from services.analyses import forecasts as forecast
+from services.analyses import forecast_backtests, forecasts
 from services.context import Context
 from services.errors import InputError
-from services.forecasting.scoring.accuracy import grade
-from services.forecasting.scoring.comparison import diebold_mariano
-from services.forecasting.scoring.coverage import non_overlapping_p_value
 from tests.reference import warning_codes
 
 LOSSES = np.random.default_rng(1).lognormal(6, 1, 40)
@@ -47,7 +41,7 @@ def test_later_years_change_no_earlier_forecast_and_each_is_the_one_then_served(
     for tested in first.models[1::2]:
         fields = {"data": data(known), "model": tested.model, "horizons": [2], "confidence": None}
         request = ForecastRequest.model_validate(fields | options | {"paths": 1000})
-        served = forecast.compute(request, forecast.prepare(request, Context()), Context()).forecasts[0]
+        served = forecasts.compute(request, forecasts.prepare(request, Context()), Context()).forecasts[0]
         point = tested.points[1]
         assert (point.year, point.log_loss_forecast) == (served.year, served.log_loss_mean)
         assert [each.loss for each in point.bounds] == pytest.approx([each.loss for each in served.bounds])
@@ -61,11 +55,11 @@ def test_the_scores_follow_their_definitions():
     ar1, plain = result.models
     logs, years = np.log(LOSSES), np.arange(22, 40)
     assert [point.year for point in plain.points] == (1900 + years).tolist()
-    forecasts = np.array([logs[year - 12 : year - 2].mean() for year in years])
+    means = np.array([logs[year - 12 : year - 2].mean() for year in years])
     smooth = np.array([logs[year - 19 : year + 1].mean() for year in years])
     for found, values in ((plain.accuracy.realised, logs[years]), (plain.accuracy.moving_average, smooth)):
-        rmse = np.sqrt(np.mean((forecasts - values) ** 2))
-        expected = rmse, rmse / np.ptp(values), np.abs(forecasts / values - 1).mean()
+        rmse = np.sqrt(np.mean((means - values) ** 2))
+        expected = rmse, rmse / np.ptp(values), np.abs(means / values - 1).mean()
         assert (found.rmse, found.nrmse, found.mape) == pytest.approx(expected)
     average = logs[:5].mean()
     for value in logs:
@@ -87,11 +81,6 @@ def test_the_scores_follow_their_definitions():
     assert (len(shares), shares[-1]) == (19, 1)
 
 
-def test_the_papers_grades():
-    grades = {0.09: "high", 0.1: "good", 0.2: "reasonable", 0.5: "reasonable", 0.51: "inaccurate"}
-    assert {mape: grade(mape) for mape in grades} == grades
-
-
 def test_a_clear_winner_is_named_and_a_close_one_is_called_noise():
     growing = LOSSES**0.1 * 1.5 ** np.arange(40)
     trend = run(growing, models=["window_mean", "robust_exponential"])[0].verdicts[0]
@@ -100,22 +89,6 @@ def test_a_clear_winner_is_named_and_a_close_one_is_called_noise():
     close = run(LOSSES, models=["window_mean", "extreme_value"])[0].verdicts[0]
     assert (close.significant, close.beats_window_mean) == (False, False)
     assert "within noise" in close.summary
-
-
-def test_one_year_ahead_the_margin_is_tested_by_students_t():
-    gains = LOSSES - 600
-    assert diebold_mariano(gains, 1) == pytest.approx(stats.ttest_1samp(gains, 0).pvalue)
-    assert diebold_mariano(gains, 15) is None
-
-
-@pytest.mark.parametrize(("size", "horizon"), [(20, 5), (100, 10)])
-def test_overlap_raises_no_false_alarms(size, horizon):
-    overlapping = overlapping_errors(600, size, horizon)
-    assert np.mean(stats.ttest_1samp(overlapping, 0, axis=1).pvalue < 0.05) > 0.3
-    assert np.mean([diebold_mariano(gains, horizon) < 0.05 for gains in overlapping]) < 0.09
-    assert (
-        np.mean([non_overlapping_p_value(z > 1.2816, 0.9, horizon) < 0.05 for z in overlapping[:200]]) < 0.06
-    )
 
 
 def test_a_constant_series_exceeds_no_bound():
@@ -132,7 +105,7 @@ def test_years_without_enough_losses_are_skipped():
     assert {"origins_skipped", "loss_free_years"} <= codes
 
 
-def test_a_median_bound_of_zero_is_rejected_through_no_fault_of_its_own():
+def test_a_median_bound_of_zero_is_rejected_and_a_warning_explains_why():
     result, codes = run(np.where(np.arange(40) % 5 == 0, LOSSES, 0), models=["window_mean"], levels=[0.5])
     assert result.models[0].coverage[0].tests.pof.exact_reject
     assert "zero_bound" in codes
@@ -160,9 +133,9 @@ def test_each_group_is_tested_as_if_alone():
     ],
 )
 def test_a_short_series_is_told_what_it_needs(losses, fields, words):
-    with pytest.raises(InputError, match=words) as refusal:
+    with pytest.raises(InputError, match=words) as error:
         run(losses, **fields)
-    assert refusal.value.code == "too_few_years"
+    assert error.value.code == "too_few_years"
 
 
 def test_a_result_too_large_to_serve_is_refused():

@@ -7,9 +7,12 @@ import pytest
 from scipy import optimize, signal, stats
 
 from schemas.forecasts import ForecastSettings
-from services.forecasting.models.base import moving_average
-from services.forecasting.models.baselines import Ar1, ExtremeValue, RobustExponential, WindowMean
-from services.forecasting.rolling import MEMBERS, Member, Rolling
+from services.forecasting.models.ar1 import Ar1
+from services.forecasting.models.extreme_value import ExtremeValue
+from services.forecasting.models.robust_exponential import RobustExponential
+from services.forecasting.models.volatility import ewma
+from services.forecasting.models.window_mean import WindowMean
+from services.forecasting.rolling_origin import ENSEMBLE_MEMBERS, RollingModels, WindowedModel
 from services.tables import AnnualSeries
 
 
@@ -18,7 +21,7 @@ def times(values):
 
 
 def rolling(totals, **settings):
-    return Rolling(
+    return RollingModels(
         AnnualSeries(np.arange(len(totals)), np.array(totals, float)), ForecastSettings(**settings)
     )
 
@@ -69,15 +72,15 @@ def test_the_robust_curve_is_scipys_bisquare_fit_and_ignores_outliers():
     assert found.expected(5) == pytest.approx(10, abs=0.05)
 
 
-def test_the_g2pp_factors_add_up_to_the_data_and_have_their_known_laws():
-    """Of independent years, the moving average has persistence 1 − w, and the rest −w/2, cut to 0."""
+def test_the_g2pp_factors_add_up_to_the_data_and_have_their_known_distributions():
+    """For independent years, the moving average has persistence 1 − w, and the rest −w/2, floored at 0."""
     values = np.random.default_rng(1).normal(8, 2, 10_000)
     found = rolling(np.exp(values), window=10_000).process("g2pp", 10_000)
     named = found.parameters()
     assert named["level"] + named["r0"] + named["q0"] == pytest.approx(values[-1])
     assert named["a"] == pytest.approx(-math.log(0.7), rel=0.06)
     assert (found.r.sd, named["b"]) == pytest.approx((0.6, 20), rel=0.02)
-    assert found.volatility(3) == pytest.approx(np.abs(values - moving_average(values, 0.3)).mean(), rel=0.02)
+    assert found.volatility(3) == pytest.approx(np.abs(values - ewma(values, 0.3)).mean(), rel=0.02)
     shifted = replace(found, q=replace(found.q, phi=0.5, last=-4.0))
     spread = found.q.sd
     assert shifted.volatility(1) == pytest.approx(stats.foldnorm.mean(2 / spread, scale=spread))
@@ -95,10 +98,12 @@ def test_paths_have_the_models_mean_after_loss_free_years(model):
 def test_the_ensemble_starts_even_and_learns_what_suits_the_series():
     noise = np.random.default_rng(1).standard_normal(50)
     steady, wandering = rolling(np.exp(noise)), rolling(np.exp(noise.cumsum()))
-    assert steady.weights("ensemble", 10) == pytest.approx(dict.fromkeys(MEMBERS, 1 / 12))
+    assert steady.weights("ensemble", 10) == pytest.approx(dict.fromkeys(ENSEMBLE_MEMBERS, 1 / 12))
     for series, low, high in ((steady, 0.3, 1), (wandering, 0, 0.05)):
         weights = series.weights("ensemble", 50)
         memoryless = [
-            Member(model, long) for model in ("window_mean", "extreme_value") for long in (False, True)
+            WindowedModel(model, long_window)
+            for model in ("window_mean", "extreme_value")
+            for long_window in (False, True)
         ]
         assert low <= sum(weights[member] for member in memoryless) <= high

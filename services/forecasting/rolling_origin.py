@@ -1,0 +1,174 @@
+"""Every model as it stood at each origin of one series. An origin is the number of years known."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from schemas.forecasts import ForecastModel, ForecastSettings
+from services.errors import InputError
+from services.forecasting.bounds.calibrated import SINGLE_MODELS, CalibratedDistribution
+from services.forecasting.bounds.predictive import WindowPredictive, fit_predictive
+from services.forecasting.history import ForecastHistory, count_usable_years, select_history
+from services.forecasting.models.ar1 import Ar1
+from services.forecasting.models.base import LogLossProcess
+from services.forecasting.models.baseline import BaselineProcess
+from services.forecasting.models.ensemble import Ensemble
+from services.forecasting.models.extreme_value import ExtremeValue
+from services.forecasting.models.g2pp import G2pp
+from services.forecasting.models.robust_exponential import RobustExponential
+from services.forecasting.models.two_factor import calibrate_two_factor
+from services.forecasting.models.window_mean import WindowMean
+from services.numerics.arrays import Floats
+from services.tables import AnnualSeries
+
+_FIT_BY_MODEL: dict[ForecastModel, Callable[[ForecastHistory, ForecastSettings], LogLossProcess]] = {
+    "two_factor": lambda history, settings: (
+        calibrate_two_factor(
+            history, ewma_weight=settings.ewma_weight, rho_estimator=settings.rho_estimator
+        ).process
+    ),
+    "ar1": lambda history, settings: BaselineProcess.fit(Ar1.fit, history, settings.ewma_weight),
+    "g2pp": lambda history, settings: G2pp.fit(history, settings.ewma_weight),
+    "extreme_value": lambda history, settings: BaselineProcess.fit(
+        ExtremeValue.fit, history, settings.ewma_weight
+    ),
+    "robust_exponential": lambda history, settings: BaselineProcess.fit(
+        RobustExponential.fit, history, settings.ewma_weight
+    ),
+    "window_mean": lambda history, settings: BaselineProcess.fit(
+        WindowMean.fit, history, settings.ewma_weight
+    ),
+}
+# The ensemble holds each model twice: on the window, and on one up to this many times as long.
+LONG_WINDOW_MULTIPLE = 3
+# It judges them on this many of the latest years, so that one which fell behind can recover.
+SCORING_YEARS = 30
+
+
+class WindowedModel(NamedTuple):
+    """A model, and whether it is fitted to the long window rather than the requested one."""
+
+    model: ForecastModel
+    long_window: bool = False
+
+
+# This model stands in for every other where the history is sparse.
+SPARSE_HISTORY_MODEL: ForecastModel = "window_mean"
+ENSEMBLE_MEMBERS = [
+    WindowedModel(model, long_window) for long_window in (False, True) for model in SINGLE_MODELS
+]
+
+
+class RollingModels:
+    """Fits models to one series at any origin, and caches the fits.
+
+    All the data that a fit sees come through `history`, which holds no year after the origin.
+    """
+
+    def __init__(self, series: AnnualSeries, settings: ForecastSettings) -> None:
+        self.series, self.settings = series, settings
+        self._histories = cache(self._select_history)
+        self._fits = cache(self._fit)
+        self._log_scores = cache(self._score_members)
+        # The cache of histories does not keep errors, which are slow to raise again and again.
+        self._can_forecast = cache(self._has_history)
+        self._predictives = lru_cache(maxsize=4)(self._predict)
+
+    def history(self, origin: int, long_window: bool = False) -> ForecastHistory:
+        """Returns the window that ends at the origin, or raises an error if no forecast can be made there."""
+        return self._histories(origin, long_window)
+
+    def longest_history(self, model: ForecastModel, origin: int) -> ForecastHistory:
+        """Returns the longest window that the model looks at."""
+        return self.history(origin, long_window=self.effective_model(model, origin) == "ensemble")
+
+    def has_older_years(self, history: ForecastHistory) -> bool:
+        """Returns whether a window that ends with the series could reach further back."""
+        return len(history.years) < count_usable_years(self.series.totals, self.settings.transform)
+
+    @cached_property
+    def origins(self) -> list[int]:
+        """Returns the origins before the last year at which there are enough losses to fit every model."""
+        return list(filter(self._can_fit, range(self.settings.window, len(self.series.years))))
+
+    @cached_property
+    def sparse_origins(self) -> list[int]:
+        """Returns the origins before the last year at which the losses allow only independent years."""
+        candidates = range(self.settings.window, len(self.series.years))
+        return [
+            origin for origin in candidates if self._can_forecast(origin) and self.history(origin).is_sparse
+        ]
+
+    def effective_model(self, model: ForecastModel, origin: int) -> ForecastModel:
+        """Returns the model that is run when `model` is asked for, which differs if losses are few."""
+        return SPARSE_HISTORY_MODEL if self.history(origin).is_sparse else model
+
+    def process(self, model: ForecastModel, origin: int) -> LogLossProcess:
+        """Returns the model as fitted at the origin."""
+        model = self.effective_model(model, origin)
+        if model != "ensemble":
+            return self._fits(WindowedModel(model), origin)
+        weights = self.weights(model, origin)
+        return Ensemble([(each.model, weights[each], self._fits(each, origin)) for each in ENSEMBLE_MEMBERS])
+
+    def calibrated_distribution(self, model: ForecastModel, origin: int) -> CalibratedDistribution:
+        """Returns the predictive distribution whose quantiles are the model's `calibrated` bounds."""
+        shares: dict[bool, dict[ForecastModel, float]] = {}
+        for member, weight in self.weights(model, origin).items():
+            shares.setdefault(member.long_window, {})[member.model] = weight
+        return CalibratedDistribution.from_windows(
+            [(self._predictives(origin, long_window), by_model) for long_window, by_model in shares.items()]
+        )
+
+    def weights(self, model: ForecastModel, origin: int) -> dict[WindowedModel, float]:
+        """Returns the weight of each member of a model. Any model but the ensemble is its own only member.
+
+        The ensemble's weights are in proportion to the likelihood that each member's one-year forecasts gave
+        to the years that followed.
+        """
+        model = self.effective_model(model, origin)
+        if model != "ensemble":
+            return {WindowedModel(model): 1.0}
+        log_likelihoods = sum(
+            map(self._log_scores, self.scoring_origins(origin)), np.zeros(len(ENSEMBLE_MEMBERS))
+        )
+        return dict(zip(ENSEMBLE_MEMBERS, special.softmax(log_likelihoods).tolist(), strict=True))
+
+    def scoring_origins(self, origin: int) -> list[int]:
+        """Returns the earlier origins whose forecasts set the ensemble's weights."""
+        return list(filter(self._can_fit, range(max(origin - SCORING_YEARS, self.settings.window), origin)))
+
+    def _select_history(self, origin: int, long_window: bool) -> ForecastHistory:
+        years, totals = self.series.years[:origin], self.series.totals[:origin]
+        window, transform = self.settings.window, self.settings.transform
+        if long_window:
+            window = min(LONG_WINDOW_MULTIPLE * window, count_usable_years(totals, transform))
+        return select_history(years, totals, window=window, transform=transform)
+
+    def _has_history(self, origin: int) -> bool:
+        try:
+            self.history(origin)
+        except InputError:
+            return False
+        return True
+
+    def _can_fit(self, origin: int) -> bool:
+        return self._can_forecast(origin) and not self.history(origin).is_sparse
+
+    def _fit(self, member: WindowedModel, origin: int) -> LogLossProcess:
+        return _FIT_BY_MODEL[member.model](self.history(origin, member.long_window), self.settings)
+
+    def _predict(self, origin: int, long_window: bool) -> WindowPredictive:
+        history = self.history(origin, long_window)
+        return fit_predictive(history.totals, history.loss_free_probability, SINGLE_MODELS)
+
+    def _score_members(self, origin: int) -> Floats:
+        """Returns the log score of each member's forecast for the year after the origin."""
+        predictives = [self._predictives(origin, long_window) for long_window in (False, True)]
+        # A constant window has no density, so that year cannot tell the members apart.
+        if any(each.log_sd == 0 for each in predictives):
+            return np.zeros(len(ENSEMBLE_MEMBERS))
+        return np.concatenate([each.log_scores(float(self.series.totals[origin])) for each in predictives])
