@@ -14,8 +14,9 @@ ForecastModel = Literal[
 ]
 BoundMethod = Literal["calibrated", "gpd_mean"]
 
-# Four steps are the fewest that leave something over after three parameters.
+# Five years give four steps, the fewest that leave a degree of freedom after three parameters.
 MIN_YEARS = 5
+# The most loss-free years that may lie between the last loss and the start of a forecast.
 MAX_STATE_AGE = 100
 
 Horizon = Annotated[int, Field(ge=1, le=15), WHOLE]
@@ -123,13 +124,13 @@ class ForecastRequest(ForecastSettings):
     """How many futures to simulate. Four times as many halve the Monte Carlo error."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if (self.data is None) == (self.parameters is None):
             found = "neither" if self.data is None else "both"
             raise ValueError(f"give exactly one of data and parameters; found {found}")
         if self.data is None and (self.model, self.bound) != ("two_factor", "calibrated"):
-            needy = "bound gpd_mean" if self.model == "two_factor" else f"model {self.model}"
-            raise ValueError(f"{needy} needs a history of losses: give data in place of parameters")
+            setting = "bound gpd_mean" if self.model == "two_factor" else f"model {self.model}"
+            raise ValueError(f"{setting} needs a history of losses: give data in place of parameters")
         return self
 
 
@@ -194,7 +195,8 @@ class CumulativeBound(Result):
     level: float
     """The probability that the total is no greater than `loss`."""
     loss: float | None
-    """In money, from joint paths of the `calibrated` law. Null where it overflows, or paths are too few."""
+    """In money, from joint paths of the `calibrated` distribution. Null where it overflows, or paths are too
+    few."""
     loss_standard_error: float | None
     """Monte Carlo error of `loss`, in money."""
     sum_of_bounds: float | None
@@ -242,7 +244,7 @@ class ForecastHistoryYear(Result):
 
 
 class LossFreeEstimate(Result):
-    """The chance of a year without a loss."""
+    """The probability of a year without a loss."""
 
     years: int
     """Loss-free years in the window."""

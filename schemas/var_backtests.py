@@ -51,14 +51,14 @@ class CoverageTest(Result):
     statistic: float | None = None
     """Twice the log of the likelihood ratio."""
     degrees_of_freedom: int | None = None
-    """Of the chi-square law that the statistic tends to."""
+    """Of the chi-square distribution that the statistic tends to."""
     p_value: float | None = None
-    """From that chi-square law, which is a poor guide when few exceedances are expected."""
+    """From that chi-square distribution, which is a poor guide when few exceedances are expected."""
     reject: bool | None = None
     """Whether `p_value` is below `significance`."""
     exact_p_value: float | None = None
-    """From the statistic's own law in a sample of this size. Prefer it. For `conditional_coverage` and `tbfi`
-    it is null beyond 5,000 observations."""
+    """From the statistic's own distribution in a sample of this size. Prefer it. For `conditional_coverage`
+    and `tbfi` it is null beyond 5,000 observations."""
     exact_reject: bool | None = None
     """Whether `exact_p_value` is below `significance`."""
     reason: Notice | None = None
