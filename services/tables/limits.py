@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from services.errors import InputError
+from services.messages.catalogue import file_formats as messages
 
 
 @dataclass(frozen=True)
@@ -20,27 +21,12 @@ class TableLimits:
     def check_shape(self, rows: int, columns: int, *, spare_rows: int = 0) -> None:
         """`spare_rows` allows for titles and notes that are not yet told from data."""
         if columns > self.max_columns:
-            raise InputError(
-                "too_many_columns",
-                f"The table has {columns:,} columns and the limit is {self.max_columns:,}. "
-                "Keep the columns that you need, or raise TAILMARK_MAX_COLUMNS.",
-            )
+            raise InputError(messages.TOO_MANY_COLUMNS(columns=columns, limit=self.max_columns))
         if rows > self.max_rows + spare_rows:
-            raise InputError(
-                "too_many_rows",
-                f"The table has more than {self.max_rows:,} rows. Send fewer, or raise TAILMARK_MAX_ROWS.",
-            )
+            raise InputError(messages.TOO_MANY_ROWS(limit=self.max_rows))
         if rows * columns > self.max_cells:
-            raise InputError(
-                "too_many_cells",
-                f"{rows:,} rows of {columns:,} columns are more than {self.max_cells:,} cells. "
-                "Keep the columns that you need, or raise TAILMARK_MAX_UNPACKED_BYTES.",
-            )
+            raise InputError(messages.TOO_MANY_CELLS(rows=rows, columns=columns, limit=self.max_cells))
 
     def check_unpacked(self, size: int) -> None:
         if size > self.max_unpacked_bytes:
-            raise InputError(
-                "unpacked_too_large",
-                f"The file unpacks to more than {self.max_unpacked_bytes:,} bytes. "
-                "Send less, or raise TAILMARK_MAX_UNPACKED_BYTES.",
-            )
+            raise InputError(messages.UNPACKED_TOO_LARGE(limit=self.max_unpacked_bytes))

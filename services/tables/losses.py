@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from schemas.data import Data, Period, Role
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import quoted, quoted_list
+from services.messages.catalogue import selected_losses as messages
+from services.messages.formatting import quoted_list
+from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import folded
 from services.tables.selection import Selection, select
@@ -51,13 +53,10 @@ def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> E
     losses = selection.amounts("loss")
     kept = losses >= 0 if keep_zeros else losses > 0
     if not kept.any():
-        raise InputError(
-            "too_few_losses",
-            f"Every loss selected in column {quoted(selection.columns['loss'])} is empty"
-            f"{'' if keep_zeros else ' or zero'}. Choose another column, or other rows.",
-        )
-    _warn_left_out(selection, context, np.isnan(losses), "empty")
-    _warn_left_out(selection, context, (losses == 0) & ~kept, "zero")
+        no_losses = messages.ALL_LOSSES_EMPTY if keep_zeros else messages.ALL_LOSSES_EMPTY_OR_ZERO
+        raise InputError(no_losses(column=selection.columns["loss"]))
+    _warn_left_out(selection, context, np.isnan(losses), messages.EMPTY_LOSSES)
+    _warn_left_out(selection, context, (losses == 0) & ~kept, messages.ZERO_LOSSES)
     groups = None
     if "group" in selection.columns:
         groups = _groups(replace(selection, rows=selection.rows[kept])).to_numpy()
@@ -95,9 +94,7 @@ def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeri
     groups = labels.unique(maintain_order=True)
     if len(groups) > MAX_GROUPS:
         raise InputError(
-            "too_many_groups",
-            f"Column {quoted(selection.columns['group'])} has {len(groups):,} values and the limit is "
-            f"{MAX_GROUPS:,}. Name another column in `data.columns.group`, or select some with `data.where`.",
+            messages.TOO_MANY_GROUPS(column=selection.columns["group"], count=len(groups), limit=MAX_GROUPS)
         )
     codes = labels.replace_strict(groups, range(len(groups))).to_numpy()
     return dict(zip(groups, _annual(selection, codes, context), strict=True))
@@ -123,32 +120,25 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
     cells = (int(groups.max()) + 1) * len(years)
     totals = np.bincount(places[~empty], losses[~empty], cells).astype(np.float64)
     unknown = empty & (totals[places] == 0)
-    selection.refuse_any(
+    selection.reject_cells(
         unknown,
         "loss",
-        "unknown_annual_loss",
-        f"leaves a year with no known loss ({quoted_list(np.unique(selection.years[unknown]).tolist(), 10)}). "
-        "Fill it in, or narrow `data.period`. To count such years as loss-free, "
-        f'give column {quoted(selection.columns["loss"])} the range {{"min": 0}} in `data.where`',
+        messages.UNKNOWN_ANNUAL_LOSS,
+        years=quoted_list(np.unique(selection.years[unknown]).tolist(), 10),
+        column=selection.columns["loss"],
     )
     if np.isinf(totals).any():
-        raise InputError(
-            "non_finite_loss",
-            f"The losses of {years[totals.argmax() % len(years)]} add up to more than floating point holds. "
-            "Reduce `data.scale`.",
-        )
-    _warn_left_out(selection, context, empty, "empty")
+        raise InputError(messages.ANNUAL_TOTAL_OVERFLOWS(year=years[totals.argmax() % len(years)]))
+    _warn_left_out(selection, context, empty, messages.EMPTY_LOSSES)
     warn_of_unrecorded_years(selection, period, context)
     return [AnnualSeries(years, row) for row in totals.reshape(-1, len(years))]
 
 
-def _warn_left_out(selection: Selection, context: Context, left_out: Bools, kind: str) -> None:
+def _warn_left_out(selection: Selection, context: Context, left_out: Bools, template: Template) -> None:
     if count := int(left_out.sum()):
-        context.warn(
-            f"{kind}_losses",
-            f"Left out {count:,} {kind} {'loss' if count == 1 else 'losses'} of {len(left_out):,}; "
-            f"the first is at {selection.place(int(left_out.argmax()), 'loss')}.",
-        )
+        location = selection.place(int(left_out.argmax()), "loss")
+        noun = "loss" if count == 1 else "losses"
+        context.warn(template(count=count, losses=noun, total=len(left_out), location=location))
 
 
 def warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
@@ -156,25 +146,14 @@ def warn_of_unrecorded_years(selection: Selection, period: Period, context: Cont
     every_year = years_of(written(selection.frame, selection.columns["year"]))
     recorded = np.unique(every_year[every_year != NO_YEAR])
     if period.first < recorded[0] or period.last > recorded[-1]:
-        context.warn(
-            "period_beyond_data",
-            f"The period asked for runs from {period.first} to {period.last} but the table from "
-            f"{recorded[0]} to {recorded[-1]}, and the other years count as loss-free. If they went "
-            "unobserved, narrow `data.period`.",
-        )
+        context.warn(messages.PERIOD_BEYOND_DATA(period=period, first=recorded[0], last=recorded[-1]))
     on_year = folded(selection.columns["year"]) in map(folded, selection.data.where)
     recorded = recorded[(recorded >= period.first) & (recorded <= period.last)]
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
-        context.warn(
-            "years_filtered_out",
-            f"The filter leaves no row in {quoted_list(dropped, 10)}, and those years count as loss-free. "
-            "To leave years out of the series, use `data.period` instead of `data.where`.",
-        )
+        context.warn(messages.YEARS_FILTERED_OUT(years=quoted_list(dropped, 10)))
     gaps = np.diff(recorded) - 1
     if gaps.size and gaps.max() >= max(_LONG_GAP, len(recorded)):
         widest = gaps.argmax()
         context.warn(
-            "long_gap",
-            f"The table has no row between {recorded[widest]} and {recorded[widest + 1]}, so "
-            f"{gaps[widest]:,} years on end count as loss-free. Check those two years, or set `data.period`.",
+            messages.LONG_GAP(before=recorded[widest], after=recorded[widest + 1], count=gaps[widest])
         )

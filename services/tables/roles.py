@@ -8,7 +8,8 @@ import polars as pl
 
 from schemas.data import Columns, Role
 from services.errors import InputError
-from services.messages.formatting import quoted, quoted_list
+from services.messages.catalogue import selection as messages
+from services.messages.formatting import quoted_list
 from services.tables.cells import cells_of, folded
 from services.tables.names import meaning
 from services.tables.table import column_names
@@ -16,6 +17,8 @@ from services.tables.table import column_names
 _CALENDAR = (1800, 2200)
 # Enough cells to tell a spoilt column of amounts from a column of words.
 _SAMPLE = 200
+# The most columns that a message lists.
+_LISTED_COLUMNS = 100
 _DATE = r"^[0-9]{1,2}[-/][0-9]{1,2}[-/][0-9]{4}\b"
 _AMOUNT = r"^[^\p{L}0-9]*(\p{L}{1,3}[ $])?[0-9.][0-9.,'\s]*([eE][-+]?[0-9]+)?\s*[^0-9\s]{0,3}$"
 
@@ -25,11 +28,8 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
     for column in column_names(frame):
         if folded(column) == wanted:
             return column
-    raise InputError(
-        "unknown_column",
-        f"`{field}` names {quoted(name)}, which the table does not have. "
-        f"Its columns are {quoted_list(column_names(frame), 100)}.",
-    )
+    columns = quoted_list(column_names(frame), _LISTED_COLUMNS)
+    raise InputError(messages.UNKNOWN_COLUMN(field=field, name=name, columns=columns))
 
 
 def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
@@ -41,8 +41,7 @@ def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
         other = next((key for key, taken in roles.items() if taken == column and role != "group"), None)
         if other:
             raise InputError(
-                "conflicting_columns",
-                f"`data.columns` gives {quoted(column)} as both {other} and {role}. Give each its own column.",
+                messages.COLUMN_WITH_TWO_ROLES(column=column, first_role=other, second_role=role)
             )
         roles[role] = column
     return roles
@@ -126,21 +125,22 @@ def _counts_rows(cells: pl.Series) -> bool:
 
 
 def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> InputError:
-    what = " or ".join(roles)
-    fields = " or ".join(f"`data.columns.{role}`" for role in roles)
+    fields = [messages.ROLE_FIELD(role=role) for role in roles]
     if len(found) > 1:
-        wide = " If each is a peril or a risk, list them in `data.stack`." if "loss" in roles else ""
         return InputError(
-            "ambiguous_column",
-            f"Several columns could be the {what}: {quoted_list(found)}. Name one in {fields}.{wide}",
+            messages.SEVERAL_COLUMNS_FIT_ROLE(
+                roles=roles, columns=found, fields=fields, can_stack="loss" in roles
+            )
         )
     if found:
-        return InputError(
-            "ambiguous_column", f"Column {quoted(found[0])} could be the {what}. Say which, in {fields}."
-        )
-    inline = " Beside `data.losses`, give `data.years`." if "year" in roles else ""
+        return InputError(messages.COLUMN_FITS_SEVERAL_ROLES(roles=roles, columns=found, fields=fields))
+    columns = column_names(frame)
     return InputError(
-        "missing_column",
-        f"No column was recognised as the {what}; the table has {quoted_list(column_names(frame), 100)}. "
-        f"Name one in {fields}.{inline}",
+        messages.MISSING_COLUMN(
+            roles=roles,
+            columns=columns,
+            listed_columns=quoted_list(columns, _LISTED_COLUMNS),
+            fields=fields,
+            needs_year="year" in roles,
+        )
     )

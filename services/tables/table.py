@@ -14,11 +14,11 @@ import math
 from dataclasses import dataclass, field
 
 import polars as pl
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from schemas.data import Cell, Role
-from schemas.messages import Notice
 from schemas.reading import Column, Reading
+from services.messages import Message
 from services.tables.cells import as_text, cells_of
 from services.tables.units import Unit
 
@@ -39,8 +39,9 @@ class Notes(BaseModel):
     thresholds: dict[str, float] = {}
     # A known source's loss columns, one for each peril.
     perils: list[str] = []
-    # Column → doubts about its reading, which every analysis that uses the column repeats.
-    doubts: dict[str, list[Notice]] = {}
+    # Column → warnings about its reading, which every analysis that uses the column repeats.
+    # The alias is the key in stored frames.
+    column_warnings: dict[str, list[Message]] = Field(default={}, alias="doubts")
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Table:
     frame: pl.DataFrame
     columns: list[Column]
     reading: Reading
-    warnings: list[Notice] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     name: str | None = None
 
 
@@ -62,7 +63,7 @@ def column_names(frame: pl.DataFrame) -> list[str]:
 def with_notes(frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     if notes == Notes():
         return frame
-    first = pl.Series(NOTES, [notes.model_dump_json(exclude_defaults=True)])
+    first = pl.Series(NOTES, [notes.model_dump_json(exclude_defaults=True, by_alias=True)])
     return frame.hstack([first.extend_constant(None, frame.height - 1)])
 
 

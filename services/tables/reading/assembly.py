@@ -9,7 +9,8 @@ import polars as pl
 from schemas.data import Role
 from schemas.reading import Column, Reading, ReadOptions, UnreadCell, UnreadCells
 from services.errors import InputError
-from services.messages.formatting import counted, quoted, quoted_list
+from services.messages.catalogue import reading as messages
+from services.messages.formatting import counted
 from services.numerics.arrays import Bools
 from services.tables.cells import filled
 from services.tables.limits import TableLimits
@@ -100,7 +101,7 @@ def table_from_columns(cells: list[tuple[str, pl.Series]], options: ReadOptions,
 
 
 def _empty() -> InputError:
-    return InputError("empty_table", "The file has no rows of data. Send a header and at least one row.")
+    return InputError(messages.EMPTY_TABLE())
 
 
 def _head(
@@ -118,15 +119,10 @@ def _head(
     if place is None:
         start = top = 0 if options.header_row == 0 else next((n for n, r in enumerate(rows) if is_data(r)), 0)
         if options.header_row is None:
-            message = (
-                "No row names the columns, so they are numbered. If one does, set the option `header_row`."
-            )
-            report.warn("no_header", message)
+            report.warn(messages.NO_HEADER())
     else:
         if place >= grid.height or not any(headers := grid.rows(place, 1)[0]):
-            raise InputError(
-                "invalid_header", f"Row {place + 1} is empty. The option `header_row` counts from 1."
-            )
+            raise InputError(messages.EMPTY_HEADER_ROW(row=place + 1))
         top, start = place, place + 1
         upper = grid.rows(place - 1, 1)[0] if place else units
         if grid.widths is not None:
@@ -183,7 +179,9 @@ def _table(columns: dict[str, Typed], stated: dict[str, Unit], report: Report) -
             series[UNREAD + name] = column.unread
             _list_unread(name, column.unread, report)
     frame, reading = pl.DataFrame(series), report.reading
-    notes = (source_of(list(columns)) or Notes()).model_copy(update={"units": units, "doubts": report.doubts})
+    notes = (source_of(list(columns)) or Notes()).model_copy(
+        update={"units": units, "column_warnings": report.column_warnings}
+    )
     reading.source = notes.source
     roles: tuple[Role, ...] = ("loss", "year")
     for role in roles:
@@ -197,10 +195,7 @@ def _table(columns: dict[str, Typed], stated: dict[str, Unit], report: Report) -
             reading.columns[role] = fits[0]
     reading.unit = units.get(reading.columns.get("loss", ""), Unit()).label()
     if not any(column.cells.dtype.is_numeric() for column in columns.values()):
-        message = (
-            "No column was read as numbers. Check the rows, and the options `delimiter` and `header_row`."
-        )
-        report.warn("no_numbers", message)
+        report.warn(messages.NO_NUMBERS())
     described = [
         Column(
             name=name,
@@ -217,8 +212,9 @@ def _list_unread(name: str, unread: pl.Series, report: Report) -> None:
     rows = np.flatnonzero(filled(unread))
     cells = [UnreadCell(row=row + 1, text=unread[row][:80]) for row in rows[:_LISTED_CELLS].tolist()]
     report.reading.unread_cells.append(UnreadCells(column=name, count=len(rows), cells=cells))
+    examples = [cell.text for cell in cells[:3]]
     report.warn(
-        "unread_cells",
-        f"Column {quoted(name)} has {counted(len(rows), 'cell')} that could not be read as the others were: "
-        f"{quoted_list([cell.text for cell in cells[:3]])}. The first is in row {cells[0].row}.",
+        messages.UNREAD_CELLS(
+            column=name, cells=counted(len(rows), "cell"), examples=examples, first=cells[0].row
+        )
     )

@@ -4,12 +4,14 @@ import math
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import get_args
 
 import polars as pl
 
 from schemas.reading import DecimalMark, ReadOptions
 from services.errors import InputError
-from services.messages.formatting import counted, quoted, quoted_list
+from services.messages.catalogue import reading as messages
+from services.messages.formatting import counted
 from services.numerics.arrays import Bools
 from services.tables.cells import MISSING, filled, matches, only, repeats, sample_of
 from services.tables.names import meaning
@@ -23,7 +25,7 @@ _CODE = r"^(0[0-9]+|[0-9]{19,})$"
 _POINT_OR_THOUSANDS = r"^[-+]?([1-9][0-9]{0,2}\.[0-9]{3}|[0-9]+)$"
 # Below this, threads cost more than they save.
 _PARALLEL_ROWS = 200_000
-_MARK_NAMES = {".": "point", ",": "comma"}
+_DECIMAL_MARKS = get_args(DecimalMark)
 
 
 @dataclass(frozen=True)
@@ -164,11 +166,7 @@ def _from_text(
             _note_marked(name, cells, marked, report)
             return Typed(dates, _unread(present, dates))
         if options.date_order:
-            message = (
-                f"Most dates of column {quoted(name)} do not fit the order given, so it stays text. "
-                "Check the option `date_order`."
-            )
-            report.warn("option_ignored", message)
+            report.warn(messages.DATE_ORDER_IGNORED(column=name))
     elif present.count() and not _are_labels(name, present):
         numbers = written_numbers(present)
         lead = 2 * int(numbers.readable.sum()) - present.count()
@@ -196,8 +194,7 @@ def _are_labels(name: str, cells: pl.Series) -> bool:
 def _note_marked(name: str, cells: pl.Series, marked: Bools, report: Report) -> None:
     if marked.any():
         marks = cells.filter(marked).unique(maintain_order=True).head(10).to_list()
-        message = f"{counted(int(marked.sum()), 'cell')} of {quoted_list(marks)} taken as missing."
-        report.decide(name, "missing_marks", message)
+        report.decide(name, messages.MISSING_MARKS(cells=counted(int(marked.sum()), "cell"), marks=marks))
 
 
 def _unread(text: pl.Series, values: pl.Series) -> pl.Series | None:
@@ -208,16 +205,19 @@ def _unread(text: pl.Series, values: pl.Series) -> pl.Series | None:
 
 def _example(cells: pl.Series, among: Bools) -> str:
     row = int(among.argmax())
-    return f"{quoted(cells[row])} (row {row + 1})"
+    return messages.VALUE_IN_ROW(value=cells[row], row=row + 1)
 
 
 def _own_mark(name: str, cells: pl.Series, numbers: WrittenNumbers) -> DecimalMark | None:
     point, comma = numbers.needing("."), numbers.needing(",")
     if point.any() and comma.any():
         raise InputError(
-            "ambiguous_decimal",
-            f"Column {quoted(name)} has both {_example(cells, point)} and {_example(cells, comma)}. Write its "
-            "numbers alike, or set the option `decimal` to '.' or ',' and the rest will be listed as unread.",
+            messages.BOTH_DECIMAL_MARKS(
+                column=name,
+                with_point=_example(cells, point),
+                with_comma=_example(cells, comma),
+                marks=_DECIMAL_MARKS,
+            )
         )
     return "." if point.any() else "," if comma.any() else None
 
@@ -238,18 +238,9 @@ def _file_mark(
     # Programs write a decimal point, and commas separate cells only where they are not the decimal mark.
     usual = delimiter == "," or (delimiter != ";" and not commas.any())
     if shown_by_file or not usual or (points.any() and "EUR" in numbers.currencies):
-        raise InputError(
-            "ambiguous_decimal",
-            f"In column {quoted(name)}, {example} could have a decimal mark or a thousands separator. "
-            "Set the option `decimal` to '.' or ',', or write the numbers with no thousands separator.",
-        )
+        raise InputError(messages.AMBIGUOUS_DECIMAL(column=name, example=example, marks=_DECIMAL_MARKS))
     if commas.any() or delimiter != ",":
-        report.doubt(
-            name,
-            "ambiguous_decimal",
-            f"In column {quoted(name)}, {example} was read with the point as the decimal mark and the comma "
-            "for thousands. If it is the other way round, set the option `decimal` to ','.",
-        )
+        report.doubt(name, messages.DECIMAL_POINT_ASSUMED(column=name, example=example))
     return "."
 
 
@@ -257,25 +248,20 @@ def _numbers(
     name: str, cells: pl.Series, numbers: WrittenNumbers, mark: DecimalMark, unit: Unit, report: Report
 ) -> Typed:
     values = numbers.values(mark, round(math.log10(unit.size or 1)))
+    suffixes = messages.SUFFIXES_IN_UNIT(unit=unit.label()) if unit.size else messages.SUFFIXES_IN_ONES()
     forms = {
-        f"a decimal {_MARK_NAMES[mark]}": mark == "," and numbers.digits.str.contains(",").any(),
-        "thousands separators": numbers.digits.str.contains(f"[^0-9{re.escape(mark)}]").any(),
-        "currency signs": numbers.currencies,
-        f"suffixes such as K and M, in {unit.label() if unit.size else 'ones'}": (numbers.sizes > 0).any(),
-        "percentages, as fractions": (numbers.sizes < 0).any(),
-        "brackets or a trailing minus, as negatives": cells.filter(numbers.negative)
-        .str.contains("[-)]$")
-        .any(),
+        messages.DECIMAL_COMMA(): mark == "," and numbers.digits.str.contains(",").any(),
+        messages.THOUSANDS_SEPARATORS(): numbers.digits.str.contains(f"[^0-9{re.escape(mark)}]").any(),
+        messages.CURRENCY_SIGNS(): numbers.currencies,
+        suffixes: (numbers.sizes > 0).any(),
+        messages.PERCENTAGES(): (numbers.sizes < 0).any(),
+        messages.ACCOUNTING_NEGATIVES(): cells.filter(numbers.negative).str.contains("[-)]$").any(),
     }
     if found := [form for form, present in forms.items() if present]:
-        report.decide(name, "number_forms", f"Numbers were read with {'; '.join(found)}.")
+        report.decide(name, messages.NUMBER_FORMS(forms=found))
     currencies = [sign for sign in numbers.currencies if sign != "$" or "US$" not in numbers.currencies]
     if len(currencies) > 1:
-        message = (
-            f"Column {quoted(name)} mixes {quoted_list(currencies)}, and nothing was converted. "
-            "Use one currency."
-        )
-        report.doubt(name, "mixed_currencies", message)
+        report.doubt(name, messages.MIXED_CURRENCIES(column=name, currencies=currencies))
     if unit.size is None and (numbers.sizes >= 6).any():
         _doubt_sizes(name, cells, values, numbers.sizes, report)
     if ((values == values.floor()) & (values.abs() < 2**53)).all():
@@ -288,10 +274,7 @@ def _doubt_sizes(name: str, cells: pl.Series, values: pl.Series, sizes: pl.Serie
     amounts, suffixed = values.abs().to_numpy(), filled(sizes)
     plain, sized = (amounts > 0) & ~suffixed, (amounts > 0) & suffixed
     if plain.any() and sized.any() and amounts[plain].max() < amounts[sized].min() / 1000:
-        report.doubt(
-            name,
-            "mixed_sizes",
-            f"In column {quoted(name)}, {_example(cells, plain)} was read as it stands, beside "
-            f"{_example(cells, sized)}. If the plain numbers are in thousands or millions, say so in the "
-            "option `unit`.",
+        warning = messages.MIXED_SIZES(
+            column=name, plain=_example(cells, plain), suffixed=_example(cells, sized)
         )
+        report.doubt(name, warning)

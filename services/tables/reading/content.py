@@ -9,6 +9,7 @@ import polars as pl
 
 from schemas.reading import Reading, ReadOptions
 from services.errors import InputError
+from services.messages.catalogue import file_formats as messages
 from services.tables.limits import TableLimits
 from services.tables.reading.assembly import table_from_columns, table_from_grid
 from services.tables.reading.formats.archives import unpacked, workbook_format
@@ -25,7 +26,6 @@ _JSON = re.compile(rb"\s*+(\{|\[(?!(?!null\]|true\]|false\])[A-Za-z_\x80-\xff][^
 _COMMENTED_JSON = re.compile(rb'(\s*+(//|/\*|#)[^\n]*+\n)++\s*+(\[\s*+)?\{\s*+"')
 _FENCE = re.compile(rb"(?m)^```\w*")
 _MARKUP = re.compile(rb"\s*+<(\?xml|!doctype|html|table)", re.IGNORECASE)
-_REMEDY = "Save the table as CSV, xlsx, ods, Parquet or JSON."
 
 
 def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None = None) -> Table:
@@ -37,22 +37,20 @@ def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None 
         report.reading.sheets, sheets = read_sheets(content, options.sheet, limits)
         return table_from_grid(chosen_sheet(sheets, report), options, limits, report)
     if options.sheet is not None:
-        report.warn("option_ignored", "The file is not a workbook, so the option `sheet` was not used.")
+        report.warn(messages.SHEET_OPTION_IGNORED())
     if content.startswith((b"PAR1\x15", b"PAR1\x19")) or content[:4] == content[-4:] == b"PAR1":
         report.reading.format = "parquet"
         return table_from_columns(read_parquet(content, limits), options, report)
     if content.startswith(b"%PDF-"):
-        raise InputError("unsupported_format", f"The file is a PDF document. {_REMEDY}")
+        raise InputError(messages.PDF_FILE())
     content = as_utf8(content, options.encoding, report)
     if _MARKUP.match(content):
-        raise InputError("unsupported_format", f"The file is HTML or XML, whatever its name says. {_REMEDY}")
+        raise InputError(messages.HTML_OR_XML_FILE())
     if content.startswith(b"```"):
         # As pasted from a chat or a wiki. The line ends stay, and so the row numbers.
         content = _FENCE.sub(b"", content)
     if _COMMENTED_JSON.match(content[:10_000]):
-        raise InputError(
-            "malformed_json", "The JSON starts with a comment, which JSON does not allow. Remove it."
-        )
+        raise InputError(messages.JSON_WITH_COMMENT())
     if options.delimiter or not _JSON.match(content):
         return table_from_grid(read_delimited(content, options, limits, report), options, limits, report)
     cells, name = read_json(content, limits, report)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from schemas.reading import DateOrder, ReadOptions
-from services.messages.formatting import quoted
+from services.messages.catalogue import reading as messages
 from services.tables.cells import as_numbers, filled, matches, only
 from services.tables.names import meaning
 from services.tables.reading.grid import Report
@@ -37,7 +37,6 @@ _DATE = (
 _SAS_DATE = (
     r"(?i)^([0-9]{1,2})(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([0-9]{4}|[0-9]{2})([: ][0-9:.]+)?$"
 )
-_ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 # The days of 1927 to 2064. Smaller numbers under a date's name are more likely years.
 _SERIALS = (10_000, 60_000)
 _SERIAL_OF_1970 = 25_569
@@ -66,16 +65,13 @@ def read_dates(name: str, cells: pl.Series, options: ReadOptions, report: Report
         years[short] = full_years(name, years[short], options, report)
     if order is None and (open_order & (a != b)).any():
         example = distinct.filter(open_order & (a != b))[0]
-        message = (
-            f"In column {quoted(name)}, {quoted(example)} could have the day or the month first, so the column "
-            "is kept as text. Its years can be used. For dates, set the option `date_order` to dmy or mdy."
-        )
-        report.decide(name, "ambiguous_date_order", message)
-        report.warn("ambiguous_date_order", message)
+        message = messages.AMBIGUOUS_DATE_ORDER(column=name, example=example, orders=["dmy", "mdy"])
+        report.decide(name, message)
+        report.warn(message)
         spelt = first + mark + second + mark + pl.Series(years).cast(pl.String)
         return cells.replace(distinct, only(spelt, short).fill_null(distinct))
     if order and open_order.any():
-        report.decide(name, "date_order", f"Dates were read as {_ORDER_NAMES[order]}.")
+        report.decide(name, messages.DATE_ORDER[order]())
     days = np.where(year_first, c, np.where(month_first, b, a))
     dates = only(_dates(years * 10_000 + np.where(month_first, a, b) * 100 + days), usable & (days < 32))
     return cells.replace_strict(distinct, dates, default=None, return_dtype=pl.Date)
@@ -105,12 +101,11 @@ def _dates(numbers: np.ndarray) -> pl.Series:
 def full_years(name: str, short: np.ndarray, options: ReadOptions, report: Report) -> np.ndarray:
     start = options.two_digit_years_from or _FIRST_TWO_DIGIT_YEAR
     years: np.ndarray = start + (short - start) % 100
-    message = f"The two-digit years of column {quoted(name)} were read as {years.min()} to {years.max()}."
+    first, last = years.min(), years.max()
     if options.two_digit_years_from:
-        report.decide(name, "two_digit_years", message)
+        report.decide(name, messages.CENTURY_GIVEN(column=name, first=first, last=last))
     else:
-        remedy = f"For a century that does not start in {start}, set the option `two_digit_years_from`."
-        report.doubt(name, "two_digit_years", f"{message} {remedy}")
+        report.doubt(name, messages.CENTURY_ASSUMED(column=name, first=first, last=last, start=start))
     return years
 
 
@@ -123,7 +118,7 @@ def calendar_of(
         return cells
     low, high = cast(float, cells.min()), cast(float, cells.max())
     if said == "date" and _SERIALS[0] <= low <= high <= _SERIALS[1]:
-        report.decide(name, "spreadsheet_dates", "Numbers were read as days since 30 December 1899.")
+        report.decide(name, messages.SPREADSHEET_DATES())
         return (as_numbers(cells).floor().cast(pl.Int32, strict=False) - _SERIAL_OF_1970).cast(pl.Date)
     is_compact, is_short = 18_000_101 <= low <= high <= 22_001_231, said == "year" and 0 <= low <= high <= 99
     if not (is_compact or is_short):
@@ -134,7 +129,7 @@ def calendar_of(
     if is_compact:
         dates = _dates(numbers.astype(np.int64))
         if dates.null_count() == cells.null_count() and (said or len(values) > 2):
-            report.decide(name, "compact_dates", "Numbers such as 19800410 were read as dates.")
+            report.decide(name, messages.COMPACT_DATES())
             return dates
     elif options.two_digit_years_from or padded or _are_short_years(values):
         years = np.zeros(len(cells), np.int64)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from schemas.messages import Notice
 from schemas.reading import Decision, Reading
+from services.messages import Message
 from services.numerics.arrays import Ints
 from services.tables.cells import MISSING
 from services.tables.units import CURRENCY_CODES
@@ -71,23 +71,23 @@ class Grid:
 @dataclass
 class Report:
     reading: Reading
-    warnings: list[Notice] = field(default_factory=list)
-    doubts: dict[str, list[Notice]] = field(default_factory=dict)
+    warnings: list[Message] = field(default_factory=list)
+    # The warnings that each analysis of a column repeats, by the column's name.
+    column_warnings: dict[str, list[Message]] = field(default_factory=dict)
 
-    def warn(self, code: str, message: str) -> None:
-        self.warnings.append(Notice(code=code, message=message))
+    def warn(self, warning: Message) -> None:
+        self.warnings.append(warning)
 
-    def decide(self, column: str, code: str, message: str) -> None:
-        self.reading.decisions.append(Decision(column=column, code=code, message=message))
+    def decide(self, column: str, message: Message) -> None:
+        self.reading.decisions.append(Decision(column=column, **dict(message)))
 
-    def doubt(self, column: str, code: str, message: str) -> None:
-        """A decision that could be wrong. It is a warning here, and in each analysis of the column."""
-        self.decide(column, code, message)
-        self.warn(code, message)
-        self.doubts.setdefault(column, []).append(self.warnings[-1])
+    def doubt(self, column: str, warning: Message) -> None:
+        self.decide(column, warning)
+        self.warn(warning)
+        self.column_warnings.setdefault(column, []).append(warning)
 
     def adopt(self, other: "Report") -> None:
         self.reading.decisions += other.reading.decisions
         self.warnings += other.warnings
-        for column, notices in other.doubts.items():
-            self.doubts.setdefault(column, []).extend(notices)
+        for column, warnings in other.column_warnings.items():
+            self.column_warnings.setdefault(column, []).extend(warnings)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 
 from services.errors import InputError
-from services.messages.formatting import quoted
+from services.messages.catalogue import reading as messages
 from services.tables.cells import folded, is_storable
 from services.tables.names import meaning
 from services.tables.reading.grid import EXACT, Report, is_value, is_word
@@ -137,9 +137,7 @@ def unique_names(headers: Sequence[str], report: Report) -> list[str]:
     for place, header in enumerate(tidied, 1):
         if len(header) > MAX_NAME_LENGTH or not is_storable(header):
             raise InputError(
-                "invalid_header",
-                f"Column {place} is headed {quoted(header)}. Give it a name of at most {MAX_NAME_LENGTH} "
-                "printable characters, or name the right row in the option `header_row`.",
+                messages.INVALID_COLUMN_NAME(position=place, header=header, limit=MAX_NAME_LENGTH)
             )
         name = stem = header or f"column_{place}"
         copy = 1
@@ -147,9 +145,9 @@ def unique_names(headers: Sequence[str], report: Report) -> list[str]:
             copy += 1
             name = f"{stem[: MAX_NAME_LENGTH - 5]}_{copy}"
         if header and name != header:
-            message = f"Column {place} repeats the name {quoted(header)}, and is called {quoted(name)}."
-            report.decide(name, "duplicate_column", message)
-            report.warn("duplicate_column", message)
+            message = messages.DUPLICATE_COLUMN(position=place, header=header, name=name)
+            report.decide(name, message)
+            report.warn(message)
         taken.add(folded(name))
         names.append(name)
     return names

@@ -8,7 +8,8 @@ import polars as pl
 
 from schemas.reading import SkippedRows, SkipReason
 from services.errors import InputError
-from services.messages.formatting import counted, quoted
+from services.messages.catalogue import reading as messages
+from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Ints
 from services.tables.cells import MISSING, filled, matches, sample_of
 from services.tables.names import meaning
@@ -152,11 +153,7 @@ class Body:
             cells, below = [*self.grid.rows(self.start + row, 2), []][:2]
             apart = row > 0 and not skips.kept(self.start)[row - 1]
             if apart and self.counts[row] > 1 and any(map(is_value, below)) and not _NOTE.match(cells[0]):
-                raise InputError(
-                    "several_tables",
-                    f"Row {self.start + row + 1} seems to head a second table: {quoted(row_text(cells))}. "
-                    "Send one table at a time, or set the option `header_row` to read the last.",
-                )
+                raise InputError(messages.SEVERAL_TABLES(row=self.start + row + 1, text=row_text(cells)))
 
     def _find_foot(self, skips: Skips, last: int) -> None:
         """Works upwards from the last row, past totals, until it meets data."""
@@ -216,18 +213,16 @@ class Body:
         faulty |= short & (self.widths < needed)
         if faulty.any():
             row = int(faulty.argmax())
+            cells, text = (
+                counted(int(self.widths[row]), "cell"),
+                row_text(self.grid.rows(self.start + row, 1)[0]),
+            )
             raise InputError(
-                "ragged_rows",
-                f"Row {self.start + row + 1} has {counted(int(self.widths[row]), 'cell')} and the table "
-                f"{width}: {quoted(row_text(self.grid.rows(self.start + row, 1)[0]))}. Quote cells that hold "
-                "the delimiter and fill in missing ones, or set the option `delimiter` or `header_row`.",
+                messages.RAGGED_ROWS(row=self.start + row + 1, cells=cells, width=width, text=text)
             )
         if short.any():
-            report.warn(
-                "short_rows",
-                f"Cells missing at the end of {counted(int(short.sum()), 'row')} were taken as empty. "
-                f"The first is row {self.start + int(short.argmax()) + 1} of the file.",
-            )
+            first = self.start + int(short.argmax()) + 1
+            report.warn(messages.SHORT_ROWS(rows=counted(int(short.sum()), "row"), first=first))
 
 
 def _holds_values(cells: pl.Series) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from services.messages.formatting import counted, quoted
+from services.messages.catalogue import reading as messages
+from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, filled, matches
 from services.tables.names import meaning
@@ -115,21 +116,9 @@ def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Re
         found |= foot & matches(text, _STATISTIC_ALONE) & (within | found.any())
         if (stale := foot & matches(text, _SUM_ALONE) & ~found & (~within | np.isnan(values))).any():
             found |= stale
-            report.doubt(
-                loss,
-                "doubtful_total_row",
-                f"The row labelled {quoted(text[int(stale.argmax())])} was left out as a total, though it is "
-                "not the sum of the others. If it is a loss, set the option "
-                "`total_rows` to keep.",
-            )
+            report.doubt(loss, messages.MISMATCHED_TOTAL_LEFT_OUT(label=text[int(stale.argmax())]))
     if (doubtful := plain & ~found).any():
-        report.doubt(
-            loss,
-            "possible_total_row",
-            f"Column {quoted(name)} says {quoted(text[int(doubtful.argmax())])} in a row that is not the sum "
-            "of others, so it counts as data. "
-            "If it is a total, remove it, or leave it out with `data.where`.",
-        )
+        report.doubt(loss, messages.MISMATCHED_TOTAL_KEPT(column=name, label=text[int(doubtful.argmax())]))
     return found
 
 
@@ -166,12 +155,7 @@ def _summary_rows(loss: str, keys: list[pl.Series], totals: Bools, report: Repor
             summary |= ~filled(cells.gather(foot))
     last = foot[totals[foot]][-1]
     if (unsure := foot[(foot > last) & ~summary]).size and totals.sum() == 1 and last > unsure.size:
-        report.doubt(
-            loss,
-            "possible_total_row",
-            f"The total is followed by {counted(unsure.size, 'row')}, counted as data. Remove any that is a "
-            "remark or a summary.",
-        )
+        report.doubt(loss, messages.ROWS_AFTER_TOTAL_KEPT(rows=counted(unsure.size, "row")))
     # Losses under a total make it a subtotal.
     lowest_loss = max(foot[~summary & ~totals[foot]], default=-1)
     first = min(foot[totals[foot] & (foot > lowest_loss)], default=len(totals))
@@ -190,13 +174,12 @@ def _unlabelled_subtotals(
     if not bare[:-1].any():
         return found
     found[rest] = _sums_others(values[rest], bare[rest])
-    said = f"Column {quoted(name)} has {counted(int(found.sum()), 'row')} with no label and the sum of others"
+    rows = counted(int(found.sum()), "row")
     if found.sum() == bare.sum() > 1:
-        remedy = "If they are losses, set the option `total_rows` to keep."
-        report.doubt(name, "doubtful_total_row", f"{said}, left out as totals. {remedy}")
+        report.doubt(name, messages.UNLABELLED_SUBTOTALS_LEFT_OUT(column=name, rows=rows))
         return found
     if 2 * found.sum() >= bare.sum():
-        report.doubt(name, "possible_total_row", f"{said}, counted as data. Remove any that is a total.")
+        report.doubt(name, messages.UNLABELLED_SUBTOTALS_KEPT(column=name, rows=rows))
     return np.zeros_like(totals)
 
 
@@ -222,23 +205,16 @@ def _unlabelled(
     tolerance = _ROUNDING if bare else 1e-5
     if not all(np.isclose(np.nansum(above[key]), stated[key][-1], tolerance, 0) for key in stated):
         if bare:
-            report.doubt(
-                name,
-                "possible_total_row",
-                f"The last row has no label and the largest value of column {quoted(name)}. It is not the "
-                "sum of the others, so it counts as data; if it is a total, remove it.",
-            )
+            report.doubt(name, messages.LARGEST_LAST_ROW_KEPT(column=name))
         return []
     if not keys and (unread := columns[name].unread) is not None and _labels(Typed(unread))[-2]:
         return [-2, -1]
     if bare:
         return [-1]
-    said = f"The last value of column {quoted(name)} is the sum of those above it"
     # Its label may say "total" in a language that is not known here.
     if count > 5 and all(cells[-1] is None for cells in keys if cells.dtype != pl.String):
-        remedy = "If it is a loss, set the option `total_rows` to keep."
-        report.doubt(name, "doubtful_total_row", f"{said}, and was left out as a total. {remedy}")
+        report.doubt(name, messages.SUM_IN_LAST_ROW_LEFT_OUT(column=name))
         return [-1]
     if count > 3:
-        report.doubt(name, "possible_total_row", f"{said}. It counts as data; if it is a total, remove it.")
+        report.doubt(name, messages.SUM_IN_LAST_ROW_KEPT(column=name))
     return []

@@ -5,7 +5,8 @@ import numpy as np
 from schemas.data import Inflation
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import quoted, quoted_list
+from services.messages.catalogue import selection as messages
+from services.messages.formatting import quoted_list
 from services.numerics.arrays import Floats, Ints
 from services.tables.units import Unit
 
@@ -13,24 +14,21 @@ from services.tables.units import Unit
 def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
     """index(to_year) / index(year), for each of the years."""
     if isinstance(inflation.index, str):
-        levels, which = context.price_indices.get(inflation.index, {}), f"The index {inflation.index}"
+        levels = context.price_indices.get(inflation.index, {})
+        index = messages.NAMED_INDEX(name=inflation.index)
     else:
-        levels, which = (
-            {int(year): level for year, level in inflation.index.items()},
-            "`data.inflation.index`",
-        )
+        levels = {int(year): level for year, level in inflation.index.items()}
+        index = messages.GIVEN_INDEX()
     distinct, places = np.unique(years, return_inverse=True)
     lacking = [year for year in distinct.tolist() if year not in levels]
     if lacking or inflation.to_year not in levels:
-        span = f" It runs from {min(levels)} to {max(levels)}." if levels else ""
-        what, remedy = (
-            (f"{quoted_list(lacking, 10)}, where there are losses", "Narrow `data.period`")
-            if inflation.to_year in levels
-            else (f"{inflation.to_year}, which is `data.inflation.to_year`", "Choose another year")
-        )
+        span = messages.INDEX_SPAN(first=min(levels), last=max(levels)) if levels else ""
+        if inflation.to_year not in levels:
+            raise InputError(
+                messages.TARGET_YEAR_OUTSIDE_INDEX(index=index, year=inflation.to_year, span=span)
+            )
         raise InputError(
-            "year_outside_index",
-            f"{which} has no value for {what}.{span} {remedy}, or give an index that covers every year.",
+            messages.LOSS_YEARS_OUTSIDE_INDEX(index=index, years=quoted_list(lacking, 10), span=span)
         )
     with np.errstate(over="ignore", under="ignore"):
         factors: Floats = levels[inflation.to_year] / np.array([levels[year] for year in distinct.tolist()])
@@ -40,15 +38,7 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
 def restated(unit: Unit, column: str, inflation: Inflation, context: Context) -> Unit:
     """The unit after the adjustment, with a warning if the column should not have had it."""
     if unit.adjusted:
-        context.warn(
-            "already_adjusted",
-            f"The table says that column {quoted(column)} is already adjusted, so inflation is "
-            "counted twice. Drop `data.inflation`, or choose a column of unadjusted losses.",
-        )
+        context.warn(messages.ALREADY_ADJUSTED(column=column))
     if inflation.index == "us_cpi" and unit.currency not in (None, "$", "US$"):
-        context.warn(
-            "index_currency",
-            f"Column {quoted(column)} is in {unit.currency}, but the index measures prices in US dollars. "
-            "Give that currency's own index in `data.inflation.index`.",
-        )
+        context.warn(messages.INDEX_CURRENCY(column=column, currency=unit.currency))
     return unit.model_copy(update={"adjusted": True, "price_year": inflation.to_year})

@@ -10,7 +10,8 @@ import polars as pl
 from schemas.data import Data, DataUsed, Period, Role
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import counted, quoted
+from services.messages.catalogue import selection as messages
+from services.messages.formatting import counted
 from services.tables.cells import as_numbers, cells_of, filled, folded
 from services.tables.reading.content import inline_table, table_from_rows
 from services.tables.roles import best_fits, named_roles, not_inferred
@@ -67,19 +68,13 @@ def _frame(data: Data, context: Context) -> pl.DataFrame:
     if data.rows is not None:
         table = table_from_rows(data.rows)
         if totals := table.reading.skipped_rows:
-            raise InputError(
-                "total_row",
-                f"`data.rows[{totals[0].first - 1}]` is a total, and would count as a loss: "
-                f"{quoted(totals[0].text)}. Remove it.",
-            )
+            raise InputError(messages.INLINE_TOTAL_ROW(index=totals[0].first - 1, text=totals[0].text))
         return table.frame
     if data.losses is not None:
         years = [] if data.years is None else [("year", pl.Series(data.years, dtype=pl.Int64))]
         return inline_table([("loss", pl.Series(data.losses, dtype=pl.Float64)), *years]).frame
     if data.dataset_id is None or data.dataset_id not in context.tables:
-        raise InputError(
-            "unknown_dataset", f"`data.dataset_id`: there is no dataset {quoted(data.dataset_id)}."
-        )
+        raise InputError(messages.UNKNOWN_DATASET(dataset_id=data.dataset_id))
     return context.tables[data.dataset_id]
 
 
@@ -90,11 +85,7 @@ def _usual(notes: Notes, wide: Stacked | None, data: Data, context: Context) -> 
     nominal = notes.unadjusted_loss
     if not (data.inflation and nominal and nominal != notes.roles["loss"]) or data.columns.loss:
         return notes.roles
-    context.warn(
-        "unadjusted_column_used",
-        f"Column {quoted(notes.roles['loss'])} is already adjusted for inflation, so the index was "
-        f"applied to {quoted(nominal)} instead.",
-    )
+    context.warn(messages.UNADJUSTED_COLUMN_USED(adjusted=notes.roles["loss"], unadjusted=nominal))
     return notes.roles | {"loss": nominal}
 
 
@@ -112,8 +103,7 @@ def _assign(
         roles = need if isinstance(need, tuple) else (need,)
         fits = [(role, named[role]) for role in roles if role in named]
         if len(fits) > 1:
-            both = " and ".join(role for role, _ in fits)
-            raise InputError("conflicting_columns", f"`data.columns` names both {both}. Give one of them.")
+            raise InputError(messages.EXCLUSIVE_ROLES_NAMED(roles=[role for role, _ in fits]))
         if not fits:
             taken = {*named.values(), *columns.values()}
             free = [name for name in column_names(frame) if name not in taken]
@@ -134,23 +124,22 @@ def _origins(selection: Selection, name: str) -> list[str]:
 def _repeat_doubts(selection: Selection, notes: Notes, context: Context) -> None:
     for name in selection.columns.values():
         for origin in _origins(selection, name):
-            for doubt in notes.doubts.get(origin, []):
-                context.warn(doubt.code, doubt.message)
+            for warning in notes.column_warnings.get(origin, []):
+                context.warn(warning)
 
 
 def _warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
-    """Returns whether it warned. An Oasis loss table gives each event's mean, as sample -1, beside its samples."""
+    """Warns if the rows hold an Oasis table's statistics as well as its samples, and returns whether they do.
+
+    An Oasis loss table gives each event's mean, as sample -1, beside its samples.
+    """
     is_mixed = False
     for name in column_names(selection.frame):
         if folded(name) == "sampleid":
             samples = as_numbers(cells_of(selection.frame, name).gather(selection.rows))
             if (samples < 0).any() and (samples > 0).any():
                 is_mixed = True
-                context.warn(
-                    "mixed_samples",
-                    f"The rows hold {counted(samples.n_unique(), 'value')} of {quoted(name)}, statistics as "
-                    "well as samples, so each event counts more than once. Choose one with `data.where`.",
-                )
+                context.warn(messages.MIXED_SAMPLES(values=counted(samples.n_unique(), "value"), column=name))
     return is_mixed
 
 
@@ -161,11 +150,7 @@ def _warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Contex
         return
     adjusted, unadjusted = (filled(cells_of(selection.frame, name)) for name in (loss, nominal))
     if count := int((unadjusted & ~adjusted)[selection.rows].sum()):
-        context.warn(
-            "unadjusted_only",
-            f"Column {quoted(loss)} is empty in {counted(count, 'row')} where {quoted(nominal)} has a loss. "
-            "To count those losses, give `data.inflation`, which restates the unadjusted column.",
-        )
+        context.warn(messages.UNADJUSTED_ONLY(adjusted=loss, unadjusted=nominal, rows=counted(count, "row")))
 
 
 def _used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
@@ -174,11 +159,7 @@ def _used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
     origins = _origins(selection, name)
     units = {notes.units.get(origin) or stated_unit(origin) for origin in origins}
     if len({(unit.currency, unit.size) for unit in units if unit.label()}) > 1:
-        raise InputError(
-            "mixed_units",
-            f"The columns stacked as {quoted(name)} are in different units. "
-            "List those of one in `data.stack`.",
-        )
+        raise InputError(messages.MIXED_UNITS(column=name))
     unit = units.pop() if len(units) == 1 else Unit()
     if data.inflation:
         unit = restated(unit, name, data.inflation, context)
@@ -201,22 +182,12 @@ def _dated(selection: Selection, needed: bool) -> Selection:
     years = every_year[selection.rows]
     if not needed and (years == NO_YEAR).any():
         return selection
-    selection.refuse_any(
-        years == NO_YEAR,
-        "year",
-        "invalid_year",
-        "is not a year such as 1980 or a date such as 1980-04-10. Correct it, or name another column "
-        "in `data.columns.year`",
-    )
+    selection.reject_cells(years == NO_YEAR, "year", messages.INVALID_YEAR)
     period = selection.data.period
     if period is None:
         known = every_year[every_year != NO_YEAR]
         return replace(selection, years=years, period=Period(first=int(known.min()), last=int(known.max())))
     inside = (years >= period.first) & (years <= period.last)
     if not inside.any():
-        raise InputError(
-            "no_rows",
-            f"No row falls in `data.period`, {period.first} to {period.last}. "
-            f"The rows selected run from {years.min()} to {years.max()}.",
-        )
+        raise InputError(messages.NO_ROW_IN_PERIOD(period=period, first=years.min(), last=years.max()))
     return replace(selection, rows=selection.rows[inside], years=years[inside], period=period)

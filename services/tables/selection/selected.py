@@ -8,6 +8,7 @@ import polars as pl
 
 from schemas.data import Data, Period, Role
 from services.errors import InputError
+from services.messages import Message
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted, quoted
 from services.messages.templates import Template
@@ -30,7 +31,7 @@ class Selection:
     columns: Mapping[Role, str]
     # Places in the whole frame, from 0, in order.
     rows: Ints
-    warn: Callable[[str, str], None]
+    warn: Callable[[Message], None]
     years: Ints | None = None
     period: Period | None = None
     # How the frame was made, if from a wide table.
@@ -55,55 +56,37 @@ class Selection:
         elif (unread := unread_of(self.frame, self.columns[role])) is not None:
             self._account_for(self._picked(unread), role)
         values = as_numbers(cells).to_numpy()
-        self.refuse_any(
-            ~np.isfinite(values) & filled(cells),
-            role,
-            f"non_finite_{role}",
-            "is not a finite number. Correct the cell, empty it, or leave it out with a "
-            "range in `data.where`",
-        )
-        self.refuse_any(
-            values < 0, role, f"negative_{role}", "is negative. Correct it, or leave it out with `data.where`"
-        )
+        self.reject_cells(~np.isfinite(values) & filled(cells), role, messages.NON_FINITE[role])
+        self.reject_cells(values < 0, role, messages.NEGATIVE[role])
         if role not in MONEY:
             return values.copy()
         with np.errstate(all="ignore"):
             scaled: Floats = values * self.data.scale
             if self.uplifts is not None:
                 scaled = np.where(values > 0, scaled * self.uplifts[self.rows], scaled)
-        change = "`data.scale`" if self.uplifts is None else "`data.scale` or `data.inflation`"
-        self.refuse_any(
-            (values > 0) & ~((scaled > 0) & np.isfinite(scaled)),
-            role,
-            f"non_finite_{role}",
-            f"leaves the range of floating point when it is multiplied. Change {change}",
+        out_of_range = (
+            messages.OUT_OF_RANGE_WHEN_SCALED if self.uplifts is None else messages.OUT_OF_RANGE_WHEN_INFLATED
         )
+        self.reject_cells((values > 0) & ~((scaled > 0) & np.isfinite(scaled)), role, out_of_range[role])
         return scaled
 
     def _account_for(self, unread: pl.Series, role: Role) -> None:
         """A few words count as empty, with a warning. Text with a figure in it tells of a real amount."""
         words = filled(unread)
-        self.refuse_any(
-            words if words.mean() > _MOST_WORDS else matches(unread, r"\d"),
-            role,
-            "not_a_number",
-            "is not a number. Correct it or, to leave out every such cell, give column "
-            f'{quoted(self.columns[role])} the range {{"min": 0}} in `data.where`',
-        )
+        invalid = words if words.mean() > _MOST_WORDS else matches(unread, r"\d")
+        self.reject_cells(invalid, role, messages.NOT_A_NUMBER, column=self.columns[role])
         if words.any():
             first = int(words.argmax())
+            rows, location = counted(int(words.sum()), "row"), self.place(first, role)
             self.warn(
-                "unread_cells",
-                f"Words in place of a {role} were taken as empty in {counted(int(words.sum()), 'row')}; "
-                f"the first is {quoted(unread[first])} at {self.place(first, role)}.",
+                messages.WORDS_TAKEN_AS_EMPTY(role=role, rows=rows, value=unread[first], location=location)
             )
 
     def labels(self, role: Role) -> pl.Series:
         """As text, with no empty cell."""
         cells = self.cells(role)
         if cells.null_count():
-            fault = f"names no {role}. Fill it in, or leave the row out with `data.where`"
-            self.refuse_any(cells.is_null().to_numpy(), role, f"missing_{role}", fault)
+            self.reject_cells(cells.is_null().to_numpy(), role, messages.MISSING_LABEL[role])
         return as_text(cells)
 
     def row_number(self, index: int) -> int:
@@ -117,7 +100,7 @@ class Selection:
             return f"data.{'years' if name == 'year' else 'losses'}[{row}]"
         if self.stacked and name in self.stacked.origins:
             name = self.stacked.origins[name][row % self.stacked.width]
-        return f"row {self.row_number(index)}, column {quoted(name)}"
+        return messages.TABLE_LOCATION(row=self.row_number(index), column=name)
 
     def refuse_any(self, faulty: Bools, role: Role, code: str, fault: str) -> None:
         """Names the first faulty cell, if there is one. `fault` completes "The cell ..."."""
@@ -139,12 +122,12 @@ class Selection:
         if not invalid.any():
             return
         index, others = int(invalid.argmax()), int(invalid.sum()) - 1
-        cells, place = self.cells(role).slice(index, 1), self.place(index, role)
+        cells, location = self.cells(role).slice(index, 1), self.place(index, role)
         value = (cells if cells.dtype.is_numeric() else cells.cast(pl.String))[0]
         cell = (
-            messages.EMPTY_CELL(place=place)
+            messages.EMPTY_CELL(location=location)
             if value is None
-            else messages.FILLED_CELL(value=value, place=place)
+            else messages.FILLED_CELL(value=value, location=location)
         )
         more = messages.MORE_ROWS(rows=counted(others, "more row")) if others else ""
         raise InputError(template(cell=cell, more=more, **values))

@@ -9,7 +9,8 @@ import polars as pl
 from schemas.data import Cell, Range
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import counted, quoted, quoted_list
+from services.messages.catalogue import selection as messages
+from services.messages.formatting import counted, quoted_list
 from services.numerics.arrays import Bools, Floats
 from services.tables.cells import as_dates, as_numbers, cells_of, filled, folded, is_storable, only
 from services.tables.roles import find_column
@@ -31,11 +32,11 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         values = condition if isinstance(condition, list) else [condition]
         matches, absent = _among(cells, values)
         if absent or not values:
-            lacking = quoted_list(absent) or "match in an empty list"
-            note = f"Column {quoted(name)} has no {lacking}. {_holdings(cells)} Check `data.where`."
+            lacking = quoted_list(absent) or messages.MATCH_IN_EMPTY_LIST()
+            contents = _holdings(cells)
             if not matches.any():
-                raise InputError("no_rows", note)
-            context.warn("unmatched_value", note)
+                raise InputError(messages.NO_VALUE_MATCHES(column=name, absent=lacking, contents=contents))
+            context.warn(messages.UNMATCHED_VALUE(column=name, absent=lacking, contents=contents))
         kept &= matches
     # Last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
     for name, bounds in ranges:
@@ -44,17 +45,11 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
             nans = only(cells.cast(pl.String), cells.is_nan().fill_null(False).to_numpy())
             cells, unread = cells.fill_nan(None), nans if unread is None else unread.fill_null(nans)
         if unread is not None and (dropped := np.flatnonzero(filled(unread) & kept)).size:
-            context.warn(
-                "unread_cells",
-                f"The range on column {quoted(name)} left out {counted(len(dropped), 'row')} whose cell could "
-                f"not be read; the first is {quoted(unread[int(dropped[0])])}.",
-            )
+            rows, first = counted(len(dropped), "row"), unread[int(dropped[0])]
+            context.warn(messages.RANGE_LEFT_OUT_UNREAD_CELLS(column=name, rows=rows, value=first))
         kept &= _within(name, cells, bounds, kept)
     if not kept.any():
-        raise InputError(
-            "no_rows",
-            f"No row meets all the conditions of `data.where`, on {quoted_list(list(where))}. Relax one.",
-        )
+        raise InputError(messages.NO_ROW_MEETS_CONDITIONS(columns=list(where)))
     return kept
 
 
@@ -73,7 +68,7 @@ def _among(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cell]]:
         matches = column.is_in(wanted.drop_nulls().implode()).fill_null(False).to_numpy()
     if any(value is None or not _text(value) for value in values):
         matches = matches | cells.is_null().to_numpy()
-        absent += [] if cells.null_count() else ["(empty cell)"]
+        absent += [] if cells.null_count() else [messages.EMPTY_VALUE()]
     return matches, absent
 
 
@@ -96,30 +91,24 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
     ends = [bounds.min, bounds.max]
     texts = pl.Series([None if end is None else _text(end).upper() for end in ends], dtype=pl.String)
     dated = cells.dtype == pl.Date or (cells.dtype == pl.String and as_dates(texts).null_count() < 2)
-    kind = "ISO dates, such as '2001-12-31'" if dated else "numbers"
+    kind = messages.ISO_DATES() if dated else messages.NUMBERS()
     limits = _magnitudes(texts, dated)
     for end, limit in zip(ends, limits, strict=True):
         if end is not None and np.isnan(limit):
-            raise InputError(
-                "invalid_where",
-                f"`data.where`: min and max for column {quoted(name)} must be {kind}; found {quoted(end)}.",
-            )
+            raise InputError(messages.INVALID_RANGE_END(column=name, kind=kind, value=end))
     values = _magnitudes(cells, dated)
     present = filled(cells)
     if (unreadable := np.flatnonzero(np.isnan(values) & present & kept)).size:
         row = int(unreadable[0])
         raise InputError(
-            "invalid_where",
-            f"`data.where`: a range needs {kind}, but row {row + 1}, column {quoted(name)} holds "
-            f"{quoted(cells[row])}. Correct the cell, or list the values to keep."
-            + (" If day and month are in doubt, set the option `date_order`." if dated else ""),
+            messages.CELL_NOT_COMPARABLE(
+                kind=kind, row=row + 1, column=name, value=cells[row], compares_dates=dated
+            )
         )
     # An open end is NaN, which no value is beyond.
     inside: Bools = present & ~(values < limits[0]) & ~(values > limits[1])
     if not inside.any():
-        raise InputError(
-            "no_rows", f"`data.where`: nothing in {quoted(name)} is in that range. {_holdings(cells)}"
-        )
+        raise InputError(messages.NOTHING_IN_RANGE(column=name, contents=_holdings(cells)))
     return inside
 
 
@@ -130,7 +119,7 @@ def _magnitudes(cells: pl.Series, dated: bool) -> Floats:
 def _holdings(cells: pl.Series) -> str:
     values = cells.drop_nulls().unique().sort().cast(pl.String)
     if values.is_empty():
-        return "The column is empty."
+        return messages.COLUMN_IS_EMPTY()
     if cells.dtype != pl.String and len(values) > 30:
-        return f"Its values run from {values[0]} to {values[-1]}."
-    return f"Its values are {quoted_list(values.to_list())}."
+        return messages.COLUMN_RANGE(lowest=values[0], highest=values[-1])
+    return messages.COLUMN_VALUES(values=values.to_list())

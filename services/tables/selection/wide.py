@@ -10,6 +10,7 @@ import polars as pl
 from schemas.data import Data, Role
 from services.context import Context
 from services.errors import InputError
+from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
 from services.tables.cells import as_numbers, cells_of, folded, text_amounts
 from services.tables.limits import TableLimits
@@ -48,11 +49,7 @@ def stacked(
     if data.stack:
         chosen = list(dict.fromkeys(find_column(frame, name, "data.stack") for name in data.stack))
         if 0 < len(totals := list(filter(says_total, chosen))) < len(chosen):
-            context.warn(
-                "total_stacked",
-                f"The columns stacked include {quoted_list(totals)}. If that is the total of the others, each "
-                "loss counts twice. Take a total out of `data.stack`.",
-            )
+            context.warn(messages.TOTAL_STACKED(totals=totals))
         return _by_peril(frame, chosen, data)
     if any(name and folded(name) in present for name in (data.columns.loss, data.columns.ratio)):
         return None
@@ -67,11 +64,7 @@ def stacked(
         return None
     if len(perils := notes.perils or _peril_columns(frame)) < 2:
         return None
-    context.warn(
-        "columns_stacked",
-        f"The columns {quoted_list(perils, 10)} were taken as the losses of one peril or risk each. "
-        "To choose others, list them in `data.stack`.",
-    )
+    context.warn(messages.COLUMNS_STACKED(columns=quoted_list(perils, 10)))
     return _by_peril(frame, perils, data)
 
 
@@ -96,11 +89,8 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
 def _by_period(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> Stacked:
     periods = sorted(next(iter(measures.values())))
     if uneven := [stem for stem, columns in measures.items() if sorted(columns) != periods]:
-        raise InputError(
-            "ambiguous_column",
-            f"The columns {quoted_list(list(measures[uneven[0]].values()), 5)} do not cover the same periods "
-            "as the other columns of this wide table. Give each measure a column for every period.",
-        )
+        listed = quoted_list(list(measures[uneven[0]].values()), 5)
+        raise InputError(messages.UNEVEN_PERIOD_COLUMNS(columns=listed))
     origins = {stem or "loss": [columns[period] for period in periods] for stem, columns in measures.items()}
     others = [
         name for name in column_names(frame) if not (says_total(name) and frame.schema[name].is_numeric())

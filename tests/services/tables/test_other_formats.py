@@ -161,7 +161,7 @@ def test_json_columns_may_start_late_and_change_kind():
 )
 def test_broken_files_are_refused(content, code, words):
     error = refused(content)
-    assert (error.code, words in error.detail) == (code, True), error
+    assert (error.code, words in error.message.message) == (code, True), error
 
 
 @pytest.mark.parametrize("write", [xlsx, xls, ods])

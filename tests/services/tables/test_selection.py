@@ -164,8 +164,8 @@ def test_a_year_with_only_an_empty_loss_is_loss_free_only_on_request():
     text = "year,loss\n1980,1\n1980,\n1981,\n1982,0\n1983,"
     error = refusal(annual_series, text)
     assert error.code == "unknown_annual_loss"
-    assert "row 3, column 'loss'" in error.detail
-    assert "(1981, 1983)" in error.detail
+    assert "row 3, column 'loss'" in error.message.message
+    assert "(1981, 1983)" in error.message.message
     assert annual_series(*given_file(text, where={"loss": {"min": 0}})).totals.tolist() == [1, 0, 0, 0]
 
 
@@ -187,7 +187,7 @@ def test_a_year_with_only_an_empty_loss_is_loss_free_only_on_request():
 def test_a_bad_loss_is_named_by_its_row_in_the_whole_table(function, cell, code):
     error = refusal(function, f"year;Cost\n1979;1\n1980;1\n1980;{cell}", where={"year": 1980}, scale=10)
     assert error.code == code
-    assert "row 3, column 'Cost'" in error.detail
+    assert "row 3, column 'Cost'" in error.message.message
 
 
 PERIOD = {"period": {"first": 1990, "last": 1991}}
@@ -226,11 +226,11 @@ PERIOD = {"period": {"first": 1990, "last": 1991}}
 def test_bad_selections_are_refused(text, selector, code, words):
     error = refusal(event_losses, text, **selector)
     assert error.code == code
-    assert words in error.detail
+    assert words in error.message.message
 
 
 def test_an_annual_total_cannot_overflow():
-    assert "1980" in refusal(annual_series, "year,loss\n1980,1e308\n1980,1e308").detail
+    assert "1980" in refusal(annual_series, "year,loss\n1980,1e308\n1980,1e308").message.message
 
 
 def test_groups_share_one_period_and_ignore_case():

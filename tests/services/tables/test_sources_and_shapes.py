@@ -133,7 +133,7 @@ def test_inflation_follows_the_rows_that_an_analysis_keeps():
 )
 def test_inflation_is_refused(text, inflation, code, words):
     error = refusal(event_losses, text, inflation=inflation)
-    assert (error.code, words in error.detail) == (code, True)
+    assert (error.code, words in error.message.message) == (code, True)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ def test_a_wide_table_is_selected_from_as_a_long_one():
     assert annual_series(data, context).totals.tolist() == [2, 4]
     assert event_losses(*given_file(BY_YEAR, columns={"loss": "2019"})).losses.tolist() == [1, 8]
     assert event_losses(*given_file(BY_PERIL, where={"peril": "storm"})).losses.tolist() == [8, 32]
-    assert "row 2, column '2020'" in refusal(event_losses, BY_YEAR.replace("-", "10-20")).detail
+    assert "row 2, column '2020'" in refusal(event_losses, BY_YEAR.replace("-", "10-20")).message.message
 
 
 def test_hachemeisters_panel_reads_the_same_wide_as_long():
@@ -226,7 +226,7 @@ def test_one_loss_at_two_price_levels_is_not_a_wide_table():
 
 
 def test_a_repeated_header_is_not_chosen_between():
-    assert "'loss', 'Loss_2'" in refusal(event_losses, "loss,Loss\n1,2").detail
+    assert "'loss', 'Loss_2'" in refusal(event_losses, "loss,Loss\n1,2").message.message
 
 
 def test_years_come_from_dates_whose_day_is_in_doubt():

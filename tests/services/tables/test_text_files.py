@@ -74,7 +74,7 @@ def test_the_quick_parser_agrees_with_the_standard_one(text):
                 report = Report(Reading(format="csv"))
                 grid = delimited.read_delimited(f"x,y\n{text}".encode(), options, TableLimits(), report)
             except InputError as refusal:
-                return refusal.detail
+                return refusal.message.message
         return grid.rows(0, 100), grid.widths.tolist()
 
     options = ReadOptions(delimiter=",")
@@ -84,7 +84,7 @@ def test_the_quick_parser_agrees_with_the_standard_one(text):
 @pytest.mark.parametrize("row", ["1981", "1981,1,234.5", '"1981,5"'])
 def test_a_ragged_row_deep_in_a_file_is_found(row):
     error = refused("year,loss\n" + "1980,1.5\n" * 5000 + f"{row}\n" + "1980,\n" * 50 + "1980,2")
-    assert (error.code, "Row 5002 " in error.detail) == ("ragged_rows", True)
+    assert (error.code, "Row 5002 " in error.message.message) == ("ragged_rows", True)
 
 
 @pytest.mark.parametrize(
@@ -258,7 +258,7 @@ def test_headers(text, names):
 )
 def test_an_ambiguous_file_is_refused_until_an_option_settles_it(text, code, words, option, rows):
     error = refused(text)
-    assert (error.code, words in error.detail) == (code, True)
+    assert (error.code, words in error.message.message) == (code, True)
     assert cells(read(text, **option)) == rows
 
 
@@ -362,7 +362,7 @@ def test_the_list_of_skipped_rows_is_bounded_and_keeps_what_matters():
 )
 def test_broken_files_are_refused(content, options, code, words):
     error = refused(content, **options)
-    assert (error.code, words in error.detail) == (code, True), error
+    assert (error.code, words in error.message.message) == (code, True), error
 
 
 PIECES = [

@@ -8,6 +8,7 @@ import zlib
 from typing import IO, Literal
 
 from services.errors import InputError
+from services.messages.catalogue import file_formats as messages
 from services.messages.formatting import quoted_list
 from services.tables.limits import TableLimits
 
@@ -44,9 +45,7 @@ def workbook_format(content: bytes, limits: TableLimits) -> str | None:
 
 def _archive(content: bytes) -> zipfile.ZipFile:
     if content.count(b"PK\x01\x02") > _MAX_MEMBERS:
-        raise InputError(
-            "unsupported_format", f"The archive holds over {_MAX_MEMBERS:,} files. Send one table."
-        )
+        raise InputError(messages.TOO_MANY_FILES_IN_ARCHIVE(limit=_MAX_MEMBERS))
     try:
         return zipfile.ZipFile(io.BytesIO(content))
     except _DAMAGE as error:
@@ -61,10 +60,8 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     ]
     # Other methods unpack a whole block at once, however large it grows.
     if len(members) != 1 or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        names = quoted_list([member.filename for member in members], 5) or "nothing"
-        raise InputError(
-            "unsupported_format", f"The zip archive holds {names}. Unpack it, and send one table."
-        )
+        names = quoted_list([member.filename for member in members], 5) or messages.NO_FILES()
+        raise InputError(messages.UNUSABLE_ZIP_CONTENTS(files=names))
     return members[0]
 
 
@@ -79,8 +76,4 @@ def _drained(stream: IO[bytes], limits: TableLimits) -> bytes:
 
 
 def _damaged(error: Exception) -> InputError:
-    return InputError(
-        "malformed_archive",
-        f"The file cannot be unpacked ({ascii(str(error))[1:-1][:200]}). It may be cut short or locked with "
-        "a password. Save it again, and send the whole of it.",
-    )
+    return InputError(messages.MALFORMED_ARCHIVE(reason=ascii(str(error))[1:-1][:200]))

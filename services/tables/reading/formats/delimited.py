@@ -17,6 +17,7 @@ import polars as pl
 
 from schemas.reading import ReadOptions
 from services.errors import InputError
+from services.messages.catalogue import file_formats as messages
 from services.numerics.arrays import Ints
 from services.tables.limits import TableLimits
 from services.tables.reading.columns import iso_dates, plain
@@ -250,7 +251,7 @@ class _Parser:
                 room -= len(line)
                 if room <= 0:
                     self.limits.check_shape(0, line.count(self.delimiter) + 1)
-                    raise csv.Error("it is too long")
+                    raise csv.Error(messages.CSV_ROW_TOO_LONG())
                 if opens_row and line.isspace():
                     line = "\n"
                 # The parser allows space before an opening quotation mark, but none after a closing one.
@@ -261,11 +262,7 @@ class _Parser:
                 yield row
                 number, room = number + 1, _MAX_ROW_CHARACTERS
         except csv.Error as error:
-            raise InputError(
-                "malformed_csv",
-                f"Row {number} cannot be read ({error}). Close each quoted cell, and double any quotation "
-                "mark inside it. If the cells are not separated as guessed, set the option `delimiter`.",
-            ) from None
+            raise InputError(messages.MALFORMED_CSV(row=number, reason=str(error))) from None
 
 
 def _are_years(cells: pl.Series) -> bool:

@@ -8,7 +8,7 @@ from itertools import islice
 
 from schemas.reading import ReadOptions
 from services.errors import InputError
-from services.messages.formatting import quoted
+from services.messages.catalogue import file_formats as messages
 from services.tables.names import meaning
 from services.tables.reading.grid import is_value
 from services.tables.units import stated_unit
@@ -93,8 +93,4 @@ def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
         certain = uneven or (bool(header) and (not years or len(numbers) < 3))
     if certain or options.decimal == ",":
         return True
-    raise InputError(
-        "ambiguous_delimiter",
-        f"The line {quoted(lines[numbers[0]])} may be one number with a comma in it, or a cell on each side "
-        "of the comma. Set the option `delimiter` to 'none' for one column, or to ',' for several.",
-    )
+    raise InputError(messages.AMBIGUOUS_DELIMITER(line=lines[numbers[0]], delimiters=["none", ","]))

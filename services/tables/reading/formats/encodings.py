@@ -7,6 +7,7 @@ import numpy as np
 from charset_normalizer import from_bytes
 
 from services.errors import InputError
+from services.messages.catalogue import file_formats as messages
 from services.tables.reading.grid import Report
 
 _MARKS = {
@@ -45,11 +46,7 @@ def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
 def _refuse_binary(content: bytes) -> None:
     if (place := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, place) + 1
-        raise InputError(
-            "unsupported_format",
-            f"Line {line} holds a NUL byte, so the file is binary or damaged. Save it as CSV, xlsx, ods, "
-            "Parquet or JSON. If it is text, remove that byte, or set the option `encoding`.",
-        )
+        raise InputError(messages.BINARY_FILE(line=line))
 
 
 def _wide(start: bytes) -> str | None:
@@ -86,11 +83,7 @@ def _code_page(content: bytes, report: Report) -> str:
     elif re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
         encoding = "windows-1250"
     example = sample.split(b"\n")[0].decode(encoding, "replace")[:60]
-    report.warn(
-        "encoding_guessed",
-        f"The file is not UTF-8, and was read as {encoding}, which gives {example!r}. "
-        "If letters look wrong, name the right one in the option `encoding`.",
-    )
+    report.warn(messages.ENCODING_GUESSED(encoding=encoding, example=example))
     return encoding
 
 
@@ -99,8 +92,4 @@ def _recoded(content: bytes, encoding: str) -> bytes:
         return content.decode(encoding).encode()
     except UnicodeError as error:
         line = content[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise InputError(
-            "unsupported_encoding",
-            f"Line {line} is not {encoding} text. Name the right encoding in the option `encoding`, "
-            "or save the file as UTF-8.",
-        ) from None
+        raise InputError(messages.WRONG_ENCODING(line=line, encoding=encoding)) from None

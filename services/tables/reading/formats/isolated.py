@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from services.errors import InputError
-from services.messages.formatting import quoted, quoted_list
+from services.messages.catalogue import file_formats as messages
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, SPARE_ROWS, Grid
 
@@ -28,11 +28,9 @@ def read_sheets(content: bytes, sheet: str | None, limits: TableLimits) -> tuple
     (contents, _), *parts = _unpack(content, limits, parquet=False, sheet=sheet)
     names: list[str] = [name.replace("\0", "") for name in contents["names"]]
     if not parts:
-        lacking = "visible sheet" if sheet is None else f"sheet {quoted(sheet)}"
-        raise InputError(
-            "unknown_sheet",
-            f"The workbook has no {lacking}. Name one of {quoted_list(names)} in the option `sheet`.",
-        )
+        if sheet is None:
+            raise InputError(messages.NO_VISIBLE_SHEET(sheets=names))
+        raise InputError(messages.UNKNOWN_SHEET(sheet=sheet, sheets=names))
     return names, {fields["name"].replace("\0", ""): _grid(fields, payload) for fields, payload in parts}
 
 
@@ -48,23 +46,18 @@ def _grid(fields: dict[str, Any], payload: bytes) -> Grid:
 def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Series]]:
     [(fields, payload)] = _unpack(content, limits, parquet=True)
     if "nested" in fields:
-        raise InputError(
-            "invalid_table",
-            f"The cells of {quoted_list(fields['nested'])} hold lists or objects. "
-            "Flatten or drop those columns.",
-        )
+        raise InputError(messages.NESTED_PARQUET_COLUMNS(columns=fields["nested"]))
     frame = pl.read_ipc(io.BytesIO(payload))
     limits.check_shape(frame.height, frame.width)
     return [(name, cells.alias("")) for name, cells in zip(fields["names"], frame.get_columns(), strict=True)]
 
 
 def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | None = None) -> list[Part]:
-    kind = "Parquet file" if parquet else "workbook"
-    advice = "" if parquet else "Delete cells that lie far from the table, or name one sheet. "
+    limit = limits.max_unpacked_bytes
     too_large = InputError(
-        "unpacked_too_large",
-        f"The {kind} is too large to open within {limits.max_unpacked_bytes:,} bytes and {_SECONDS} s. "
-        f"{advice}Send the table as CSV, or raise TAILMARK_MAX_UNPACKED_BYTES.",
+        messages.PARQUET_TOO_LARGE(limit=limit, seconds=_SECONDS)
+        if parquet
+        else messages.WORKBOOK_TOO_LARGE(limit=limit, seconds=_SECONDS)
     )
     job = {
         "parquet": parquet,
@@ -88,19 +81,18 @@ def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | 
         raise too_large from None
     if ended.returncode and b"memory allocation" in ended.stderr:
         raise too_large
-    parts: list[Part] = [({"fault": "its parser stopped"}, b"")] if ended.returncode else _parts(ended.stdout)
+    parts: list[Part] = (
+        [({"error": messages.PARSER_STOPPED()}, b"")] if ended.returncode else _parts(ended.stdout)
+    )
     last = parts[-1][0]
     if "too_large" in last:
         limits.check_shape(last["rows"], last["columns"])
         raise too_large
-    if "limit exceeded" in last.get("fault", "").lower():
+    if "limit exceeded" in last.get("error", "").lower():
         raise too_large
-    if "fault" in last:
-        raise InputError(
-            "malformed_parquet" if parquet else "malformed_workbook",
-            f"The {kind} cannot be read ({last['fault']}). It may be damaged, locked, or too large. "
-            "Save it again without a password, or as CSV.",
-        )
+    if "error" in last:
+        malformed = messages.MALFORMED_PARQUET if parquet else messages.MALFORMED_WORKBOOK
+        raise InputError(malformed(reason=last["error"]))
     return parts
 
 

@@ -11,8 +11,7 @@ import numpy as np
 import polars as pl
 
 from services.errors import InputError
-from services.messages.formatting import quoted as shown
-from services.messages.formatting import quoted_list
+from services.messages.catalogue import file_formats as messages
 from services.tables.cells import folded, is_storable
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import EXACT, Grid, Report
@@ -20,7 +19,6 @@ from services.tables.reading.header import MAX_NAME_LENGTH
 
 Columns = list[tuple[str, pl.Series]]
 
-_SHAPES = 'Send an array of objects, such as [{"year": 2020, "loss": 1.5}], or {"name": ..., "rows": [...]}.'
 _SPACE = re.compile(r"[ \t\r\n]*")
 _BATCH_ROWS = 5000
 _BLOCK = 1 << 20
@@ -44,12 +42,12 @@ def read_json(content: bytes, limits: TableLimits, report: Report) -> tuple[Colu
         report.reading.format = "jsonl"
         return columns_of_rows(_Document(document.text).lines(), limits), None
     except json.JSONDecodeError as error:
-        cause = f"{error.msg} at line {error.lineno}, column {error.colno}"
+        cause = messages.JSON_SYNTAX_ERROR(reason=error.msg, line=error.lineno, column=error.colno)
     except RecursionError:
-        cause = "it is nested too deeply"
+        cause = messages.JSON_NESTED_TOO_DEEPLY()
     except ValueError:
-        cause = "a number has too many digits"
-    raise InputError("malformed_json", f"The JSON cannot be read: {cause}. {_SHAPES}")
+        cause = messages.JSON_NUMBER_TOO_LONG()
+    raise InputError(messages.MALFORMED_JSON(reason=cause))
 
 
 def _check_size(content: bytes, limits: TableLimits) -> None:
@@ -68,11 +66,7 @@ def _check_size(content: bytes, limits: TableLimits) -> None:
         depths = depth + np.cumsum(np.append(0, opens.astype(np.int64) - closes))
         depth = int(depths[-1])
         if depths.max() > limits.max_json_depth:
-            raise InputError(
-                "json_too_deep",
-                f"The JSON is nested more than {limits.max_json_depth} deep. {_SHAPES} "
-                "Or raise TAILMARK_MAX_JSON_DEPTH.",
-            )
+            raise InputError(messages.JSON_TOO_DEEP(limit=limits.max_json_depth))
         for level in (0, 1):
             here = depths[1:] == level + 1
             opened[level] += int(np.count_nonzero(here & opens))
@@ -96,7 +90,8 @@ class _Document:
 
     def expect(self, mark: str) -> None:
         if self.peek() != mark:
-            raise json.JSONDecodeError(f"Expecting {mark!r}" if mark else "Extra data", self.text, self.at)
+            cause = messages.JSON_EXPECTING(character=mark) if mark else messages.JSON_EXTRA_DATA()
+            raise json.JSONDecodeError(cause, self.text, self.at)
         self.at += 1
 
     def value(self) -> Any:
@@ -108,7 +103,7 @@ class _Document:
         except json.JSONDecodeError as error:
             at_edge = error.pos > len(self._window) - 10 or error.msg.startswith("Unterminated")
             cut_short = at_edge and self._start + len(self._window) < len(self.text)
-            cause = f"a row has over {_MAX_ROW_CHARACTERS:,} characters" if cut_short else error.msg
+            cause = messages.JSON_ROW_TOO_LONG(limit=_MAX_ROW_CHARACTERS) if cut_short else error.msg
             raise json.JSONDecodeError(cause, self.text, self._start + error.pos) from None
         self.at = self._start + end
         return value
@@ -151,7 +146,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _repeated(key: str) -> InputError:
-    return InputError("malformed_json", f"A JSON object has the key {shown(key)} twice. Keep one of them.")
+    return InputError(messages.REPEATED_JSON_KEY(key=key))
 
 
 def _array(items: Iterator[Any], limits: TableLimits) -> Columns | Grid:
@@ -183,9 +178,7 @@ def _wrapped(fields: dict[str, Any], limits: TableLimits) -> tuple[Columns | Gri
     if len(arrays) == 1 and not lists:
         return next(iter(arrays.values())), None
     if arrays:
-        raise InputError(
-            "invalid_table", f"The arrays {quoted_list(list(arrays))} do not make one table. {_SHAPES}"
-        )
+        raise InputError(messages.MISMATCHED_JSON_ARRAYS(keys=list(arrays)))
     if fields and all(isinstance(value, dict) for value in fields.values()):
         # pandas writes column → row number → cell.
         keys = list(next(iter(fields.values())))
@@ -197,18 +190,14 @@ def _wrapped(fields: dict[str, Any], limits: TableLimits) -> tuple[Columns | Gri
 
 def _named_rows(fields: dict[str, Any], arrays: dict[str, Any]) -> tuple[Columns | Grid, str | None]:
     if "rows" not in arrays:
-        raise InputError("invalid_table", f"The JSON object has no array under 'rows'. {_SHAPES}")
+        raise InputError(messages.JSON_ROWS_NOT_AN_ARRAY())
     if unknown := [key for key in fields if key not in ("name", "rows")]:
-        raise InputError(
-            "invalid_table", f"The JSON object has unknown fields: {quoted_list(unknown)}. {_SHAPES}"
-        )
+        raise InputError(messages.UNKNOWN_JSON_FIELDS(keys=unknown))
     name = fields.get("name")
     if name is not None and not (
         isinstance(name, str) and 0 < len(name.strip()) <= MAX_NAME_LENGTH and is_storable(name)
     ):
-        raise InputError(
-            "invalid_table", f"'name' must be text of 1 to {MAX_NAME_LENGTH} printable characters."
-        )
+        raise InputError(messages.INVALID_JSON_NAME(limit=MAX_NAME_LENGTH))
     return arrays["rows"], name and name.strip()
 
 
@@ -236,7 +225,7 @@ def columns_of_rows(rows: Iterable[object], limits: TableLimits) -> Columns:
 def _flat(row: object, number: int, limits: TableLimits) -> dict[str, Any]:
     """`{"loss": {"paid": 1}}` has the column `loss.paid`."""
     if not isinstance(row, dict):
-        raise InputError("invalid_table", f"Row {number} is not of the same kind as the first. {_SHAPES}")
+        raise InputError(messages.MIXED_JSON_ROWS(row=number))
     if len(row) > limits.max_columns:
         limits.check_shape(0, len(row))
     if dict not in map(type, row.values()):
@@ -255,11 +244,7 @@ def _gathered(batch: list[dict[str, Any]], keys: list[str], above: int) -> list[
     for number, row in enumerate(batch, above + 1):
         present = [key for key in row if key in wanted]
         if len(present) > 1:
-            raise InputError(
-                "duplicate_column",
-                f"Row {number} has the keys {quoted_list(present)}, which differ only in case or space. "
-                "Give each column a name of its own.",
-            )
+            raise InputError(messages.SIMILAR_JSON_KEYS(row=number, keys=present))
         cells.append(row[present[0]] if present else None)
     return cells
 
@@ -278,11 +263,7 @@ def _text(cell: object, row: int, name: str) -> str | None:
         return f"{EXACT}{cell!r}"
     if isinstance(cell, int):
         return json.dumps(cell)
-    raise InputError(
-        "invalid_table",
-        f"Row {row}, column {shown(name)} holds an array, a NUL or half a surrogate pair. "
-        "A cell must be a number, text, true, false or null.",
-    )
+    raise InputError(messages.INVALID_JSON_CELL(row=row, column=name))
 
 
 def _as_text(cells: pl.Series) -> pl.Series:

@@ -115,7 +115,7 @@ def main() -> None:
     except MemoryError:
         sys.exit("memory allocation failed")
     except BaseException as error:  # A panic in Rust is no Exception.
-        emit(fault=ascii(str(error))[1:-1][:200])
+        emit(error=ascii(str(error))[1:-1][:200])
 
 
 if __name__ == "__main__":
