@@ -8,7 +8,7 @@ from services.tables.losses import (
     annual_series_by_group,
     event_losses,
 )
-from services.tables.reading.content import read_table, table_from_rows
+from services.tables.reading.read_table import read_table, table_from_rows
 from services.tables.selection import Selection, select
 from services.tables.table import Table, table_rows
 

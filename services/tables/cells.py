@@ -13,7 +13,7 @@ from services.numerics.arrays import Bools
 
 _ISO_DATE = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?(Z|[+-][0-9:]{2,5})?)?$"
 # What people and programs write for "no value". Among text these are text: NA may be North America.
-MISSING = (
+MISSING_PATTERN = (
     r"(?i)^([$€£]?\s*[-–—−]+\s*€?|[.…?]+|:|#?n[./]?\s?[ad]\.?|nat|null|none|\\N|<na>|tb[acd]|k\.\s?a\.|"
     r"not (available|applicable|known|reported)|no data|unknown|missing|\(blank\)|"
     r"#(value!|ref!|div/0!|num!|name\?|null!|nv))$"
@@ -30,26 +30,26 @@ def is_storable(text: str) -> bool:
     return not re.search("[\0\ud800-\udfff]", text)
 
 
-def cells_of(frame: pl.DataFrame, name: str) -> pl.Series:
+def column_cells(frame: pl.DataFrame, name: str) -> pl.Series:
     return frame.get_column(name).alias("")
 
 
-def matches(cells: pl.Series, pattern: str) -> Bools:
+def matches_pattern(cells: pl.Series, pattern: str) -> Bools:
     return cells.str.contains(pattern).fill_null(False).to_numpy(writable=True)
 
 
-def filled(cells: pl.Series) -> Bools:
+def is_filled(cells: pl.Series) -> Bools:
     return (
         cells.is_not_null().to_numpy(writable=True) if cells.null_count() else np.ones(len(cells), np.bool_)
     )
 
 
-def only(cells: pl.Series, kept: Bools) -> pl.Series:
+def null_except(cells: pl.Series, kept: Bools) -> pl.Series:
     """Null in the other rows."""
     return cells if kept.all() else cells.zip_with(pl.Series(kept), cells.clear(1))
 
 
-def sample_of(cells: pl.Series, size: int = 500) -> pl.Series:
+def sample_filled_cells(cells: pl.Series, size: int = 500) -> pl.Series:
     """Filled cells from all along the column."""
     present = cells.drop_nulls() if cells.null_count() else cells
     if len(present) <= size:
@@ -57,9 +57,9 @@ def sample_of(cells: pl.Series, size: int = 500) -> pl.Series:
     return present.gather(np.linspace(0, len(present) - 1, size).astype(np.int64))
 
 
-def repeats(cells: pl.Series) -> bool:
+def has_few_distinct_values(cells: pl.Series) -> bool:
     """Whether a long column has so few values that it is quicker to test those than its cells."""
-    return len(cells) > 10_000 and sample_of(cells).n_unique() < 250
+    return len(cells) > 10_000 and sample_filled_cells(cells).n_unique() < 250
 
 
 def as_numbers(cells: pl.Series) -> pl.Series:
@@ -74,7 +74,9 @@ def as_dates(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Date:
         return cells
     text = cells.cast(pl.String)
-    return only(text.str.slice(0, 10), matches(text, _ISO_DATE)).str.to_date("%Y-%m-%d", strict=False)
+    return null_except(text.str.slice(0, 10), matches_pattern(text, _ISO_DATE)).str.to_date(
+        "%Y-%m-%d", strict=False
+    )
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -82,9 +84,9 @@ def as_text(cells: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if cells.dtype == pl.Float64 else text
 
 
-def text_amounts(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+def split_numbers_from_text(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The plain numbers in a column that is mostly words, and the rest but for marks of a missing value."""
-    present = only(text, ~matches(text, MISSING))
+    present = null_except(text, ~matches_pattern(text, MISSING_PATTERN))
     # Nothing here says whether 1.234 is over a thousand.
-    numbers = as_numbers(only(present, ~matches(present, r"^[1-9][0-9]{0,2}\.[0-9]{3}$")))
-    return numbers, only(present, ~filled(numbers))
+    numbers = as_numbers(null_except(present, ~matches_pattern(present, r"^[1-9][0-9]{0,2}\.[0-9]{3}$")))
+    return numbers, null_except(present, ~is_filled(numbers))

@@ -15,10 +15,10 @@ from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import folded
 from services.tables.selection import Selection, select
-from services.tables.selection.years import NO_YEAR, years_of
+from services.tables.selection.years import NO_YEAR, parse_years
 from services.tables.table import written
 
-_LONG_GAP = 10
+_LONG_GAP_YEARS = 10
 MAX_GROUPS = 1000
 
 
@@ -59,7 +59,7 @@ def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> E
     _warn_left_out(selection, context, (losses == 0) & ~kept, messages.ZERO_LOSSES)
     groups = None
     if "group" in selection.columns:
-        groups = _groups(replace(selection, rows=selection.rows[kept])).to_numpy()
+        groups = _group_labels(replace(selection, rows=selection.rows[kept])).to_numpy()
     years = None if selection.years is None else selection.years[kept]
     return EventLosses(
         losses[kept],
@@ -84,23 +84,23 @@ def warn_of_years_without_records(events: EventLosses, context: Context) -> None
 
 def annual_series(data: Data, context: Context) -> AnnualSeries:
     selection = select(data, context, ["loss", "year"])
-    return _annual(selection, np.zeros(len(selection.rows), np.int64), context)[0]
+    return _annual_totals(selection, np.zeros(len(selection.rows), np.int64), context)[0]
 
 
 def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeries]:
     """A series for each value of `columns.group`, in order of first appearance, all over one period."""
     selection = select(data, context, ["loss", "year", "group"])
-    labels = _groups(selection)
+    labels = _group_labels(selection)
     groups = labels.unique(maintain_order=True)
     if len(groups) > MAX_GROUPS:
         raise InputError(
             messages.TOO_MANY_GROUPS(column=selection.columns["group"], count=len(groups), limit=MAX_GROUPS)
         )
     codes = labels.replace_strict(groups, range(len(groups))).to_numpy()
-    return dict(zip(groups, _annual(selection, codes, context), strict=True))
+    return dict(zip(groups, _annual_totals(selection, codes, context), strict=True))
 
 
-def _groups(selection: Selection) -> pl.Series:
+def _group_labels(selection: Selection) -> pl.Series:
     """Labels that differ only in case are one group, as they are to `where`, and take the first spelling."""
     labels = selection.labels("group")
     spellings = labels.unique(maintain_order=True)
@@ -108,7 +108,7 @@ def _groups(selection: Selection) -> pl.Series:
     return labels.replace_strict(spellings, [first.setdefault(folded(each), each) for each in spellings])
 
 
-def _annual(selection: Selection, groups: Ints, context: Context) -> list[AnnualSeries]:
+def _annual_totals(selection: Selection, groups: Ints, context: Context) -> list[AnnualSeries]:
     """`groups` numbers each row's group, from 0."""
     period = selection.period
     assert period is not None
@@ -116,10 +116,10 @@ def _annual(selection: Selection, groups: Ints, context: Context) -> list[Annual
     losses = selection.amounts("loss")
     empty = np.isnan(losses)
     years = np.arange(period.first, period.last + 1)
-    places = groups * len(years) + selection.years - period.first
+    positions = groups * len(years) + selection.years - period.first
     cells = (int(groups.max()) + 1) * len(years)
-    totals = np.bincount(places[~empty], losses[~empty], cells).astype(np.float64)
-    unknown = empty & (totals[places] == 0)
+    totals = np.bincount(positions[~empty], losses[~empty], cells).astype(np.float64)
+    unknown = empty & (totals[positions] == 0)
     selection.reject_cells(
         unknown,
         "loss",
@@ -143,7 +143,7 @@ def _warn_left_out(selection: Selection, context: Context, left_out: Bools, temp
 
 def warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
     """Years beyond the table, filtered out, or up to a mistyped one would pass for a long calm."""
-    every_year = years_of(written(selection.frame, selection.columns["year"]))
+    every_year = parse_years(written(selection.frame, selection.columns["year"]))
     recorded = np.unique(every_year[every_year != NO_YEAR])
     if period.first < recorded[0] or period.last > recorded[-1]:
         context.warn(messages.PERIOD_BEYOND_DATA(period=period, first=recorded[0], last=recorded[-1]))
@@ -152,7 +152,7 @@ def warn_of_unrecorded_years(selection: Selection, period: Period, context: Cont
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
         context.warn(messages.YEARS_FILTERED_OUT(years=quoted_list(dropped, 10)))
     gaps = np.diff(recorded) - 1
-    if gaps.size and gaps.max() >= max(_LONG_GAP, len(recorded)):
+    if gaps.size and gaps.max() >= max(_LONG_GAP_YEARS, len(recorded)):
         widest = gaps.argmax()
         context.warn(
             messages.LONG_GAP(before=recorded[widest], after=recorded[widest + 1], count=gaps[widest])

@@ -28,7 +28,9 @@ _QUALIFIERS = ("of", "in", "per", "by", "at", "to", "for")
 def meaning(name: str) -> str | None:
     """That of the last known word before any qualifier: `loss_year` is a year, `year_loss` a loss."""
     words = [word.lower() for word in _WORD.findall(re.split(r"(?<=.)[(\[,]", name)[0])]
-    end = next((place for place, word in enumerate(words) if place and word in _QUALIFIERS), len(words))
+    end = next(
+        (position for position, word in enumerate(words) if position and word in _QUALIFIERS), len(words)
+    )
     head, qualifier = words[:end], words[end:]
     found = [_MEANINGS[word] for word in head if word in _MEANINGS]
     if not found:
@@ -47,6 +49,6 @@ def meaning(name: str) -> str | None:
     return found[-1]
 
 
-def says_total(name: str) -> bool:
+def is_total_column_name(name: str) -> bool:
     """Whether a column of a wide table sums the others."""
     return bool(re.search(r"(?i)(^|[\W_])(totals?|sum|all|overall|average|mean)([\W_]|$)", name))

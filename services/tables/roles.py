@@ -10,13 +10,13 @@ from schemas.data import Columns, Role
 from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
-from services.tables.cells import cells_of, folded
+from services.tables.cells import column_cells, folded
 from services.tables.names import meaning
 from services.tables.table import column_names
 
-_CALENDAR = (1800, 2200)
+_CALENDAR_YEARS = (1800, 2200)
 # Enough cells to tell a spoilt column of amounts from a column of words.
-_SAMPLE = 200
+_SAMPLE_CELLS = 200
 # The most columns that a message lists.
 _LISTED_COLUMNS = 100
 _DATE = r"^[0-9]{1,2}[-/][0-9]{1,2}[-/][0-9]{4}\b"
@@ -32,7 +32,7 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
     raise InputError(messages.UNKNOWN_COLUMN(field=field, name=name, columns=columns))
 
 
-def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
+def find_named_columns(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
     given: dict[Role, str] = columns.model_dump(exclude_none=True)  # type: ignore[assignment]
     roles: dict[Role, str] = {}
     for role, name in given.items():
@@ -47,21 +47,23 @@ def named_roles(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
     return roles
 
 
-def best_fits(
+def candidate_columns(
     frame: pl.DataFrame, roles: Sequence[Role], free: Sequence[str], *, any_period: bool
 ) -> list[tuple[Role, str]]:
     """The columns that fit any of the roles: by their names if some do, else by their content."""
-    for search in (_by_name, _by_content):
-        if fits := [
+    for search in (_candidates_by_name, _candidates_by_content):
+        if candidates := [
             (role, name)
             for role in roles
             for name in next(filter(None, search(frame, role, free, any_period)), [])
         ]:
-            return fits
+            return candidates
     return []
 
 
-def _by_name(frame: pl.DataFrame, role: Role, free: Sequence[str], any_period: bool) -> Iterator[list[str]]:
+def _candidates_by_name(
+    frame: pl.DataFrame, role: Role, free: Sequence[str], any_period: bool
+) -> Iterator[list[str]]:
     """Ever weaker matches."""
     # A repeated header is called loss_2, and has as good a claim as the first.
     if role in map(folded, free):
@@ -74,57 +76,63 @@ def _by_name(frame: pl.DataFrame, role: Role, free: Sequence[str], any_period: b
     elif role in ("risk", "group"):
         yield usual
     else:
-        yield [name for name in usual if _holds_amounts(cells_of(frame, name))]
+        yield [name for name in usual if _holds_amounts(column_cells(frame, name))]
         yield usual
 
 
-def _by_content(frame: pl.DataFrame, role: Role, free: Sequence[str], _: bool) -> Iterator[list[str]]:
+def _candidates_by_content(
+    frame: pl.DataFrame, role: Role, free: Sequence[str], _: bool
+) -> Iterator[list[str]]:
     """Only among columns whose names do not point elsewhere."""
 
-    def called(*meanings: str | None) -> dict[str, pl.Series]:
-        return {name: cells_of(frame, name) for name in free if meaning(name) in meanings}
+    def columns_meaning(*meanings: str | None) -> dict[str, pl.Series]:
+        return {name: column_cells(frame, name) for name in free if meaning(name) in meanings}
 
     if role == "year":
-        yield [name for name, cells in called(None, "period").items() if _holds_years(cells)]
+        yield [name for name, cells in columns_meaning(None, "period").items() if _holds_years(cells)]
     elif role in ("risk", "group"):
-        labels = called(None, "id", "group", "risk")
+        labels = columns_meaning(None, "id", "group", "risk")
         yield [name for name, cells in labels.items() if _holds_labels(cells, meaning(name))]
     elif role != "rate":
-        amounts = {name: cells for name, cells in called(None).items() if _holds_amounts(cells)}
-        yield [name for name, cells in amounts.items() if not (_holds_years(cells) or _counts_rows(cells))]
+        amounts = {name: cells for name, cells in columns_meaning(None).items() if _holds_amounts(cells)}
+        yield [
+            name for name, cells in amounts.items() if not (_holds_years(cells) or _holds_row_numbers(cells))
+        ]
         # A table's only column can be nothing else.
-        yield list(free) if len(column_names(frame)) == 1 and called(None) else []
+        yield list(free) if len(column_names(frame)) == 1 and columns_meaning(None) else []
 
 
 def _holds_amounts(cells: pl.Series) -> bool:
     """Also if they are spoilt by words or signs, lest a cleaner but wrong column be taken in their place."""
     if cells.dtype != pl.String:
         return cells.dtype.is_numeric()
-    sample = cells.drop_nulls().head(_SAMPLE)
+    sample = cells.drop_nulls().head(_SAMPLE_CELLS)
     return 2 * sample.str.contains(_AMOUNT).sum() >= max(len(sample), 1)
 
 
 def _holds_years(cells: pl.Series) -> bool:
     if not cells.dtype.is_numeric():
         # Dates stay text where day and month cannot be told apart.
-        sample = cells.drop_nulls().head(_SAMPLE)
+        sample = cells.drop_nulls().head(_SAMPLE_CELLS)
         return cells.dtype == pl.Date or (len(sample) > 0 and bool(sample.str.contains(_DATE).all()))
     values = cells.drop_nulls().to_numpy()
-    return bool(np.all((values >= _CALENDAR[0]) & (values <= _CALENDAR[1]) & (values == np.floor(values))))
+    return bool(
+        np.all((values >= _CALENDAR_YEARS[0]) & (values <= _CALENDAR_YEARS[1]) & (values == np.floor(values)))
+    )
 
 
-def _holds_labels(cells: pl.Series, said: str | None) -> bool:
+def _holds_labels(cells: pl.Series, name_meaning: str | None) -> bool:
     """Text, or numbers that the name calls labels; and some label recurs."""
-    return (cells.dtype == pl.String or said is not None) and 1 < cells.n_unique() < len(cells)
+    return (cells.dtype == pl.String or name_meaning is not None) and 1 < cells.n_unique() < len(cells)
 
 
-def _counts_rows(cells: pl.Series) -> bool:
+def _holds_row_numbers(cells: pl.Series) -> bool:
     if cells.dtype != pl.Int64 or cells.null_count() or cells[0] not in (0, 1):
         return False
     return bool(np.all(np.diff(cells.to_numpy()) == 1))
 
 
-def not_inferred(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> InputError:
+def unresolved_role_error(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> InputError:
     fields = [messages.ROLE_FIELD(role=role) for role in roles]
     if len(found) > 1:
         return InputError(

@@ -19,17 +19,17 @@ from pydantic import BaseModel, Field
 from schemas.data import Cell, Role
 from schemas.reading import Column, Reading
 from services.messages import Message
-from services.tables.cells import as_text, cells_of
-from services.tables.units import Unit
+from services.tables.cells import as_text, column_cells
+from services.tables.units import MoneyUnit
 
-NOTES = " notes"
-UNREAD = " text:"
+NOTES_COLUMN = " notes"
+UNREAD_PREFIX = " text:"
 
 
 class Notes(BaseModel):
     """What the file said beyond its cells."""
 
-    units: dict[str, Unit] = {}
+    units: dict[str, MoneyUnit] = {}
     source: str | None = None
     # The columns that a known source's layout gives to roles.
     roles: dict[Role, str] = {}
@@ -63,28 +63,32 @@ def column_names(frame: pl.DataFrame) -> list[str]:
 def with_notes(frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
     if notes == Notes():
         return frame
-    first = pl.Series(NOTES, [notes.model_dump_json(exclude_defaults=True, by_alias=True)])
+    first = pl.Series(NOTES_COLUMN, [notes.model_dump_json(exclude_defaults=True, by_alias=True)])
     return frame.hstack([first.extend_constant(None, frame.height - 1)])
 
 
-def notes_of(frame: pl.DataFrame) -> Notes:
-    return Notes.model_validate_json(frame.get_column(NOTES)[0]) if NOTES in frame.columns else Notes()
+def read_notes(frame: pl.DataFrame) -> Notes:
+    return (
+        Notes.model_validate_json(frame.get_column(NOTES_COLUMN)[0])
+        if NOTES_COLUMN in frame.columns
+        else Notes()
+    )
 
 
-def unread_of(frame: pl.DataFrame, name: str) -> pl.Series | None:
-    return cells_of(frame, UNREAD + name) if UNREAD + name in frame.columns else None
+def unread_text(frame: pl.DataFrame, name: str) -> pl.Series | None:
+    return column_cells(frame, UNREAD_PREFIX + name) if UNREAD_PREFIX + name in frame.columns else None
 
 
 def written(frame: pl.DataFrame, name: str) -> pl.Series:
     """A column with its unread cells put back, which makes it text if it has any."""
-    cells, unread = cells_of(frame, name), unread_of(frame, name)
+    cells, unread = column_cells(frame, name), unread_text(frame, name)
     return cells if unread is None else as_text(cells).fill_null(unread)
 
 
 def table_rows(frame: pl.DataFrame) -> list[dict[str, Cell]]:
     """Cells that JSON can hold: dates as ISO text, and NaN and infinity as text too, never as empty."""
     names = column_names(frame)
-    columns = [_json_cells(cells_of(frame, name)) for name in names]
+    columns = [_json_cells(column_cells(frame, name)) for name in names]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 

@@ -47,7 +47,7 @@ _PRICE_YEAR = re.compile(
 )
 
 
-class Unit(BaseModel):
+class MoneyUnit(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     currency: str | None = None
@@ -57,7 +57,7 @@ class Unit(BaseModel):
     adjusted: bool | None = None
     price_year: int | None = None
 
-    def over(self, other: "Unit") -> "Unit":
+    def with_defaults(self, other: "MoneyUnit") -> "MoneyUnit":
         """With what is unstated taken from the other."""
         merged = other.model_copy(update=self.model_dump(exclude_none=True))
         return merged.model_copy(update={"price_year": None}) if merged.adjusted is False else merged
@@ -78,20 +78,20 @@ class Unit(BaseModel):
         return f"{label}, adjusted" if self.adjusted else label
 
 
-def currency_named(text: str) -> str:
+def standard_currency_name(text: str) -> str:
     name = text.upper().replace(" ", "")
     return _SPELLINGS.get(name, name)
 
 
-def stated_unit(text: str) -> Unit:
+def parse_unit(text: str) -> MoneyUnit:
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text)
-    currencies = {currency_named(found[1] or found[0]) for found in _CURRENCY.finditer(words)}
+    currencies = {standard_currency_name(found[1] or found[0]) for found in _CURRENCY.finditer(words)}
     currencies -= {"$"} if len(currencies) > 1 else set()
     sizing = _NOT_A_UNIT.sub(" ", re.sub(r"\b1[,.]?000s?\b(?= ?(US|[$€£)]|EUR))", "000", words))
     sizes = [size for size, pattern in _SIZES.items() if re.search(pattern, sizing, re.IGNORECASE)]
     prices = _PRICE_YEAR.search(words)
     adjusted = False if _UNADJUSTED.search(words) else bool(prices or _ADJUSTED.search(words)) or None
-    return Unit(
+    return MoneyUnit(
         currency=currencies.pop() if len(currencies) == 1 else None,
         size=sizes[0] if len(sizes) == 1 else None,
         adjusted=adjusted,

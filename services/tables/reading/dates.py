@@ -7,9 +7,9 @@ import polars as pl
 
 from schemas.reading import DateOrder, ReadOptions
 from services.messages.catalogue import reading as messages
-from services.tables.cells import as_numbers, filled, matches, only
+from services.tables.cells import as_numbers, is_filled, matches_pattern, null_except
 from services.tables.names import meaning
-from services.tables.reading.grid import Report
+from services.tables.reading.log import ReadingLog
 
 _FIRST_TWO_DIGIT_YEAR = 1930
 _MONTH_NAMES = [
@@ -38,51 +38,56 @@ _SAS_DATE = (
     r"(?i)^([0-9]{1,2})(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([0-9]{4}|[0-9]{2})([: ][0-9:.]+)?$"
 )
 # The days of 1927 to 2064. Smaller numbers under a date's name are more likely years.
-_SERIALS = (10_000, 60_000)
+_SERIAL_DATE_RANGE = (10_000, 60_000)
 _SERIAL_OF_1970 = 25_569
 
 
-def look_like_dates(cells: pl.Series) -> int:
-    return int(matches(cells, f"{_DATE}|{_SAS_DATE}").sum())
+def count_date_like_cells(cells: pl.Series) -> int:
+    return int(matches_pattern(cells, f"{_DATE}|{_SAS_DATE}").sum())
 
 
-def read_dates(name: str, cells: pl.Series, options: ReadOptions, report: Report) -> pl.Series:
+def read_dates(name: str, cells: pl.Series, options: ReadOptions, log: ReadingLog) -> pl.Series:
     """Null where a cell is no date. If day and month cannot be told apart, text with four-digit years."""
     distinct = cells.drop_nulls().unique(maintain_order=True)
     parts = distinct.str.replace(_SAS_DATE, "$1-$2-$3").str.extract_groups(_DATE)
     first, mark, second, third = (part.alias("") for part in parts.struct.unnest())
-    a, b, c = (_numbers(part) for part in (first, second, third))
-    year_first, month_first = matches(first, "^[0-9]{4}$"), matches(first, r"^\p{L}")
-    day_first = matches(second, r"^\p{L}") & ~year_first
-    short = ~year_first & matches(third, "^[0-9]{2}$")
-    usable = (year_first | short | matches(third, "^[0-9]{4}$")) & ~(month_first & day_first)
-    open_order = usable & ~(year_first | month_first | day_first)
-    order = options.date_order or _order(a[open_order], b[open_order], c[open_order], mark.filter(open_order))
+    a, b, c = (_part_as_numbers(part) for part in (first, second, third))
+    year_first, month_first = matches_pattern(first, "^[0-9]{4}$"), matches_pattern(first, r"^\p{L}")
+    day_first = matches_pattern(second, r"^\p{L}") & ~year_first
+    short = ~year_first & matches_pattern(third, "^[0-9]{2}$")
+    usable = (year_first | short | matches_pattern(third, "^[0-9]{4}$")) & ~(month_first & day_first)
+    order_unknown = usable & ~(year_first | month_first | day_first)
+    order = options.date_order or _infer_date_order(
+        a[order_unknown], b[order_unknown], c[order_unknown], mark.filter(order_unknown)
+    )
     year_first |= short & (order == "ymd") & ~month_first
-    month_first |= open_order & ~year_first & (order == "mdy")
+    month_first |= order_unknown & ~year_first & (order == "mdy")
     years = np.where(year_first, a, c)
     if short.any():
-        years[short] = full_years(name, years[short], options, report)
-    if order is None and (open_order & (a != b)).any():
-        example = distinct.filter(open_order & (a != b))[0]
+        years[short] = expand_two_digit_years(name, years[short], options, log)
+    if order is None and (order_unknown & (a != b)).any():
+        example = distinct.filter(order_unknown & (a != b))[0]
         message = messages.AMBIGUOUS_DATE_ORDER(column=name, example=example, orders=["dmy", "mdy"])
-        report.decide(name, message)
-        report.warn(message)
+        log.record_decision(name, message)
+        log.warn(message)
         spelt = first + mark + second + mark + pl.Series(years).cast(pl.String)
-        return cells.replace(distinct, only(spelt, short).fill_null(distinct))
-    if order and open_order.any():
-        report.decide(name, messages.DATE_ORDER[order]())
+        return cells.replace(distinct, null_except(spelt, short).fill_null(distinct))
+    if order and order_unknown.any():
+        log.record_decision(name, messages.DATE_ORDER[order]())
     days = np.where(year_first, c, np.where(month_first, b, a))
-    dates = only(_dates(years * 10_000 + np.where(month_first, a, b) * 100 + days), usable & (days < 32))
+    dates = null_except(
+        _compact_numbers_to_dates(years * 10_000 + np.where(month_first, a, b) * 100 + days),
+        usable & (days < 32),
+    )
     return cells.replace_strict(distinct, dates, default=None, return_dtype=pl.Date)
 
 
-def _numbers(part: pl.Series) -> np.ndarray:
+def _part_as_numbers(part: pl.Series) -> np.ndarray:
     months = part.str.to_lowercase().replace_strict(_MONTHS, default=0, return_dtype=pl.Int64)
     return part.cast(pl.Int64, strict=False).fill_null(months).to_numpy()
 
 
-def _order(a: np.ndarray, b: np.ndarray, c: np.ndarray, marks: pl.Series) -> DateOrder | None:
+def _infer_date_order(a: np.ndarray, b: np.ndarray, c: np.ndarray, marks: pl.Series) -> DateOrder | None:
     if (a > 31).any() and (c <= 31).all():
         return "ymd"
     day_first, month_first = ((a > 12) & (b <= 12)).any(), ((b > 12) & (a <= 12)).any()
@@ -92,49 +97,54 @@ def _order(a: np.ndarray, b: np.ndarray, c: np.ndarray, marks: pl.Series) -> Dat
     return "dmy" if len(marks) and not day_first and marks.str.starts_with(".").all() else None
 
 
-def _dates(numbers: np.ndarray) -> pl.Series:
+def _compact_numbers_to_dates(numbers: np.ndarray) -> pl.Series:
     """From numbers such as 19800410."""
-    text = only(pl.Series(numbers), (numbers >= 10**7) & (numbers < 10**8)).cast(pl.String)
+    text = null_except(pl.Series(numbers), (numbers >= 10**7) & (numbers < 10**8)).cast(pl.String)
     return text.str.to_date("%Y%m%d", strict=False)
 
 
-def full_years(name: str, short: np.ndarray, options: ReadOptions, report: Report) -> np.ndarray:
+def expand_two_digit_years(name: str, short: np.ndarray, options: ReadOptions, log: ReadingLog) -> np.ndarray:
     start = options.two_digit_years_from or _FIRST_TWO_DIGIT_YEAR
     years: np.ndarray = start + (short - start) % 100
     first, last = years.min(), years.max()
     if options.two_digit_years_from:
-        report.decide(name, messages.CENTURY_GIVEN(column=name, first=first, last=last))
+        log.record_decision(name, messages.CENTURY_GIVEN(column=name, first=first, last=last))
     else:
-        report.doubt(name, messages.CENTURY_ASSUMED(column=name, first=first, last=last, start=start))
+        log.record_uncertain_decision(
+            name, messages.CENTURY_ASSUMED(column=name, first=first, last=last, start=start)
+        )
     return years
 
 
-def calendar_of(
-    name: str, cells: pl.Series, options: ReadOptions, report: Report, *, padded: bool
+def numbers_as_dates_or_years(
+    name: str, cells: pl.Series, options: ReadOptions, log: ReadingLog, *, padded: bool
 ) -> pl.Series:
     """A column of numbers, as dates or full years if that is what they stand for."""
-    said = meaning(name)
-    if said not in ("year", "date", "period", None) or cells.null_count() == len(cells):
+    name_meaning = meaning(name)
+    if name_meaning not in ("year", "date", "period", None) or cells.null_count() == len(cells):
         return cells
     low, high = cast(float, cells.min()), cast(float, cells.max())
-    if said == "date" and _SERIALS[0] <= low <= high <= _SERIALS[1]:
-        report.decide(name, messages.SPREADSHEET_DATES())
+    if name_meaning == "date" and _SERIAL_DATE_RANGE[0] <= low <= high <= _SERIAL_DATE_RANGE[1]:
+        log.record_decision(name, messages.SPREADSHEET_DATES())
         return (as_numbers(cells).floor().cast(pl.Int32, strict=False) - _SERIAL_OF_1970).cast(pl.Date)
-    is_compact, is_short = 18_000_101 <= low <= high <= 22_001_231, said == "year" and 0 <= low <= high <= 99
+    is_compact, is_short = (
+        18_000_101 <= low <= high <= 22_001_231,
+        name_meaning == "year" and 0 <= low <= high <= 99,
+    )
     if not (is_compact or is_short):
         return cells
-    numbers, present = as_numbers(cells).fill_null(0).to_numpy(), filled(cells)
+    numbers, present = as_numbers(cells).fill_null(0).to_numpy(), is_filled(cells)
     if ((values := numbers[present]) != np.floor(values)).any():
         return cells
     if is_compact:
-        dates = _dates(numbers.astype(np.int64))
-        if dates.null_count() == cells.null_count() and (said or len(values) > 2):
-            report.decide(name, messages.COMPACT_DATES())
+        dates = _compact_numbers_to_dates(numbers.astype(np.int64))
+        if dates.null_count() == cells.null_count() and (name_meaning or len(values) > 2):
+            log.record_decision(name, messages.COMPACT_DATES())
             return dates
     elif options.two_digit_years_from or padded or _are_short_years(values):
         years = np.zeros(len(cells), np.int64)
-        years[present] = full_years(name, values.astype(np.int64), options, report)
-        return only(pl.Series(years), present)
+        years[present] = expand_two_digit_years(name, values.astype(np.int64), options, log)
+        return null_except(pl.Series(years), present)
     return cells
 
 

@@ -5,19 +5,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from schemas.reading import Decision, Reading
-from services.messages import Message
 from services.numerics.arrays import Ints
-from services.tables.cells import MISSING
+from services.tables.cells import MISSING_PATTERN
 from services.tables.units import CURRENCY_CODES
 
 # Opens the text of a number that the format stored as a number, so that no decimal mark is guessed for it.
 # No cell that a user wrote holds this character.
-EXACT = "\0"
+STORED_NUMBER_PREFIX = "\0"
 # Rows beyond the limit that a reader lets through, since they may be titles and notes.
 SPARE_ROWS = 1000
 # A quick test of whether a cell is a number or a date rather than a name.
-VALUE = (
+VALUE_PATTERN = (
     rf"(?i)^(\x00.*|nan|-?inf|[-+−(='\x22 ]*(([a-z]{{0,2}}\$|[€£¥₹]|{CURRENCY_CODES}|kr\.?)\s?)?"
     r"[-(]?[.,]?\d"
     r"([\d.,．，'’\s/:-]|e[-+]?[0-9]|t[0-9])*(\+[0-9:]+|z|[ap]m|[kmb]|bn|mn|mio\.?|[mb]illion|%)?\s?"
@@ -25,7 +23,7 @@ VALUE = (
     r"([a-z]{3,9}, )?([0-9]{1,2}(st|nd|rd|th)?[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"[a-z]{0,6}[-., ]+[0-9]+(st|nd|rd|th)?([,: ]+[0-9]+)*)$"
 )
-_VALUE, _MISSING = re.compile(VALUE), re.compile(MISSING)
+_VALUE, _MISSING = re.compile(VALUE_PATTERN), re.compile(MISSING_PATTERN)
 
 
 def is_value(cell: str) -> bool:
@@ -37,7 +35,7 @@ def is_word(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Every row of a file or a sheet, from its first, as text."""
 
     columns: list[pl.Series]
@@ -46,48 +44,23 @@ class Grid:
     # Cells that span rows: the column, and the first and last row, all from 0.
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     # Column → its last rows, where the reader typed those. Its text then stops short of them.
-    tails: dict[int, pl.Series] = field(default_factory=dict)
+    typed_tails: dict[int, pl.Series] = field(default_factory=dict)
 
     @property
     def height(self) -> int:
-        return len(self.columns[0]) + len(self.tails.get(0, ())) if self.columns else 0
+        return len(self.columns[0]) + len(self.typed_tails.get(0, ())) if self.columns else 0
 
-    def text(self, place: int, start: int = 0, count: int | None = None) -> pl.Series:
+    def text(self, position: int, start: int = 0, count: int | None = None) -> pl.Series:
         """Of a column's rows from `start`."""
-        cells = self.columns[place].slice(start, count)
-        if place not in self.tails or len(cells) == count:
+        cells = self.columns[position].slice(start, count)
+        if position not in self.typed_tails or len(cells) == count:
             return cells
-        beyond = max(start - len(self.columns[place]), 0)
-        values = self.tails[place].slice(beyond, None if count is None else count - len(cells))
+        beyond = max(start - len(self.columns[position]), 0)
+        values = self.typed_tails[position].slice(beyond, None if count is None else count - len(cells))
         text = values.cast(pl.String)
-        return pl.concat([cells, text if values.dtype == pl.Date else EXACT + text])
+        return pl.concat([cells, text if values.dtype == pl.Date else STORED_NUMBER_PREFIX + text])
 
     def rows(self, start: int, count: int) -> list[list[str]]:
         """Trimmed, with "" for an empty cell."""
-        columns = [self.text(place, start, count).to_list() for place in range(len(self.columns))]
+        columns = [self.text(position, start, count).to_list() for position in range(len(self.columns))]
         return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
-
-
-@dataclass
-class Report:
-    reading: Reading
-    warnings: list[Message] = field(default_factory=list)
-    # The warnings that each analysis of a column repeats, by the column's name.
-    column_warnings: dict[str, list[Message]] = field(default_factory=dict)
-
-    def warn(self, warning: Message) -> None:
-        self.warnings.append(warning)
-
-    def decide(self, column: str, message: Message) -> None:
-        self.reading.decisions.append(Decision(column=column, **dict(message)))
-
-    def doubt(self, column: str, warning: Message) -> None:
-        self.decide(column, warning)
-        self.warn(warning)
-        self.column_warnings.setdefault(column, []).append(warning)
-
-    def adopt(self, other: "Report") -> None:
-        self.reading.decisions += other.reading.decisions
-        self.warnings += other.warnings
-        for column, warnings in other.column_warnings.items():
-            self.column_warnings.setdefault(column, []).extend(warnings)

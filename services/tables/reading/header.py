@@ -9,11 +9,12 @@ from services.errors import InputError
 from services.messages.catalogue import reading as messages
 from services.tables.cells import folded, is_storable
 from services.tables.names import meaning
-from services.tables.reading.grid import EXACT, Report, is_value, is_word
+from services.tables.reading.grid import STORED_NUMBER_PREFIX, is_value, is_word
+from services.tables.reading.log import ReadingLog
 from services.tables.units import CURRENCY_CODES
 
 # The header is looked for among these.
-HEAD_ROWS = 200
+HEADER_SEARCH_ROWS = 200
 # As long as a name that `data.columns` accepts.
 MAX_NAME_LENGTH = 200
 
@@ -39,61 +40,69 @@ def is_tag_row(row: Sequence[str]) -> bool:
     return any(row) and all(_TAG.fullmatch(cell) for cell in row if cell)
 
 
-def header_place(rows: list[list[str]]) -> int | None:
+def find_header_row(rows: list[list[str]]) -> int | None:
     """The last full row of names above the data, from 0; None if the data has no header."""
-    data = [is_data(row) for row in rows]
-    counts = sorted(_count(row) for row, valued in zip(rows, data, strict=True) if valued)
+    data = [is_data_row(row) for row in rows]
+    counts = sorted(_count_filled(row) for row, has_values in zip(rows, data, strict=True) if has_values)
     if not counts:
-        most = max(map(_count, rows), default=0)
-        return next((place for place, row in enumerate(rows) if _count(row) == most > 0), None)
-    usual = counts[len(counts) * 3 // 4]
+        most = max(map(_count_filled, rows), default=0)
+        return next((position for position, row in enumerate(rows) if _count_filled(row) == most > 0), None)
+    usual_width = counts[len(counts) * 3 // 4]
     best: tuple[tuple[int, int], int] | None = None
-    passed = 0
-    for place, row in enumerate(rows):
+    data_rows_passed = 0
+    for position, row in enumerate(rows):
         # R and pandas leave the first name blank, above the row numbers.
-        width = _count(row) + (not row[0] and any(row[1:2]))
-        if data[place] and not (_heads_periods(row) and not passed and (not best or best[0][0] < width)):
+        width = _count_filled(row) + (not row[0] and any(row[1:2]))
+        if data[position] and not (
+            _is_row_of_periods(row) and not data_rows_passed and (not best or best[0][0] < width)
+        ):
             if best:
                 break
             # Lines such as `Valued at,2024-06-30` may precede the header, but data may not.
-            passed += 1
-            if passed > 20 or not (is_word(next(filter(None, row))) or _count(row) == 1 < usual):
+            data_rows_passed += 1
+            if data_rows_passed > 20 or not (
+                is_word(next(filter(None, row))) or _count_filled(row) == 1 < usual_width
+            ):
                 break
-        elif data[place] or _may_name(row, under_names=best is not None):
+        elif data[position] or _could_be_header(row, under_names=best is not None):
             known = sum(
                 len(cell) < 80 and len(cell.split()) <= 4 and meaning(cell) is not None for cell in row
             )
             score = (width, min(known, 2))
             # A blank row parts a title from the table.
-            parted = best and not data[place] and not any(rows[place - 1]) and width >= best[0][0]
+            after_blank_row = (
+                best and not data[position] and not any(rows[position - 1]) and width >= best[0][0]
+            )
             # A title may have more commas than the table has columns.
-            narrower = best and best[0][0] > width >= usual and score[1] >= best[0][1] and not data[place]
-            under_title = narrower and row[0] and (known > 1 or not any(rows[place - 1]))
-            better = not best or score >= best[0] or parted or under_title
-            if (2 * width > usual or known > 1) and (known or not passed) and better:
-                best = score, place
+            narrower = (
+                best and best[0][0] > width >= usual_width and score[1] >= best[0][1] and not data[position]
+            )
+            under_title = narrower and row[0] and (known > 1 or not any(rows[position - 1]))
+            better = not best or score >= best[0] or after_blank_row or under_title
+            if (2 * width > usual_width or known > 1) and (known or not data_rows_passed) and better:
+                best = score, position
     return best[1] if best else None
 
 
-def _count(row: Sequence[str]) -> int:
+def _count_filled(row: Sequence[str]) -> int:
     return sum(map(bool, row))
 
 
-def is_data(row: Sequence[str]) -> bool:
+def is_data_row(row: Sequence[str]) -> bool:
     first = next(filter(None, row), "")
     return any(map(is_value, row)) and not first.endswith(":") and not first.startswith(("# ", "//"))
 
 
-def _may_name(row: Sequence[str], *, under_names: bool) -> bool:
+def _could_be_header(row: Sequence[str], *, under_names: bool) -> bool:
     if not any(map(is_word, row)) or any(map(is_value, row)) or row[0].lower().startswith("sep="):
         return False
     marked_missing = not all(is_word(cell) for cell in row if cell)
     return not (under_names and (marked_missing or is_units_row(row) or is_tag_row(row) or row[0][:1] == "#"))
 
 
-def _heads_periods(row: Sequence[str]) -> bool:
+def _is_row_of_periods(row: Sequence[str]) -> bool:
     """As in `region,2019,2020`, `region,2019/20,2020/21` or `risk,1,2,3`."""
-    found = [_PERIOD.fullmatch(cell.removeprefix(EXACT)) for cell in row if is_value(cell)]
+    found = [_PERIOD.fullmatch(cell.removeprefix(STORED_NUMBER_PREFIX)) for cell in row if is_value(cell)]
     if not all(found):
         return False
     numbers = [int(period[1]) for period in found if period]
@@ -112,14 +121,22 @@ def _heads_periods(row: Sequence[str]) -> bool:
 def is_subheader(row: Sequence[str], headers: Sequence[str]) -> bool:
     """As `,Insured,Economic` is under `Year,Loss,`: it names a column that the header spans."""
     spanned = any(cell and not header for cell, header in zip(row, headers, strict=True))
-    named = not row[0] and bool(headers[0]) and _count(row) > 1
-    return spanned and named and (_heads_periods(row) if is_data(row) else _may_name(row, under_names=True))
+    named = not row[0] and bool(headers[0]) and _count_filled(row) > 1
+    return (
+        spanned
+        and named
+        and (_is_row_of_periods(row) if is_data_row(row) else _could_be_header(row, under_names=True))
+    )
 
 
-def joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     """A header of two rows. The upper one fills the gaps of the lower, and tells its repeated names apart."""
-    upper, lower = ([cell.removeprefix(EXACT) for cell in row] for row in (upper, lower))
-    if _count(upper) < 2 or upper[0].endswith(":") or (is_data(upper) and not _heads_periods(upper)):
+    upper, lower = ([cell.removeprefix(STORED_NUMBER_PREFIX) for cell in row] for row in (upper, lower))
+    if (
+        _count_filled(upper) < 2
+        or upper[0].endswith(":")
+        or (is_data_row(upper) and not _is_row_of_periods(upper))
+    ):
         return list(lower)
     times = Counter(map(folded, lower))
     spanning: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)
@@ -129,25 +146,25 @@ def joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     ]
 
 
-def unique_names(headers: Sequence[str], report: Report) -> list[str]:
+def unique_column_names(headers: Sequence[str], log: ReadingLog) -> list[str]:
     """Names that a request can tell apart. A blank header is named after its place."""
-    tidied = [" ".join(header.split()).strip("\ufeff\u200b ") for header in headers]
-    reserved, taken = set(map(folded, tidied)), set()
+    trimmed = [" ".join(header.split()).strip("\ufeff\u200b ") for header in headers]
+    reserved, taken = set(map(folded, trimmed)), set()
     names = []
-    for place, header in enumerate(tidied, 1):
+    for position, header in enumerate(trimmed, 1):
         if len(header) > MAX_NAME_LENGTH or not is_storable(header):
             raise InputError(
-                messages.INVALID_COLUMN_NAME(position=place, header=header, limit=MAX_NAME_LENGTH)
+                messages.INVALID_COLUMN_NAME(position=position, header=header, limit=MAX_NAME_LENGTH)
             )
-        name = stem = header or f"column_{place}"
+        name = stem = header or f"column_{position}"
         copy = 1
         while folded(name) in taken or (name != header and folded(name) in reserved):
             copy += 1
             name = f"{stem[: MAX_NAME_LENGTH - 5]}_{copy}"
         if header and name != header:
-            message = messages.DUPLICATE_COLUMN(position=place, header=header, name=name)
-            report.decide(name, message)
-            report.warn(message)
+            message = messages.DUPLICATE_COLUMN(position=position, header=header, name=name)
+            log.record_decision(name, message)
+            log.warn(message)
         taken.add(folded(name))
         names.append(name)
     return names

@@ -7,11 +7,11 @@ import polars as pl
 
 from schemas.reading import DecimalMark
 from services.numerics.arrays import Bools, Ints
-from services.tables.cells import filled, matches, only
-from services.tables.reading.grid import EXACT
-from services.tables.units import CURRENCY_CODES, currency_named
+from services.tables.cells import is_filled, matches_pattern, null_except
+from services.tables.reading.grid import STORED_NUMBER_PREFIX
+from services.tables.units import CURRENCY_CODES, standard_currency_name
 
-_POWERS = {
+_SUFFIX_POWERS = {
     **dict.fromkeys(["k", "tsd", "thousand"], 3),
     **dict.fromkeys(["m", "mm", "mn", "mio", "mln", "million"], 6),
     **dict.fromkeys(["b", "bn", "bln", "mrd", "billion"], 9),
@@ -24,18 +24,21 @@ _CURRENCY = rf"(?:US|AU?|CA?|NZ|HK|R|S)? ?\$|\p{{Sc}}|{CURRENCY_CODES}|kr\.?|Fr\
 _NUMBER = (
     rf"(?i)^(?P<open>\()? ?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' _]*[0-9])?[.,]?)(?:e(?P<power>[-+]?[0-9]{1,4}))? ?"
-    rf"(?:(?P<size>{'|'.join(_POWERS)})\.?)? ?(?P<early>\))? ?(?P<after>{_CURRENCY})? ?(?P<close>[-)])?$"
+    rf"(?:(?P<size>{'|'.join(_SUFFIX_POWERS)})\.?)? ?(?P<early>\))? ?(?P<after>{_CURRENCY})? ?(?P<close>[-)])?$"
 )
 
 
-def _form(group: str, point: str) -> str:
+def _digits_pattern(group: str, point: str) -> str:
     """Thousands in threes, or in lakhs and crores."""
     grouped = rf"[1-9][0-9]{{0,2}}(({group}[0-9]{{3}})+|( [0-9]{{3}})+|('[0-9]{{3}})+|(_[0-9]{{3}})+)"
     indian = r"[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}|" if group == "," else ""
     return rf"^({indian}{grouped}|[0-9]*)({point}[0-9]*)?$"
 
 
-_FORMS: dict[DecimalMark, str] = {".": _form(",", r"\."), ",": _form(r"\.", ",")}
+_DIGITS_PATTERNS: dict[DecimalMark, str] = {
+    ".": _digits_pattern(",", r"\."),
+    ",": _digits_pattern(r"\.", ","),
+}
 
 
 @dataclass(frozen=True)
@@ -54,20 +57,22 @@ class WrittenNumbers:
 
     @property
     def readable(self) -> Bools:
-        return self.valid["."] | self.valid[","] | filled(self.exact)
+        return self.valid["."] | self.valid[","] | is_filled(self.exact)
 
-    def needing(self, mark: DecimalMark) -> Bools:
+    def valid_only_with(self, mark: DecimalMark) -> Bools:
         """The cells that are numbers with this decimal mark alone."""
         return self.valid[mark] & ~self.valid["," if mark == "." else "."]
 
-    def either_way(self, character: str) -> Bools:
+    def ambiguous_cells(self, character: str) -> Bools:
         """The cells such as 1,234, in which that character could be either mark."""
-        return self.valid["."] & self.valid[","] & matches(self.digits, f"[{character}]")
+        return self.valid["."] & self.valid[","] & matches_pattern(self.digits, f"[{character}]")
 
     def values(self, mark: DecimalMark, unit_power: int = 0) -> pl.Series:
         """Null where a cell is no number. One with a suffix is brought to the unit 10^unit_power."""
         digits = (
-            only(self.digits, self.valid[mark]).str.replace_all(f"[^0-9{mark}]", "").str.replace(",", ".")
+            null_except(self.digits, self.valid[mark])
+            .str.replace_all(f"[^0-9{mark}]", "")
+            .str.replace(",", ".")
         )
         shifts = self.sizes - pl.Series(np.where(self.sizes.fill_null(0).to_numpy() > 0, unit_power, 0))
         # Through text, because 1.1 × 1000 is not 1100 in floating point.
@@ -76,10 +81,10 @@ class WrittenNumbers:
         return (numbers * pl.Series(np.where(self.negative, -1.0, 1.0))).fill_null(self.exact)
 
 
-def written_numbers(cells: pl.Series) -> WrittenNumbers:
-    stored = matches(cells, r"(?i)^(\x00|[-+]?(inf(inity)?|nan)$)")
+def parse_written_numbers(cells: pl.Series) -> WrittenNumbers:
+    stored = matches_pattern(cells, r"(?i)^(\x00|[-+]?(inf(inity)?|nan)$)")
     text = (
-        only(cells, ~stored)
+        null_except(cells, ~stored)
         .str.replace_all(r"\s+", " ")
         .str.replace_many(_LOOKALIKES)
         # Spreadsheets' ways to keep a number as text, and the dash of 1.200,- for "no cents".
@@ -93,14 +98,18 @@ def written_numbers(cells: pl.Series) -> WrittenNumbers:
         return sum(found, np.zeros(len(cells), np.int64))
 
     opened, minus = count("(", "open", "inner"), count("-", "sign", "inner", "close")
-    digits = only(parts["digits"], (opened == count(")", "early", "close")) & (opened + minus <= 1))
+    digits = null_except(parts["digits"], (opened == count(")", "early", "close")) & (opened + minus <= 1))
     signs = pl.concat([parts["before"], parts["after"]]).drop_nulls().unique().to_list()
     return WrittenNumbers(
         digits=digits,
         powers=parts["power"].cast(pl.Int64).fill_null(0),
-        sizes=parts["size"].str.to_lowercase().replace_strict(_POWERS, default=None, return_dtype=pl.Int64),
+        sizes=parts["size"]
+        .str.to_lowercase()
+        .replace_strict(_SUFFIX_POWERS, default=None, return_dtype=pl.Int64),
         negative=opened + minus == 1,
-        exact=only(cells, stored).str.strip_prefix(EXACT).cast(pl.Float64, strict=False),
-        valid={mark: matches(digits, form) for mark, form in _FORMS.items()},
-        currencies=sorted(set(map(currency_named, signs))),
+        exact=null_except(cells, stored)
+        .str.strip_prefix(STORED_NUMBER_PREFIX)
+        .cast(pl.Float64, strict=False),
+        valid={mark: matches_pattern(digits, form) for mark, form in _DIGITS_PATTERNS.items()},
+        currencies=sorted(set(map(standard_currency_name, signs))),
     )

@@ -8,10 +8,10 @@ from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
 from services.numerics.arrays import Floats, Ints
-from services.tables.units import Unit
+from services.tables.units import MoneyUnit
 
 
-def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
+def inflation_factors(inflation: Inflation, years: Ints, context: Context) -> Floats:
     """index(to_year) / index(year), for each of the years."""
     if isinstance(inflation.index, str):
         levels = context.price_indices.get(inflation.index, {})
@@ -19,7 +19,7 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
     else:
         levels = {int(year): level for year, level in inflation.index.items()}
         index = messages.GIVEN_INDEX()
-    distinct, places = np.unique(years, return_inverse=True)
+    distinct, positions = np.unique(years, return_inverse=True)
     lacking = [year for year in distinct.tolist() if year not in levels]
     if lacking or inflation.to_year not in levels:
         span = messages.INDEX_SPAN(first=min(levels), last=max(levels)) if levels else ""
@@ -32,10 +32,10 @@ def uplifts(inflation: Inflation, years: Ints, context: Context) -> Floats:
         )
     with np.errstate(over="ignore", under="ignore"):
         factors: Floats = levels[inflation.to_year] / np.array([levels[year] for year in distinct.tolist()])
-    return factors[places]
+    return factors[positions]
 
 
-def restated(unit: Unit, column: str, inflation: Inflation, context: Context) -> Unit:
+def unit_after_inflation(unit: MoneyUnit, column: str, inflation: Inflation, context: Context) -> MoneyUnit:
     """The unit after the adjustment, with a warning if the column should not have had it."""
     if unit.adjusted:
         context.warn(messages.ALREADY_ADJUSTED(column=column))

@@ -12,9 +12,17 @@ from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted, quoted_list
 from services.numerics.arrays import Bools, Floats
-from services.tables.cells import as_dates, as_numbers, cells_of, filled, folded, is_storable, only
+from services.tables.cells import (
+    as_dates,
+    as_numbers,
+    column_cells,
+    folded,
+    is_filled,
+    is_storable,
+    null_except,
+)
 from services.tables.roles import find_column
-from services.tables.table import unread_of, written
+from services.tables.table import unread_text, written
 
 Condition = Cell | list[Cell] | Range
 
@@ -30,56 +38,58 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
             continue
         cells = written(frame, name)
         values = condition if isinstance(condition, list) else [condition]
-        matches, absent = _among(cells, values)
+        selected, absent = _equal_to_any(cells, values)
         if absent or not values:
             lacking = quoted_list(absent) or messages.MATCH_IN_EMPTY_LIST()
-            contents = _holdings(cells)
-            if not matches.any():
+            contents = _describe_contents(cells)
+            if not selected.any():
                 raise InputError(messages.NO_VALUE_MATCHES(column=name, absent=lacking, contents=contents))
             context.warn(messages.UNMATCHED_VALUE(column=name, absent=lacking, contents=contents))
-        kept &= matches
+        kept &= selected
     # Last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
     for name, bounds in ranges:
-        cells, unread = cells_of(frame, name), unread_of(frame, name)
+        cells, unread = column_cells(frame, name), unread_text(frame, name)
         if cells.dtype == pl.Float64 and cells.is_nan().any():
-            nans = only(cells.cast(pl.String), cells.is_nan().fill_null(False).to_numpy())
+            nans = null_except(cells.cast(pl.String), cells.is_nan().fill_null(False).to_numpy())
             cells, unread = cells.fill_nan(None), nans if unread is None else unread.fill_null(nans)
-        if unread is not None and (dropped := np.flatnonzero(filled(unread) & kept)).size:
+        if unread is not None and (dropped := np.flatnonzero(is_filled(unread) & kept)).size:
             rows, first = counted(len(dropped), "row"), unread[int(dropped[0])]
             context.warn(messages.RANGE_LEFT_OUT_UNREAD_CELLS(column=name, rows=rows, value=first))
-        kept &= _within(name, cells, bounds, kept)
+        kept &= _within_range(name, cells, bounds, kept)
     if not kept.any():
         raise InputError(messages.NO_ROW_MEETS_CONDITIONS(columns=list(where)))
     return kept
 
 
-def _among(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cell]]:
-    given = {_text(value): value for value in values if value is not None and _text(value)}
+def _equal_to_any(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cell]]:
+    given = {
+        _comparable_text(value): value for value in values if value is not None and _comparable_text(value)
+    }
     if cells.dtype == pl.String:
         present = [cell for cell in cells.unique().to_list() if cell is not None and folded(cell) in given]
         found = {folded(cell) for cell in present}
         absent: list[Cell] = [value for text, value in given.items() if text not in found]
-        matches = cells.is_in(present).fill_null(False).to_numpy()
+        selected = cells.is_in(present).fill_null(False).to_numpy()
     else:
-        wanted = _like(cells, list(given))
+        wanted = _cast_like(cells, list(given))
         column = cells.to_physical()
         hits = wanted.is_in(column.drop_nulls().implode()).fill_null(False)
         absent = [value for value, hit in zip(given.values(), hits, strict=True) if not hit]
-        matches = column.is_in(wanted.drop_nulls().implode()).fill_null(False).to_numpy()
-    if any(value is None or not _text(value) for value in values):
-        matches = matches | cells.is_null().to_numpy()
+        selected = column.is_in(wanted.drop_nulls().implode()).fill_null(False).to_numpy()
+    if any(value is None or not _comparable_text(value) for value in values):
+        selected = selected | cells.is_null().to_numpy()
         absent += [] if cells.null_count() else [messages.EMPTY_VALUE()]
-    return matches, absent
+    return selected, absent
 
 
-def _text(value: Cell) -> str:
+def _comparable_text(value: Cell) -> str:
     if isinstance(value, str):
         return folded(value) if is_storable(value) else ascii(value)
     # JSON does not tell 1980 from 1980.0.
     return json.dumps(value).removesuffix(".0")
 
 
-def _like(cells: pl.Series, texts: list[str]) -> pl.Series:
+def _cast_like(cells: pl.Series, texts: list[str]) -> pl.Series:
     """Values in the physical type of a column of numbers or dates; null where they cannot be."""
     values = pl.Series(texts, dtype=pl.String)
     if cells.dtype == pl.Date:
@@ -87,17 +97,19 @@ def _like(cells: pl.Series, texts: list[str]) -> pl.Series:
     return values.cast(cells.dtype, strict=False)
 
 
-def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
+def _within_range(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
     ends = [bounds.min, bounds.max]
-    texts = pl.Series([None if end is None else _text(end).upper() for end in ends], dtype=pl.String)
+    texts = pl.Series(
+        [None if end is None else _comparable_text(end).upper() for end in ends], dtype=pl.String
+    )
     dated = cells.dtype == pl.Date or (cells.dtype == pl.String and as_dates(texts).null_count() < 2)
     kind = messages.ISO_DATES() if dated else messages.NUMBERS()
-    limits = _magnitudes(texts, dated)
+    limits = _comparable_numbers(texts, dated)
     for end, limit in zip(ends, limits, strict=True):
         if end is not None and np.isnan(limit):
             raise InputError(messages.INVALID_RANGE_END(column=name, kind=kind, value=end))
-    values = _magnitudes(cells, dated)
-    present = filled(cells)
+    values = _comparable_numbers(cells, dated)
+    present = is_filled(cells)
     if (unreadable := np.flatnonzero(np.isnan(values) & present & kept)).size:
         row = int(unreadable[0])
         raise InputError(
@@ -108,15 +120,15 @@ def _within(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
     # An open end is NaN, which no value is beyond.
     inside: Bools = present & ~(values < limits[0]) & ~(values > limits[1])
     if not inside.any():
-        raise InputError(messages.NOTHING_IN_RANGE(column=name, contents=_holdings(cells)))
+        raise InputError(messages.NOTHING_IN_RANGE(column=name, contents=_describe_contents(cells)))
     return inside
 
 
-def _magnitudes(cells: pl.Series, dated: bool) -> Floats:
+def _comparable_numbers(cells: pl.Series, dated: bool) -> Floats:
     return as_numbers(as_dates(cells).to_physical() if dated else cells).to_numpy()
 
 
-def _holdings(cells: pl.Series) -> str:
+def _describe_contents(cells: pl.Series) -> str:
     values = cells.drop_nulls().unique().sort().cast(pl.String)
     if values.is_empty():
         return messages.COLUMN_IS_EMPTY()

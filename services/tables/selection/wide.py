@@ -12,60 +12,64 @@ from services.context import Context
 from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
-from services.tables.cells import as_numbers, cells_of, folded, text_amounts
+from services.tables.cells import as_numbers, column_cells, folded, split_numbers_from_text
 from services.tables.limits import TableLimits
-from services.tables.names import meaning, says_total
-from services.tables.roles import best_fits, find_column
-from services.tables.table import UNREAD, Notes, column_names, unread_of
+from services.tables.names import is_total_column_name, meaning
+from services.tables.roles import candidate_columns, find_column
+from services.tables.table import UNREAD_PREFIX, Notes, column_names, unread_text
 
 _SPLIT_YEAR = re.compile(r"(?<![0-9])([0-9]{4})/(?:[0-9]{2}){1,2}")
 _PERIOD = re.compile(r"(?i)(.*?)[\s._-]*(?<![0-9])([0-9]{1,4})(?:\.0)?\*?|([0-9]{4})[\s._-]+(\D+)")
-_BARE = ("", "x", "y", "fy", "ay", "uy", "cy", "q", "year", "yr", "period", "quarter")
-_LABELS = ("peril", "group", "risk")
+_PERIOD_PREFIXES = ("", "x", "y", "fy", "ay", "uy", "cy", "q", "year", "yr", "period", "quarter")
+_LABEL_COLUMN_NAMES = ("peril", "group", "risk")
 
 
 @dataclass(frozen=True)
-class Stacked:
+class StackedTable:
     """A long table in which each row of the wide one became `width` rows."""
 
     frame: pl.DataFrame
     # A new column → the columns that it was made of.
-    origins: dict[str, list[str]]
+    source_columns: dict[str, list[str]]
     # The new column that tells those apart, and the roles that it plays unless others are named.
     key: str
     key_roles: tuple[Role, ...]
 
     @property
     def width(self) -> int:
-        return len(next(iter(self.origins.values())))
+        return len(next(iter(self.source_columns.values())))
 
 
-def stacked(
-    frame: pl.DataFrame, notes: Notes, data: Data, needs: Sequence[Role], context: Context
-) -> Stacked | None:
+def stack_if_wide(
+    frame: pl.DataFrame, notes: Notes, data: Data, required_roles: Sequence[Role], context: Context
+) -> StackedTable | None:
     """None if the table is long, or the request picks one of its columns."""
     names = column_names(frame)
     present = set(map(folded, names))
     if data.stack:
         chosen = list(dict.fromkeys(find_column(frame, name, "data.stack") for name in data.stack))
-        if 0 < len(totals := list(filter(says_total, chosen))) < len(chosen):
+        if 0 < len(totals := list(filter(is_total_column_name, chosen))) < len(chosen):
             context.warn(messages.TOTAL_STACKED(totals=totals))
-        return _by_peril(frame, chosen, data)
+        return _stack_perils(frame, chosen, data)
     if any(name and folded(name) in present for name in (data.columns.loss, data.columns.ratio)):
         return None
     if not any(meaning(name) in ("year", "date") and not _PERIOD.fullmatch(name) for name in names) and (
         periods := _period_columns(frame)
     ):
-        return _by_period(frame, periods)
+        return _stack_periods(frame, periods)
     asked = [data.columns.group, data.columns.risk, *data.where]
-    by_name = any(name and folded(name) in _LABELS and folded(name) not in present for name in asked)
-    roles = [role for role in needs if role in ("risk", "group") and not getattr(data.columns, role)]
-    if not by_name and not (roles and (notes.perils or not best_fits(frame, roles, names, any_period=True))):
+    by_name = any(
+        name and folded(name) in _LABEL_COLUMN_NAMES and folded(name) not in present for name in asked
+    )
+    roles = [role for role in required_roles if role in ("risk", "group") and not getattr(data.columns, role)]
+    if not by_name and not (
+        roles and (notes.perils or not candidate_columns(frame, roles, names, any_period=True))
+    ):
         return None
     if len(perils := notes.perils or _peril_columns(frame)) < 2:
         return None
     context.warn(messages.COLUMNS_STACKED(columns=quoted_list(perils, 10)))
-    return _by_peril(frame, perils, data)
+    return _stack_perils(frame, perils, data)
 
 
 def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
@@ -74,7 +78,7 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
     for name in column_names(frame):
         if found := _PERIOD.fullmatch(_SPLIT_YEAR.sub(r"\1", name)):
             stem, period = (found[1], found[2]) if found[2] else (found[4], found[3])
-            measures.setdefault("" if folded(stem) in _BARE else stem, {})[int(period)] = name
+            measures.setdefault("" if folded(stem) in _PERIOD_PREFIXES else stem, {})[int(period)] = name
     for stem, columns in list(measures.items()):
         calendar = all(1800 <= period <= 2200 for period in columns)
         unbroken = max(columns) - min(columns) == len(columns) - 1
@@ -86,28 +90,34 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
     return measures if any(meaning(stem) != "weight" for stem in measures) else {}
 
 
-def _by_period(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> Stacked:
+def _stack_periods(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> StackedTable:
     periods = sorted(next(iter(measures.values())))
     if uneven := [stem for stem, columns in measures.items() if sorted(columns) != periods]:
         listed = quoted_list(list(measures[uneven[0]].values()), 5)
         raise InputError(messages.UNEVEN_PERIOD_COLUMNS(columns=listed))
-    origins = {stem or "loss": [columns[period] for period in periods] for stem, columns in measures.items()}
+    source_columns = {
+        stem or "loss": [columns[period] for period in periods] for stem, columns in measures.items()
+    }
     others = [
-        name for name in column_names(frame) if not (says_total(name) and frame.schema[name].is_numeric())
+        name
+        for name in column_names(frame)
+        if not (is_total_column_name(name) and frame.schema[name].is_numeric())
     ]
     # 2019/20 is a period of a panel, but not a calendar year.
-    split = [found[0] for name in next(iter(origins.values())) if (found := _SPLIT_YEAR.search(name))]
+    split = [found[0] for name in next(iter(source_columns.values())) if (found := _SPLIT_YEAR.search(name))]
     keys = pl.Series(split if len(split) == len(periods) else periods)
-    return _stack(frame, origins, others, "year", keys, ("year",))
+    return _stack(frame, source_columns, others, "year", keys, ("year",))
 
 
 def _peril_columns(frame: pl.DataFrame) -> list[str]:
     names = column_names(frame)
-    years = [name for _, name in best_fits(frame, ["year"], names, any_period=True)]
+    years = [name for _, name in candidate_columns(frame, ["year"], names, any_period=True)]
     amounts = [
         name
         for name in names
-        if cells_of(frame, name).dtype.is_numeric() and name not in years and not says_total(name)
+        if column_cells(frame, name).dtype.is_numeric()
+        and name not in years
+        and not is_total_column_name(name)
     ]
     losses = [name for name in amounts if meaning(name) == "loss"]
     # Economic and insured, or paid and incurred, are two measures of the same losses.
@@ -116,60 +126,71 @@ def _peril_columns(frame: pl.DataFrame) -> list[str]:
     return losses or [name for name in amounts if meaning(name) is None]
 
 
-def _by_peril(frame: pl.DataFrame, chosen: list[str], data: Data) -> Stacked:
+def _stack_perils(frame: pl.DataFrame, chosen: list[str], data: Data) -> StackedTable:
     names = {folded(name): name for name in column_names(frame)}
     # `Drought Cost` and `Freeze Cost` are the perils Drought and Freeze.
     parts = [re.fullmatch(r"(.+?)[\s_]+([^\s_]+)", name) for name in chosen]
     shared = all(parts) and len({part[2] for part in parts if part}) == 1 and meaning(chosen[0]) == "loss"
     labels = [part[1] for part in parts if part] if shared else chosen
-    origins = {"loss": chosen}
+    source_columns = {"loss": chosen}
     if (weight := data.columns.weight) and folded(weight) not in names:
         beside = [
             names.get(folded(f"{label} {weight}")) or names.get(folded(f"{label}_{weight}"))
             for label in labels
         ]
-        origins |= {weight.strip(): list(filter(None, beside))} if all(beside) else {}
+        source_columns |= {weight.strip(): list(filter(None, beside))} if all(beside) else {}
     asked = [folded(name) for name in (*data.columns.model_dump().values(), *data.where) if name]
     own = tuple(folded(label) + mark for label in labels for mark in " _")
     others = [
         name
         for key, name in names.items()
         if key in asked
-        or not cells_of(frame, name).dtype.is_numeric()
+        or not column_cells(frame, name).dtype.is_numeric()
         or meaning(name) in ("year", "date", "period")
-        or (meaning(name) is None and best_fits(frame, ["year"], [name], any_period=False))
+        or (meaning(name) is None and candidate_columns(frame, ["year"], [name], any_period=False))
         or (folded(name) in ("weight", "exposure") and not key.startswith(own))
     ]
-    key = next((name for name in [*asked, *_LABELS] if name in _LABELS and name not in names), "stacked")
-    return _stack(frame, origins, others, key, pl.Series(labels), ("risk", "group"))
+    key = next(
+        (
+            name
+            for name in [*asked, *_LABEL_COLUMN_NAMES]
+            if name in _LABEL_COLUMN_NAMES and name not in names
+        ),
+        "stacked",
+    )
+    return _stack(frame, source_columns, others, key, pl.Series(labels), ("risk", "group"))
 
 
 def _stack(
     frame: pl.DataFrame,
-    origins: dict[str, list[str]],
+    source_columns: dict[str, list[str]],
     others: list[str],
     key: str,
     keys: pl.Series,
     key_roles: tuple[Role, ...],
-) -> Stacked:
-    spent = {*map(folded, origins), key, *(folded(name) for names in origins.values() for name in names)}
-    others = [name for name in others if folded(name) not in spent]
+) -> StackedTable:
+    replaced = {
+        *map(folded, source_columns),
+        key,
+        *(folded(name) for names in source_columns.values() for name in names),
+    }
+    others = [name for name in others if folded(name) not in replaced]
     TableLimits(max_rows=TableLimits().max_cells).check_shape(frame.height * len(keys), len(others) + 2)
-    rows, places = np.divmod(np.arange(frame.height * len(keys)), len(keys))
-    order = places * frame.height + rows
-    kept = [name for other in others for name in (other, UNREAD + other) if name in frame.columns]
-    columns = {name: cells_of(frame, name).gather(rows) for name in kept} | {key: keys.gather(places)}
-    for name, sources in origins.items():
-        numbers, unread = zip(*(_amounts(frame, source) for source in sources), strict=True)
+    rows, positions = np.divmod(np.arange(frame.height * len(keys)), len(keys))
+    order = positions * frame.height + rows
+    kept = [name for other in others for name in (other, UNREAD_PREFIX + other) if name in frame.columns]
+    columns = {name: column_cells(frame, name).gather(rows) for name in kept} | {key: keys.gather(positions)}
+    for name, sources in source_columns.items():
+        numbers, unread = zip(*(_numbers_and_unread_text(frame, source) for source in sources), strict=True)
         columns[name] = pl.concat(numbers).gather(order)
         if any(cells.null_count() < len(cells) for cells in unread):
-            columns[UNREAD + name] = pl.concat(unread).gather(order)
-    return Stacked(pl.DataFrame(columns), origins, key, key_roles)
+            columns[UNREAD_PREFIX + name] = pl.concat(unread).gather(order)
+    return StackedTable(pl.DataFrame(columns), source_columns, key, key_roles)
 
 
-def _amounts(frame: pl.DataFrame, name: str) -> tuple[pl.Series, pl.Series]:
+def _numbers_and_unread_text(frame: pl.DataFrame, name: str) -> tuple[pl.Series, pl.Series]:
     """A column's numbers, and the text of its other cells."""
-    cells, unread = cells_of(frame, name), unread_of(frame, name)
+    cells, unread = column_cells(frame, name), unread_text(frame, name)
     if cells.dtype.is_numeric():
         return as_numbers(cells), cells.cast(pl.String).clear(len(cells)) if unread is None else unread
-    return text_amounts(cells.cast(pl.String))
+    return split_numbers_from_text(cells.cast(pl.String))

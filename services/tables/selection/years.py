@@ -17,7 +17,7 @@ _WITH_YEAR = (
 )
 
 
-def years_of(cells: pl.Series) -> Ints:
+def parse_years(cells: pl.Series) -> Ints:
     """From dates or whole numbers; NO_YEAR where a cell is neither."""
     if cells.dtype.is_numeric():
         values = as_numbers(cells).to_numpy()

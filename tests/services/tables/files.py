@@ -28,21 +28,21 @@ def cells(table):
     return [list(row.values()) for row in table_rows(table.frame)]
 
 
-def refused(content, limits=None, **options):
+def read_error(content, limits=None, **options):
     with pytest.raises(InputError) as raised:
         read(content, limits, **options)
     return raised.value
 
 
-def given_file(content, **selector):
+def stored_file(content, **selector):
     """By way of Parquet, as a stored dataset comes."""
     read(content).frame.write_parquet(stored := io.BytesIO())
     context = Context(tables={"file": pl.read_parquet(stored.getvalue())}, price_indices=price_indices())
     return Data.model_validate({"dataset_id": "file", **selector}), context
 
 
-def refusal(function, content, **selector):
-    data, context = given_file(content, **selector)
+def selection_error(function, content, **selector):
+    data, context = stored_file(content, **selector)
     with pytest.raises(InputError) as raised:
         function(data, context)
     return raised.value
@@ -63,8 +63,8 @@ def xls(sheets):
     for name, rows in sheets.items():
         sheet = book.add_sheet(name)
         for number, row in enumerate(rows):
-            for place, cell in enumerate(row):
-                sheet.write(number, place, cell, *([day] if hasattr(cell, "year") else []))
+            for position, cell in enumerate(row):
+                sheet.write(number, position, cell, *([day] if hasattr(cell, "year") else []))
     book.save(file := io.BytesIO())
     return file.getvalue()
 
@@ -78,9 +78,9 @@ def xlsb(rows):
     def wide(text):
         return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
-    def cell(place, value):
+    def cell(position, value):
         kind, body = (6, wide(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
-        return record(kind, struct.pack("<II", place, 0) + body)
+        return record(kind, struct.pack("<II", position, 0) + body)
 
     size = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
     body = b"".join(

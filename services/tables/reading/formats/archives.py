@@ -12,44 +12,52 @@ from services.messages.catalogue import file_formats as messages
 from services.messages.formatting import quoted_list
 from services.tables.limits import TableLimits
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE, _OLE_SIGNATURE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNPACKING_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 _MAX_MEMBERS = 20_000
-_BLOCK = 1 << 20
+_BLOCK_BYTES = 1 << 20
 
 
-def unpacked(content: bytes, limits: TableLimits) -> tuple[bytes, Literal["gzip", "zip"] | None]:
+def unpack_archive(content: bytes, limits: TableLimits) -> tuple[bytes, Literal["gzip", "zip"] | None]:
     """The one file inside gzip or a zip archive. Anything else, a workbook too, comes back as it is."""
     try:
         if content.startswith(b"\x1f\x8b"):
-            return _drained(gzip.GzipFile(fileobj=io.BytesIO(content)), limits), "gzip"  # type: ignore[arg-type]
-        if content.startswith(_ZIP) and not workbook_format(content, limits):
-            archive = _archive(content)
-            return _drained(archive.open(_only_member(archive)), limits), "zip"
-    except _DAMAGE as error:
-        raise _damaged(error) from None
+            return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), limits), "gzip"  # type: ignore[arg-type]
+        if content.startswith(_ZIP_SIGNATURE) and not workbook_format(content, limits):
+            archive = _open_zip(content)
+            return _read_within_limit(archive.open(_only_member(archive)), limits), "zip"
+    except _UNPACKING_ERRORS as error:
+        raise _malformed_archive_error(error) from None
     return content, None
 
 
 def workbook_format(content: bytes, limits: TableLimits) -> str | None:
-    if content.startswith(_OLE):
+    if content.startswith(_OLE_SIGNATURE):
         return "xls"
-    if not content.startswith(_ZIP):
+    if not content.startswith(_ZIP_SIGNATURE):
         return None
-    members = _archive(content).infolist()
+    members = _open_zip(content).infolist()
     limits.check_unpacked(sum(member.file_size for member in members))
     names = {member.filename.lower().replace("\\", "/") for member in members}
     return next((kind for part, kind in _WORKBOOK_PARTS.items() if part in names), None)
 
 
-def _archive(content: bytes) -> zipfile.ZipFile:
+def _open_zip(content: bytes) -> zipfile.ZipFile:
     if content.count(b"PK\x01\x02") > _MAX_MEMBERS:
         raise InputError(messages.TOO_MANY_FILES_IN_ARCHIVE(limit=_MAX_MEMBERS))
     try:
         return zipfile.ZipFile(io.BytesIO(content))
-    except _DAMAGE as error:
-        raise _damaged(error) from None
+    except _UNPACKING_ERRORS as error:
+        raise _malformed_archive_error(error) from None
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
@@ -65,15 +73,15 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     return members[0]
 
 
-def _drained(stream: IO[bytes], limits: TableLimits) -> bytes:
+def _read_within_limit(stream: IO[bytes], limits: TableLimits) -> bytes:
     """Measured before it is kept, so that a bomb takes no memory."""
     size = 0
-    while block := stream.read(_BLOCK):
+    while block := stream.read(_BLOCK_BYTES):
         size += len(block)
         limits.check_unpacked(size)
     stream.seek(0)
     return stream.read(size)
 
 
-def _damaged(error: Exception) -> InputError:
+def _malformed_archive_error(error: Exception) -> InputError:
     return InputError(messages.MALFORMED_ARCHIVE(reason=ascii(str(error))[1:-1][:200]))

@@ -20,9 +20,10 @@ from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
 from services.numerics.arrays import Ints
 from services.tables.limits import TableLimits
-from services.tables.reading.columns import iso_dates, plain
-from services.tables.reading.formats.delimiter import delimiter_of
-from services.tables.reading.grid import SPARE_ROWS, Grid, Report
+from services.tables.reading.formats.delimiter_detection import detect_delimiter
+from services.tables.reading.grid import SPARE_ROWS, CellGrid
+from services.tables.reading.log import ReadingLog
+from services.tables.reading.plain_columns import parse_iso_dates, parse_plain_values
 
 PIECE_BYTES = 1 << 23
 # One piece is checked while Polars parses another.
@@ -40,11 +41,11 @@ _NO_DELIMITER = "\x1f"
 Batch = tuple[list[pl.Series], Ints]
 
 
-def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, report: Report) -> Grid:
+def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, log: ReadingLog) -> CellGrid:
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
-    delimiter = report.reading.delimiter = delimiter_of(sample, options)
-    report.reading.format = "tsv" if delimiter == "\t" else "csv"
-    parser = partial(_Parser, content, delimiter or _NO_DELIMITER, limits)
+    delimiter = log.reading.delimiter = detect_delimiter(sample, options)
+    log.reading.format = "tsv" if delimiter == "\t" else "csv"
+    parser = partial(_DelimitedParser, content, delimiter or _NO_DELIMITER, limits)
     # Typing each piece as it is read is much quicker than by way of text, but one odd cell spoils it.
     try:
         return parser(options).grid()
@@ -56,7 +57,7 @@ class _NotAllPlainError(Exception):
     pass
 
 
-class _Parser:
+class _DelimitedParser:
     def __init__(
         self, content: bytes, delimiter: str, limits: TableLimits, options: ReadOptions | None
     ) -> None:
@@ -65,31 +66,31 @@ class _Parser:
         self.height = self.width = 0
         self.types: dict[int, pl.DataType] = {}
 
-    def grid(self) -> Grid:
+    def grid(self) -> CellGrid:
         batches: list[Batch] = []
         for columns, widths in self._batches():
             if self.types and (len(columns) != self.width or columns[min(self.types)].dtype == pl.String):
                 raise _NotAllPlainError
             if not batches and self.options and len(self.content) > _SAMPLE_BYTES:
-                lower = [plain(cells.slice(len(widths) // 2), self.options) for cells in columns]
+                lower = [parse_plain_values(cells.slice(len(widths) // 2), self.options) for cells in columns]
                 self.types = {
-                    place: cells.dtype
-                    for place, cells in enumerate(lower)
+                    position: cells.dtype
+                    for position, cells in enumerate(lower)
                     if cells is not None and (cells.dtype != pl.Int64 or _are_years(cells))
                 }
             batches.append((columns, widths))
             self.height, self.width = self.height + len(widths), max(self.width, len(columns))
             self.limits.check_shape(self.height, self.width, spare_rows=SPARE_ROWS)
         if not batches:
-            return Grid([])
+            return CellGrid([])
         nothing = pl.Series([], dtype=pl.String)
-        columns, tails = [], {}
-        for place in range(self.width):
-            parts = [part[place] if place < len(part) else nothing.clear(len(n)) for part, n in batches]
-            if place in self.types and len(parts) > 1:
-                parts, tails[place] = parts[:1], pl.concat(parts[1:])
+        columns, typed_tails = [], {}
+        for position in range(self.width):
+            parts = [part[position] if position < len(part) else nothing.clear(len(n)) for part, n in batches]
+            if position in self.types and len(parts) > 1:
+                parts, typed_tails[position] = parts[:1], pl.concat(parts[1:])
             columns.append(pl.concat(parts))
-        return Grid(columns, np.concatenate([widths for _, widths in batches]), tails=tails)
+        return CellGrid(columns, np.concatenate([widths for _, widths in batches]), typed_tails=typed_tails)
 
     def _batches(self) -> Iterator[Batch]:
         """The careful way reads the first piece, for the width, and each that the quick way cannot."""
@@ -103,23 +104,27 @@ class _Parser:
                 # The careful way takes seconds to reach the limit.
                 counted = True
                 self._check_height()
-            yield from self._careful(self.content[start:end])
-            start = yield from self._quick_batches(end)
+            yield from self._parse_with_csv_module(self.content[start:end])
+            start = yield from self._polars_batches(end)
 
-    def _quick_batches(self, start: int) -> Generator[Batch, None, int]:
+    def _polars_batches(self, start: int) -> Generator[Batch, None, int]:
         """Until a piece needs the careful way. Returns where that piece starts."""
 
         def batch(span: tuple[int, int]) -> Batch | None:
             piece = self.content[slice(*span)]
-            return (self._blank(piece) or self._quick(piece)) if self._has_regular_quotes(piece) else None
+            return (
+                (self._parse_blank_lines(piece) or self._parse_with_polars(piece))
+                if self._has_regular_quotes(piece)
+                else None
+            )
 
         spans = self._spans(start)
         with ThreadPoolExecutor(_THREADS) as pool:
             while several := list(islice(spans, _PIECES_AT_ONCE)):
-                for (_, end), quick in zip(several, list(pool.map(batch, several)), strict=True):
-                    if quick is None:
+                for (_, end), parsed in zip(several, list(pool.map(batch, several)), strict=True):
+                    if parsed is None:
                         return start
-                    yield quick
+                    yield parsed
                     start = end
         return start
 
@@ -139,7 +144,7 @@ class _Parser:
             quoted = bool(inside[-1])
             self.limits.check_shape(height, 0, spare_rows=SPARE_ROWS)
 
-    def _blank(self, piece: bytes) -> Batch | None:
+    def _parse_blank_lines(self, piece: bytes) -> Batch | None:
         """None unless the piece holds empty lines alone."""
         end = b"\r\n" if piece.startswith(b"\r") else b"\n"
         if not piece.startswith(end) or (height := piece.count(end)) * len(end) < len(piece):
@@ -176,7 +181,7 @@ class _Parser:
         edge[list(f'{self.delimiter}\r\n"'.encode())] = True
         return bool(edge[codes[quotes[::2] - 1]].all() and edge[codes[quotes[1::2] + 1]].all())
 
-    def _quick(self, piece: bytes) -> Batch | None:
+    def _parse_with_polars(self, piece: bytes) -> Batch | None:
         """None unless every row has as many cells as the widest so far, and the typed ones are plain."""
         codes = np.frombuffer(piece, np.uint8)
         if self.delimiter == " " or not self.width or piece.startswith(b"\xef\xbb\xbf"):
@@ -187,7 +192,7 @@ class _Parser:
         if np.count_nonzero(codes == ord("\n")) * self.width > len(piece):
             return None
         # Polars would also take 01/02/2020 for a date, day first.
-        dated = [place for place, kind in self.types.items() if kind == pl.Date]
+        dated = [position for position, kind in self.types.items() if kind == pl.Date]
         types = self.types | dict.fromkeys(dated, pl.String())
         try:
             columns = pl.read_csv(
@@ -201,10 +206,10 @@ class _Parser:
         years = [cells for cells in columns if cells.dtype == pl.Int64]
         if not all(map(_are_years, years)) or not self._has_full_rows(piece, columns):
             return None
-        for place in dated:
-            if (dates := iso_dates(columns[place])) is None:
+        for position in dated:
+            if (dates := parse_iso_dates(columns[position])) is None:
                 return None
-            columns[place] = dates
+            columns[position] = dates
         return [cells.alias("") for cells in columns], np.broadcast_to(np.int64(self.width), len(columns[0]))
 
     def _has_full_rows(self, piece: bytes, columns: list[pl.Series]) -> bool:
@@ -221,35 +226,35 @@ class _Parser:
             )
         return delimiters == len(columns[0]) * (self.width - 1)
 
-    def _careful(self, piece: bytes) -> Iterator[Batch]:
+    def _parse_with_csv_module(self, piece: bytes) -> Iterator[Batch]:
         rows: list[list[str]] = []
         width = 1
         for row in self._rows(piece):
             if len(row) > self.limits.max_columns:
                 # Spreadsheets can pad each line to their full width.
-                used = max((place for place, cell in enumerate(row, 1) if cell), default=0)
+                used = max((position for position, cell in enumerate(row, 1) if cell), default=0)
                 self.limits.check_shape(0, used)
                 del row[self.limits.max_columns :]
             rows.append(row)
             width = max(width, len(row))
             if len(rows) * width >= _BATCH_CELLS:
-                yield _batch(rows, width)
+                yield _rows_to_batch(rows, width)
                 rows = []
         if rows:
-            yield _batch(rows, width)
+            yield _rows_to_batch(rows, width)
 
     def _rows(self, piece: bytes) -> Iterator[list[str]]:
         text = io.TextIOWrapper(io.BytesIO(piece), "utf-8", newline="")
-        number, room = self.height + 1, _MAX_ROW_CHARACTERS
+        number, characters_left = self.height + 1, _MAX_ROW_CHARACTERS
         mark = re.escape(self.delimiter)
         padded = re.compile(rf'((?:^|(?<={mark})) *+"(?:[^"]++|"")*+(?:"|\Z)) *(?={mark}|\r?$)')
 
         def lines() -> Iterator[str]:
-            nonlocal room
-            while line := text.readline(room):
-                opens_row = room == _MAX_ROW_CHARACTERS and self.delimiter != " "
-                room -= len(line)
-                if room <= 0:
+            nonlocal characters_left
+            while line := text.readline(characters_left):
+                opens_row = characters_left == _MAX_ROW_CHARACTERS and self.delimiter != " "
+                characters_left -= len(line)
+                if characters_left <= 0:
                     self.limits.check_shape(0, line.count(self.delimiter) + 1)
                     raise csv.Error(messages.CSV_ROW_TOO_LONG())
                 if opens_row and line.isspace():
@@ -260,7 +265,7 @@ class _Parser:
         try:
             for row in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True):
                 yield row
-                number, room = number + 1, _MAX_ROW_CHARACTERS
+                number, characters_left = number + 1, _MAX_ROW_CHARACTERS
         except csv.Error as error:
             raise InputError(messages.MALFORMED_CSV(row=number, reason=str(error))) from None
 
@@ -270,9 +275,9 @@ def _are_years(cells: pl.Series) -> bool:
     return cells.dtype == pl.Int64 and bool(cells.is_between(1800, 2200).all())
 
 
-def _batch(rows: list[list[str]], width: int) -> Batch:
+def _rows_to_batch(rows: list[list[str]], width: int) -> Batch:
     widths = np.fromiter(map(len, rows), np.int64, len(rows))
-    for place in np.flatnonzero(widths < width):
-        rows[place] += [""] * (width - len(rows[place]))
+    for position in np.flatnonzero(widths < width):
+        rows[position] += [""] * (width - len(rows[position]))
     columns = ([cell or None for cell in cells] for cells in zip(*rows, strict=True))
     return [pl.Series(cells, dtype=pl.String) for cells in columns], widths

@@ -8,9 +8,9 @@ from charset_normalizer import from_bytes
 
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
-from services.tables.reading.grid import Report
+from services.tables.reading.log import ReadingLog
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -20,36 +20,36 @@ _MARKS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 # DOS programs end a file with Ctrl-Z.
 _END_OF_FILE = b"\x1a"
-_SAMPLE = 1 << 18
-_BLOCK = 1 << 22
+_SAMPLE_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 22
 
 
-def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
+def recode_to_utf8(content: bytes, encoding: str | None, log: ReadingLog) -> bytes:
     # ASCII with no NUL, as most files are: one pass shows both.
     if encoding is None and content and np.frombuffer(content, np.int8).min() > 0:
-        report.reading.encoding = "utf-8"
+        log.reading.encoding = "utf-8"
         return content.removesuffix(_END_OF_FILE)
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    encoding = encoding or marked or _wide(content[:4096])
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    encoding = encoding or marked or _detect_unmarked_utf16(content[:4096])
     if encoding in (None, "utf-8") and _is_utf8(content):
         encoding = "utf-8"
     else:
         if encoding is None:
             _refuse_binary(content)
-            encoding = _code_page(content, report)
-        content = _recoded(content, encoding)
-    report.reading.encoding = encoding
+            encoding = _guess_code_page(content, log)
+        content = _recode(content, encoding)
+    log.reading.encoding = encoding
     _refuse_binary(content)
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(_END_OF_FILE)
 
 
 def _refuse_binary(content: bytes) -> None:
-    if (place := content.find(b"\0")) >= 0:
-        line = content.count(b"\n", 0, place) + 1
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
         raise InputError(messages.BINARY_FILE(line=line))
 
 
-def _wide(start: bytes) -> str | None:
+def _detect_unmarked_utf16(start: bytes) -> str | None:
     """UTF-16 with no mark shows by the zero in each digit and Latin letter."""
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
@@ -62,18 +62,18 @@ def _is_utf8(content: bytes) -> bool:
         return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for start in range(0, len(content), _BLOCK):
-            decoder.decode(content[start : start + _BLOCK], start + _BLOCK >= len(content))
+        for start in range(0, len(content), _BLOCK_BYTES):
+            decoder.decode(content[start : start + _BLOCK_BYTES], start + _BLOCK_BYTES >= len(content))
     except UnicodeDecodeError:
         return False
     return True
 
 
-def _code_page(content: bytes, report: Report) -> str:
+def _guess_code_page(content: bytes, log: ReadingLog) -> str:
     """Windows-1252 unless whole words lie outside ASCII: a few accents cannot tell Latin pages apart."""
     first = re.search(rb"[\x80-\xff]", content)
     start = max(0, first.start() - 100) if first else 0
-    words = re.findall(rb"[^,;\t\r\n]*", content[start : start + _SAMPLE])
+    words = re.findall(rb"[^,;\t\r\n]*", content[start : start + _SAMPLE_BYTES])
     sample = b"\n".join(word for word in dict.fromkeys(words) if not word.isascii())
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     encoding = "windows-1252"
@@ -83,11 +83,11 @@ def _code_page(content: bytes, report: Report) -> str:
     elif re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
         encoding = "windows-1250"
     example = sample.split(b"\n")[0].decode(encoding, "replace")[:60]
-    report.warn(messages.ENCODING_GUESSED(encoding=encoding, example=example))
+    log.warn(messages.ENCODING_GUESSED(encoding=encoding, example=example))
     return encoding
 
 
-def _recoded(content: bytes, encoding: str) -> bytes:
+def _recode(content: bytes, encoding: str) -> bytes:
     try:
         return content.decode(encoding).encode()
     except UnicodeError as error:

@@ -19,7 +19,7 @@ def emit(payload: bytes = b"", **fields: Any) -> None:
     sys.stdout.buffer.write(payload)
 
 
-def text_of(cell: object, exact: str) -> str:
+def cell_text(cell: object, exact: str) -> str:
     if isinstance(cell, str):
         return cell.replace(exact, "")
     if isinstance(cell, bool):
@@ -40,7 +40,7 @@ def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
         chosen = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     else:
         chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()][:1]
-        chosen = chosen or [name for place, name in enumerate(names, 1) if str(place) == wanted.strip()]
+        chosen = chosen or [name for position, name in enumerate(names, 1) if str(position) == wanted.strip()]
     cells = size = 0
     for name in chosen:
         sheet = workbook.get_sheet_by_name(name)
@@ -57,7 +57,7 @@ def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
             if (used := row[-columns:]) == empty:
                 size += text.write(blank_line)
             else:
-                size += writer.writerow([text_of(cell, job["exact"]) for cell in used])
+                size += writer.writerow([cell_text(cell, job["exact"]) for cell in used])
             # One shared string can fill every cell.
             if size > job["bytes"]:
                 return emit(rows=rows, columns=columns, too_large=True)
@@ -78,7 +78,7 @@ def unpack_parquet(content: bytes, job: dict[str, Any]) -> None:
     if nested := [name for name, dtype in schema.items() if dtype.is_nested()]:
         return emit(nested=nested)
     size, plain = 0, {}
-    for place, cells in enumerate(scan.collect().get_columns()):
+    for position, cells in enumerate(scan.collect().get_columns()):
         cells = cells.alias("")
         if cells.dtype in (pl.Date, pl.Datetime):
             cells = cells.dt.date()
@@ -97,7 +97,7 @@ def unpack_parquet(content: bytes, job: dict[str, Any]) -> None:
         if cells.dtype == pl.String:
             cells = cells.str.replace_all(job["exact"], "", literal=True)
         # NumPy has no other way to mark a missing number.
-        plain[str(place)] = cells.fill_nan(None) if cells.dtype == pl.Float64 else cells
+        plain[str(position)] = cells.fill_nan(None) if cells.dtype == pl.Float64 else cells
     pl.DataFrame(plain).write_ipc(packed := io.BytesIO())
     return emit(packed.getvalue(), names=schema.names())
 

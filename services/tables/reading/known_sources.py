@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from services.tables.cells import folded
 from services.tables.table import Notes
-from services.tables.units import Unit
+from services.tables.units import MoneyUnit
 
 # In millions of CPI-adjusted dollars.
 _NOAA_THRESHOLD = 1000.0
 
 
-def source_of(names: Sequence[str]) -> Notes | None:
+def recognise_source(names: Sequence[str]) -> Notes | None:
     """`units` holds what the source's files mean where they do not say."""
 
     def named(pattern: str) -> list[str]:
@@ -34,13 +34,13 @@ def source_of(names: Sequence[str]) -> Notes | None:
             roles={"loss": costs[0], "year": dates[0]},
             unadjusted_loss=next(iter(nominal), None),
             thresholds={costs[0]: _NOAA_THRESHOLD},
-            units=dict.fromkeys(costs + nominal, Unit(currency="US$", size=1e6)),
+            units=dict.fromkeys(costs + nominal, MoneyUnit(currency="US$", size=1e6)),
         )
     if (totals := named("all disasters cost")) and (years := named("year")):
         return Notes(
             source="noaa_annual",
             roles={"loss": totals[0], "year": years[0]},
             perils=[name for name in named(".* cost") if name not in totals],
-            units=dict.fromkeys(named(r".* (cost|(lower|upper) \d\d)"), Unit(currency="US$")),
+            units=dict.fromkeys(named(r".* (cost|(lower|upper) \d\d)"), MoneyUnit(currency="US$")),
         )
     return None

@@ -13,38 +13,42 @@ import polars as pl
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
 from services.tables.limits import TableLimits
-from services.tables.reading.grid import EXACT, SPARE_ROWS, Grid
+from services.tables.reading.grid import SPARE_ROWS, STORED_NUMBER_PREFIX, CellGrid
 
 _PROGRAM = Path(__file__).with_name("unpacker.py")
-_SECONDS = 300
+_TIMEOUT_SECONDS = 300
 # What the interpreter and its libraries map before they read anything.
 _BASE_MEMORY = 1 << 30
 
-Part = tuple[dict[str, Any], bytes]
+_OutputPart = tuple[dict[str, Any], bytes]
 
 
-def read_sheets(content: bytes, sheet: str | None, limits: TableLimits) -> tuple[list[str], dict[str, Grid]]:
+def read_sheets(
+    content: bytes, sheet: str | None, limits: TableLimits
+) -> tuple[list[str], dict[str, CellGrid]]:
     """The names of all sheets, and the cells of the one asked for, or else of each visible one."""
-    (contents, _), *parts = _unpack(content, limits, parquet=False, sheet=sheet)
+    (contents, _), *parts = _run_unpacker(content, limits, parquet=False, sheet=sheet)
     names: list[str] = [name.replace("\0", "") for name in contents["names"]]
     if not parts:
         if sheet is None:
             raise InputError(messages.NO_VISIBLE_SHEET(sheets=names))
         raise InputError(messages.UNKNOWN_SHEET(sheet=sheet, sheets=names))
-    return names, {fields["name"].replace("\0", ""): _grid(fields, payload) for fields, payload in parts}
+    return names, {
+        fields["name"].replace("\0", ""): _sheet_grid(fields, payload) for fields, payload in parts
+    }
 
 
-def _grid(fields: dict[str, Any], payload: bytes) -> Grid:
+def _sheet_grid(fields: dict[str, Any], payload: bytes) -> CellGrid:
     if not payload:
-        return Grid([])
+        return CellGrid([])
     frame = pl.read_csv(payload, has_header=False, infer_schema=False)
     above = pl.Series([], dtype=pl.String).clear(max(fields["rows"] - frame.height, 0))
     columns = [pl.concat([above, cells.alias("").replace("", None)]) for cells in frame.get_columns()]
-    return Grid(columns, merged=[tuple(span) for span in fields["merged"]])
+    return CellGrid(columns, merged=[tuple(span) for span in fields["merged"]])
 
 
 def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Series]]:
-    [(fields, payload)] = _unpack(content, limits, parquet=True)
+    [(fields, payload)] = _run_unpacker(content, limits, parquet=True)
     if "nested" in fields:
         raise InputError(messages.NESTED_PARQUET_COLUMNS(columns=fields["nested"]))
     frame = pl.read_ipc(io.BytesIO(payload))
@@ -52,17 +56,19 @@ def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Seri
     return [(name, cells.alias("")) for name, cells in zip(fields["names"], frame.get_columns(), strict=True)]
 
 
-def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | None = None) -> list[Part]:
+def _run_unpacker(
+    content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | None = None
+) -> list[_OutputPart]:
     limit = limits.max_unpacked_bytes
     too_large = InputError(
-        messages.PARQUET_TOO_LARGE(limit=limit, seconds=_SECONDS)
+        messages.PARQUET_TOO_LARGE(limit=limit, seconds=_TIMEOUT_SECONDS)
         if parquet
-        else messages.WORKBOOK_TOO_LARGE(limit=limit, seconds=_SECONDS)
+        else messages.WORKBOOK_TOO_LARGE(limit=limit, seconds=_TIMEOUT_SECONDS)
     )
     job = {
         "parquet": parquet,
         "sheet": sheet,
-        "exact": EXACT,
+        "exact": STORED_NUMBER_PREFIX,
         "rows": limits.max_rows + SPARE_ROWS,
         "columns": limits.max_columns,
         "cells": limits.max_cells,
@@ -70,19 +76,19 @@ def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | 
         "memory": _BASE_MEMORY + 2 * len(content) + 2 * limits.max_unpacked_bytes,
     }
     try:
-        ended = subprocess.run(
+        process = subprocess.run(
             [sys.executable, "-P", str(_PROGRAM), json.dumps(job)],
             input=content,
             capture_output=True,
-            timeout=_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
             env=os.environ | {"POLARS_MAX_THREADS": "1", "OMP_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
         )
     except subprocess.TimeoutExpired:
         raise too_large from None
-    if ended.returncode and b"memory allocation" in ended.stderr:
+    if process.returncode and b"memory allocation" in process.stderr:
         raise too_large
-    parts: list[Part] = (
-        [({"error": messages.PARSER_STOPPED()}, b"")] if ended.returncode else _parts(ended.stdout)
+    parts: list[_OutputPart] = (
+        [({"error": messages.PARSER_STOPPED()}, b"")] if process.returncode else _split_output(process.stdout)
     )
     last = parts[-1][0]
     if "too_large" in last:
@@ -96,7 +102,7 @@ def _unpack(content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | 
     return parts
 
 
-def _parts(output: bytes) -> list[Part]:
+def _split_output(output: bytes) -> list[_OutputPart]:
     stream, parts = io.BytesIO(output), []
     while line := stream.readline():
         fields = json.loads(line)

@@ -79,7 +79,7 @@ def test_dates(text):
     assert column("date", [text, ""])[0] == ["1990-07-31", None]
 
 
-def test_an_open_day_order_stays_text_until_it_is_given():
+def test_an_ambiguous_date_order_stays_text_until_it_is_given():
     values, table = column("date", ["01/02/80", "03/04/1981"])
     assert (values, "ambiguous_date_order" in warning_codes(table)) == (["01/02/1980", "03/04/1981"], True)
     assert column("date", ["01/02/03"], date_order="dmy")[0] == ["2003-02-01"]
@@ -106,9 +106,11 @@ def test_a_day_that_does_not_exist_is_listed():
 def test_years(texts, options, years):
     values, table = column("year", texts, **options)
     assert values == years
-    said = [decision.message for decision in table.reading.decisions if decision.code == "two_digit_years"]
-    assert len(said) == (years[0] not in (1, 1980))
-    assert all(f"{years[0]} to {years[-1]}" in message for message in said)
+    decisions = [
+        decision.message for decision in table.reading.decisions if decision.code == "two_digit_years"
+    ]
+    assert len(decisions) == (years[0] not in (1, 1980))
+    assert all(f"{years[0]} to {years[-1]}" in message for message in decisions)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,7 @@ def test_the_unit_can_be_given():
     assert read("loss\n5", unit="US$ millions of 2016").reading.unit == "US$ millions, 2016 prices"
 
 
-def test_small_plain_numbers_beside_billions_are_doubted_until_the_unit_is_given():
+def test_small_plain_numbers_beside_billions_are_warned_of_until_the_unit_is_given():
     text = "year,loss\n1990,250\n1991,810\n1992,1.2bn"
     assert warning_codes(read(text)) == {"mixed_sizes"}
     table = read(text, unit="USD millions")

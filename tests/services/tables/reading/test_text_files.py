@@ -13,12 +13,12 @@ from schemas.reading import Reading, ReadOptions
 from services.errors import InputError
 from services.tables import TableLimits, table_rows
 from services.tables.reading.formats import delimited
-from services.tables.reading.grid import Report
+from services.tables.reading.log import ReadingLog
 from tests.reference import warning_codes
-from tests.services.tables.files import cells, read, refused
+from tests.services.tables.files import cells, read, read_error
 
 
-def written_at_random(rng):
+def table_in_random_dialect(rng):
     """A table in some dialect, with the names and rows that it stands for."""
     delimiter, end = rng.choice(",;\t|"), rng.choice(["\n", "\r\n", "\r"])
     point, group = rng.choice([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
@@ -57,7 +57,7 @@ def written_at_random(rng):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_a_table_in_a_random_dialect_reads_back_unchanged(seed):
-    content, names, rows = written_at_random(random.Random(seed))
+    content, names, rows = table_in_random_dialect(random.Random(seed))
     table = read(content)
     assert ([column.name for column in table.columns], cells(table)) == (names, rows)
 
@@ -66,15 +66,15 @@ def test_a_table_in_a_random_dialect_reads_back_unchanged(seed):
 @given(
     st.lists(st.sampled_from(["a,b\n"] * 6 + ['"c,\n""",\r\n', ",\n", *'a,"\n\r ']), max_size=30).map("".join)
 )
-def test_the_quick_parser_agrees_with_the_standard_one(text):
+def test_polars_agrees_with_the_csv_module(text):
     def parsed(piece_bytes):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(delimited, "PIECE_BYTES", piece_bytes)
             try:
-                report = Report(Reading(format="csv"))
-                grid = delimited.read_delimited(f"x,y\n{text}".encode(), options, TableLimits(), report)
-            except InputError as refusal:
-                return refusal.message.message
+                log = ReadingLog(Reading(format="csv"))
+                grid = delimited.read_delimited(f"x,y\n{text}".encode(), options, TableLimits(), log)
+            except InputError as error:
+                return error.message.message
         return grid.rows(0, 100), grid.widths.tolist()
 
     options = ReadOptions(delimiter=",")
@@ -83,21 +83,21 @@ def test_the_quick_parser_agrees_with_the_standard_one(text):
 
 @pytest.mark.parametrize("row", ["1981", "1981,1,234.5", '"1981,5"'])
 def test_a_ragged_row_deep_in_a_file_is_found(row):
-    error = refused("year,loss\n" + "1980,1.5\n" * 5000 + f"{row}\n" + "1980,\n" * 50 + "1980,2")
+    error = read_error("year,loss\n" + "1980,1.5\n" * 5000 + f"{row}\n" + "1980,\n" * 50 + "1980,2")
     assert (error.code, "Row 5002 " in error.message.message) == ("ragged_rows", True)
 
 
 @pytest.mark.parametrize(
     "odd", ["2.5", " 3 ", '"4"', "", '""', "1e3", "nan", "1.5x", "1.5-2", "1 2", "$5", "1.2.3", "0x1", "007"]
 )
-@pytest.mark.parametrize("place", [3, 9000])
+@pytest.mark.parametrize("position", [3, 9000])
 @pytest.mark.parametrize("line", ["{},1980,Flood", "1.25,{},Flood"])
-def test_numbers_parsed_at_once_read_as_they_do_from_text(odd, place, line, monkeypatch):
+def test_numbers_parsed_at_once_read_as_they_do_from_text(odd, position, line, monkeypatch):
     lines = [f"{row % 97}.25,1980,Flood" for row in range(10_000)]
-    lines[place] = line.format(odd)
+    lines[position] = line.format(odd)
     text = "\n".join(["Title", "loss,year,peril", *lines, ",,", "1.5,1981,Hail"])
     quick = read(text)
-    monkeypatch.setattr(delimited, "plain", lambda *_: None)
+    monkeypatch.setattr(delimited, "parse_plain_values", lambda *_: None)
     assert quick.frame.equals((slow := read(text)).frame)
     assert (quick.reading.skipped_rows, quick.warnings) == (slow.reading.skipped_rows, slow.warnings)
 
@@ -106,17 +106,17 @@ def test_numbers_parsed_at_once_read_as_they_do_from_text(odd, place, line, monk
     "odd",
     ["", "01/02/2020", "01-02-2020", "20-01-02", "2020-1-2", " 2020-01-02", "2020-02-30", "TBD"],
 )
-@pytest.mark.parametrize("place", [3, 9000])
-def test_dates_parsed_at_once_read_as_they_do_from_text(odd, place, monkeypatch):
+@pytest.mark.parametrize("position", [3, 9000])
+def test_dates_parsed_at_once_read_as_they_do_from_text(odd, position, monkeypatch):
     lines = [f"2020-03-{row % 28 + 1:02},Flood,1.25" for row in range(11_000)]
-    lines[place] = f"{odd},Flood,1.25"
+    lines[position] = f"{odd},Flood,1.25"
     text = "\n".join(["date,peril,loss", *lines])
     monkeypatch.setattr(delimited, "PIECE_BYTES", 40_000)
     quick = read(text, date_order="mdy")
-    monkeypatch.setattr(delimited, "plain", lambda *_: None)
+    monkeypatch.setattr(delimited, "parse_plain_values", lambda *_: None)
     assert quick.frame.equals((slow := read(text, date_order="mdy")).frame)
     assert (quick.reading, quick.warnings) == (slow.reading, slow.warnings)
-    assert quick.frame["date"][place] in (None, date(2020, 1, 2))
+    assert quick.frame["date"][position] in (None, date(2020, 1, 2))
 
 
 def test_a_total_is_found_among_the_few_labels_of_a_long_file():
@@ -257,7 +257,7 @@ def test_headers(text, names):
     ],
 )
 def test_an_ambiguous_file_is_refused_until_an_option_settles_it(text, code, words, option, rows):
-    error = refused(text)
+    error = read_error(text)
     assert (error.code, words in error.message.message) == (code, True)
     assert cells(read(text, **option)) == rows
 
@@ -273,7 +273,7 @@ def test_an_ambiguous_file_is_refused_until_an_option_settles_it(text, code, wor
         ("name\nFlood", "no_numbers"),
     ],
 )
-def test_doubts_are_reported_and_no_row_is_lost(text, code):
+def test_uncertain_readings_are_warned_of_and_no_row_is_lost(text, code):
     table = read(text)
     assert (warning_codes(table), table.reading.skipped_rows) == ({code}, [])
 
@@ -297,7 +297,7 @@ def test_code_pages(word, encoding, options):
 
 
 @pytest.mark.parametrize(
-    ("foot", "kept", "codes"),
+    ("footer", "kept", "codes"),
     [
         ("Total,20\nLess reinsurance,(4)\nNet total,16", [], set()),
         ("Total losses,20\nNumber of events,3\nAverage loss,6.67\nLargest loss,9", [], set()),
@@ -308,25 +308,25 @@ def test_code_pages(word, encoding, options):
         (",20\nD,7", [20, 7], {"possible_total_row"}),
     ],
 )
-def test_summaries_are_not_losses_and_doubtful_rows_are_not_kept_silently(foot, kept, codes):
-    table = read(f"event,loss\nA,5\nB,6\nC,9\n{foot}")
+def test_summaries_are_not_losses_and_possible_totals_are_not_kept_silently(footer, kept, codes):
+    table = read(f"event,loss\nA,5\nB,6\nC,9\n{footer}")
     assert ([row[1] for row in cells(table)], warning_codes(table)) == ([5, 6, 9, *kept], codes)
 
 
 @pytest.mark.parametrize(
-    "flood",
+    "content",
     [b"a,b\n" + b"\n" * 400_000, b"a,b\r\n" + b"\r\n" * 400_000, b"a\r" + b"1\r" * 400_000],
     ids=["LF", "CRLF", "CR"],
 )
-def test_a_flood_of_lines_is_refused_before_it_is_parsed(flood, monkeypatch):
-    careful = delimited._Parser._careful
+def test_too_many_lines_are_refused_before_they_are_parsed(content, monkeypatch):
+    parse_with_csv_module = delimited._DelimitedParser._parse_with_csv_module
 
     def short_pieces_only(parser, piece):
         assert len(piece) < 20_000
-        return careful(parser, piece)
+        return parse_with_csv_module(parser, piece)
 
-    monkeypatch.setattr(delimited._Parser, "_careful", short_pieces_only)
-    assert refused(flood, TableLimits(max_rows=100_000)).code == "too_many_rows"
+    monkeypatch.setattr(delimited._DelimitedParser, "_parse_with_csv_module", short_pieces_only)
+    assert read_error(content, TableLimits(max_rows=100_000)).code == "too_many_rows"
 
 
 def test_blank_lines_and_quoted_line_breaks_are_counted_rightly():
@@ -361,7 +361,7 @@ def test_the_list_of_skipped_rows_is_bounded_and_keeps_what_matters():
     ids=lambda value: repr(value)[:30],
 )
 def test_broken_files_are_refused(content, options, code, words):
-    error = refused(content, **options)
+    error = read_error(content, **options)
     assert (error.code, words in error.message.message) == (code, True), error
 
 
@@ -379,7 +379,7 @@ PIECES = [
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=40).map("".join))
-def test_any_text_gives_a_table_or_a_refusal(text):
+def test_any_text_gives_a_table_or_an_input_error(text):
     try:
         table = read(text)
     except InputError:

@@ -8,10 +8,10 @@ import polars as pl
 from services.messages.catalogue import reading as messages
 from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Floats, Ints
-from services.tables.cells import as_numbers, filled, matches
+from services.tables.cells import as_numbers, is_filled, matches_pattern
 from services.tables.names import meaning
-from services.tables.reading.columns import Typed
-from services.tables.reading.grid import Report
+from services.tables.reading.log import ReadingLog
+from services.tables.reading.plain_columns import TypedColumn
 
 _SUMS = (
     r"(grand |sub[- ]?)?totals?|sum[ae]?|(zwischen|gesamt)?summe|(ins)?gesamt|totaal|totale|somme|合[計计]"
@@ -19,34 +19,36 @@ _SUMS = (
 _STATISTICS = r"average|mean|median|max(imum)?|min(imum)?|count|std\.? ?dev"
 _SUM_ALONE = rf"(?i)^\W*({_SUMS})\s*([:(].*)?$"
 _STATISTIC_ALONE = rf"(?i)^\W*({_STATISTICS})\s*([:(].*)?$"
-TOTAL = rf"(?i)^[*= ]*(({_SUMS})\b.{{0,60}}|.{{1,60}}\s(sub)?total:?|({_STATISTICS})\s*([:(].*)?)$"
+TOTAL_LABEL_PATTERN = (
+    rf"(?i)^[*= ]*(({_SUMS})\b.{{0,60}}|.{{1,60}}\s(sub)?total:?|({_STATISTICS})\s*([:(].*)?)$"
+)
 # Sums only if the figures bear that out.
-_WHOLE = r"(?i)^(all( \w+)?|overall|world(wide)?|global|combined)$"
+_WHOLE_GROUP_LABEL = r"(?i)^(all( \w+)?|overall|world(wide)?|global|combined)$"
 # Under a total, these begin remarks on it.
 _SUMMARY = (
     rf"(?i)^\W*(of which|thereof|davon|dont|less|plus|net|gross|number of|no\. of|largest|smallest|highest|"
     rf"lowest|standard dev\w*|variance|exchange rate|check|difference|{_STATISTICS})\b"
 )
-_FOOT_ROWS = 15
+_FOOTER_ROWS = 15
 # Each label has one of these in it.
 _HINTS = "tota sum somm samt 合 aver mean medi max min count std all world glob comb"
-KEYS = ("year", "date", "period", "id", "risk", "group")
+KEY_MEANINGS = ("year", "date", "period", "id", "risk", "group")
 # A printed total is the rounded sum, not the sum of the rounded.
-_ROUNDING = 0.002
+_ROUNDING_TOLERANCE = 0.002
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _RowFigures:
     """The figures of a table, and which rows lack a date or a label that the others have."""
 
     amounts: dict[str, Floats]
-    bare: Bools
+    lacks_key: Bools
 
 
-def total_rows(columns: dict[str, Typed], report: Report, *, unlabelled: bool = True) -> Ints:
+def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog, *, unlabelled: bool = True) -> Ints:
     """Places among the typed rows, from 0. A row that only may be a total is kept, with a doubt."""
     numeric = [name for name, column in columns.items() if column.cells.dtype.is_numeric()]
-    figures = [name for name in numeric if meaning(name) not in KEYS]
+    figures = [name for name in numeric if meaning(name) not in KEY_MEANINGS]
     losses = [name for name in figures if meaning(name) == "loss"] or figures
     totals = np.zeros(len(next(iter(columns.values())).cells), np.bool_)
     if not losses or len(totals) < 2:
@@ -54,13 +56,15 @@ def total_rows(columns: dict[str, Typed], report: Report, *, unlabelled: bool = 
     keys = {name: column.cells for name, column in columns.items() if name not in figures}
     # Words among numbers or dates are the surest labels, so they go first.
     texts = [
-        (name, Typed(column.unread), True) for name, column in columns.items() if column.unread is not None
+        (name, TypedColumn(column.unread), True)
+        for name, column in columns.items()
+        if column.unread is not None
     ]
     texts += [(name, columns[name], False) for name, cells in keys.items() if cells.dtype == pl.String]
     labelled = [
         (name, column.cells, labels, misplaced)
         for name, column, misplaced in texts
-        if (labels := _labels(column)).any()
+        if (labels := _has_total_label(column)).any()
     ]
     if not labelled and not _may_hide_totals([columns[name].cells for name in losses], list(keys.values())):
         return np.flatnonzero(totals)
@@ -69,40 +73,42 @@ def total_rows(columns: dict[str, Typed], report: Report, *, unlabelled: bool = 
         for name, text, labels, misplaced in labelled:
             if not 0 < labels[rest := ~totals].sum() < rest.sum():
                 continue
-            gaps = [~filled(cells) for cells in keys.values() if filled(cells)[~labels].mean() > 0.7]
-            bare = np.logical_or.reduce([np.full(len(text), misplaced and name not in amounts), *gaps])
-            rows = _Rows({key: values[rest] for key, values in amounts.items()}, bare[rest])
-            totals[rest] = _labelled(name, text.filter(rest), labels[rest], rows, report)
+            gaps = [~is_filled(cells) for cells in keys.values() if is_filled(cells)[~labels].mean() > 0.7]
+            lacks_key = np.logical_or.reduce([np.full(len(text), misplaced and name not in amounts), *gaps])
+            rows = _RowFigures({key: values[rest] for key, values in amounts.items()}, lacks_key[rest])
+            totals[rest] = _labelled_totals(name, text.filter(rest), labels[rest], rows, log)
         if unlabelled:
-            totals |= _unlabelled_subtotals(amounts, list(keys.values()), totals, report)
-            totals[_unlabelled(columns, amounts, list(keys.values()), totals, report)] = True
-            totals[_summary_rows(next(iter(amounts)), list(keys.values()), totals, report)] = True
+            totals |= _unlabelled_subtotals(amounts, list(keys.values()), totals, log)
+            totals[_unlabelled_last_total(columns, amounts, list(keys.values()), totals, log)] = True
+            totals[_summary_rows(next(iter(amounts)), list(keys.values()), totals, log)] = True
     return np.flatnonzero(totals)
 
 
 def _may_hide_totals(losses: list[pl.Series], keys: list[pl.Series]) -> bool:
     """Without a label, a total is a row of figures alone, or the last row and the largest."""
-    has_bare_rows = bool(keys) and all(cells.null_count() for cells in keys)
-    return has_bare_rows or any(cells[-1] == cells.max() for cells in losses)
+    has_rows_without_keys = bool(keys) and all(cells.null_count() for cells in keys)
+    return has_rows_without_keys or any(cells[-1] == cells.max() for cells in losses)
 
 
-def _labels(column: Typed) -> Bools:
-    text, hinted = column.cells, column.searched
+def _has_total_label(column: TypedColumn) -> Bools:
+    text, hinted = column.cells, column.searchable_cells
     labels = hinted.filter(hinted.str.contains_any(_HINTS.split(), ascii_case_insensitive=True))
     if labels.is_empty():
         return np.zeros(len(text), np.bool_)
-    labels = labels.filter(matches(labels, TOTAL) | matches(labels, _WHOLE))
+    labels = labels.filter(
+        matches_pattern(labels, TOTAL_LABEL_PATTERN) | matches_pattern(labels, _WHOLE_GROUP_LABEL)
+    )
     return text.is_in(labels.implode()).fill_null(False).to_numpy()
 
 
-def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Report) -> Bools:
-    plain = marked & matches(text, TOTAL)
-    sums = {key: _sums_others(values, marked) for key, values in rows.amounts.items()}
+def _labelled_totals(name: str, text: pl.Series, marked: Bools, rows: _RowFigures, log: ReadingLog) -> Bools:
+    plain = marked & matches_pattern(text, TOTAL_LABEL_PATTERN)
+    sums = {key: _is_sum_of_others(values, marked) for key, values in rows.amounts.items()}
     summing: Bools = np.logical_or.reduce(list(sums.values()))
     # A small count may match by chance, so one column of losses that does not add up outweighs it.
     for key, values in rows.amounts.items():
-        summing &= sums[key] | ~(values > 0) | rows.bare | (meaning(key) != "loss")
-    found: Bools = (plain | summing) & rows.bare
+        summing &= sums[key] | ~(values > 0) | rows.lacks_key | (meaning(key) != "loss")
+    found: Bools = (plain | summing) & rows.lacks_key
     # One match among many rows of a category, such as total losses, is chance.
     if 2 * (summing | found).sum() > marked.sum():
         found |= summing | (plain & (summing.sum() > 2))
@@ -110,19 +116,25 @@ def _labelled(name: str, text: pl.Series, marked: Bools, rows: _Rows, report: Re
     if name in rows.amounts:
         return found
     loss, values = next(iter(rows.amounts.items()))
-    foot = np.arange(len(marked)) > np.flatnonzero(~marked)[-1]
-    if not (plain & ~foot & ~found).any() and text.filter(foot).is_unique().all():
+    footer = np.arange(len(marked)) > np.flatnonzero(~marked)[-1]
+    if not (plain & ~footer & ~found).any() and text.filter(footer).is_unique().all():
         within = ~(values > np.nanmax(values[~marked], initial=0))
-        found |= foot & matches(text, _STATISTIC_ALONE) & (within | found.any())
-        if (stale := foot & matches(text, _SUM_ALONE) & ~found & (~within | np.isnan(values))).any():
-            found |= stale
-            report.doubt(loss, messages.MISMATCHED_TOTAL_LEFT_OUT(label=text[int(stale.argmax())]))
-    if (doubtful := plain & ~found).any():
-        report.doubt(loss, messages.MISMATCHED_TOTAL_KEPT(column=name, label=text[int(doubtful.argmax())]))
+        found |= footer & matches_pattern(text, _STATISTIC_ALONE) & (within | found.any())
+        if (
+            mismatched := footer & matches_pattern(text, _SUM_ALONE) & ~found & (~within | np.isnan(values))
+        ).any():
+            found |= mismatched
+            log.record_uncertain_decision(
+                loss, messages.MISMATCHED_TOTAL_LEFT_OUT(label=text[int(mismatched.argmax())])
+            )
+    if (possible := plain & ~found).any():
+        log.record_uncertain_decision(
+            loss, messages.MISMATCHED_TOTAL_KEPT(column=name, label=text[int(possible.argmax())])
+        )
     return found
 
 
-def _sums_others(values: Floats, marked: Bools) -> Bools:
+def _is_sum_of_others(values: Floats, marked: Bools) -> Bools:
     """The marked rows that are the sum of all unmarked ones, or of the run above or below them."""
     rows = np.flatnonzero(marked)
     data = np.where(marked | np.isnan(values), 0, values)
@@ -132,7 +144,7 @@ def _sums_others(values: Floats, marked: Bools) -> Bools:
     stated = values[rows]
 
     def near(one: Floats | float, other: Floats) -> Bools:
-        return np.isclose(one, other, rtol=_ROUNDING, atol=0)
+        return np.isclose(one, other, rtol=_ROUNDING_TOLERANCE, atol=0)
 
     fits = near(stated, sums[-1]) | near(np.nansum(stated), sums[-1])
     fits |= near(stated, runs[:-1]) & ((lengths[:-1] > 1) | (lengths.max() > 1 and len(rows) > 1))
@@ -142,53 +154,53 @@ def _sums_others(values: Floats, marked: Bools) -> Bools:
     return result
 
 
-def _summary_rows(loss: str, keys: list[pl.Series], totals: Bools, report: Report) -> Ints:
+def _summary_rows(loss: str, keys: list[pl.Series], totals: Bools, log: ReadingLog) -> Ints:
     """The few rows under the first total of the foot, such as `of which insured` and `Largest loss`."""
-    foot = np.arange(max(len(totals) - _FOOT_ROWS, 0), len(totals))
-    if not totals[foot].any():
-        return foot[:0]
-    summary = np.zeros(len(foot), np.bool_)
+    footer = np.arange(max(len(totals) - _FOOTER_ROWS, 0), len(totals))
+    if not totals[footer].any():
+        return footer[:0]
+    summary = np.zeros(len(footer), np.bool_)
     for cells in keys:
         if cells.dtype == pl.String:
-            summary |= matches(cells.gather(foot), _SUMMARY)
-        elif cells.null_count() == cells.gather(foot).null_count():
-            summary |= ~filled(cells.gather(foot))
-    last = foot[totals[foot]][-1]
-    if (unsure := foot[(foot > last) & ~summary]).size and totals.sum() == 1 and last > unsure.size:
-        report.doubt(loss, messages.ROWS_AFTER_TOTAL_KEPT(rows=counted(unsure.size, "row")))
+            summary |= matches_pattern(cells.gather(footer), _SUMMARY)
+        elif cells.null_count() == cells.gather(footer).null_count():
+            summary |= ~is_filled(cells.gather(footer))
+    last = footer[totals[footer]][-1]
+    if (unsure := footer[(footer > last) & ~summary]).size and totals.sum() == 1 and last > unsure.size:
+        log.record_uncertain_decision(loss, messages.ROWS_AFTER_TOTAL_KEPT(rows=counted(unsure.size, "row")))
     # Losses under a total make it a subtotal.
-    lowest_loss = max(foot[~summary & ~totals[foot]], default=-1)
-    first = min(foot[totals[foot] & (foot > lowest_loss)], default=len(totals))
-    return foot[foot > first]
+    lowest_loss = max(footer[~summary & ~totals[footer]], default=-1)
+    first = min(footer[totals[footer] & (footer > lowest_loss)], default=len(totals))
+    return footer[footer > first]
 
 
 def _unlabelled_subtotals(
-    amounts: dict[str, Floats], keys: list[pl.Series], totals: Bools, report: Report
+    amounts: dict[str, Floats], keys: list[pl.Series], totals: Bools, log: ReadingLog
 ) -> Bools:
     """Rows inside the table that have figures alone, and are all sums of the rows beside them."""
     found, rest = np.zeros_like(totals), ~totals
     if not keys or not all(cells.null_count() for cells in keys):
         return found
     name, values = next(iter(amounts.items()))
-    bare = rest & (values > 0) & ~np.logical_or.reduce([filled(cells) for cells in keys])
-    if not bare[:-1].any():
+    lacks_key = rest & (values > 0) & ~np.logical_or.reduce([is_filled(cells) for cells in keys])
+    if not lacks_key[:-1].any():
         return found
-    found[rest] = _sums_others(values[rest], bare[rest])
+    found[rest] = _is_sum_of_others(values[rest], lacks_key[rest])
     rows = counted(int(found.sum()), "row")
-    if found.sum() == bare.sum() > 1:
-        report.doubt(name, messages.UNLABELLED_SUBTOTALS_LEFT_OUT(column=name, rows=rows))
+    if found.sum() == lacks_key.sum() > 1:
+        log.record_uncertain_decision(name, messages.UNLABELLED_SUBTOTALS_LEFT_OUT(column=name, rows=rows))
         return found
-    if 2 * found.sum() >= bare.sum():
-        report.doubt(name, messages.UNLABELLED_SUBTOTALS_KEPT(column=name, rows=rows))
+    if 2 * found.sum() >= lacks_key.sum():
+        log.record_uncertain_decision(name, messages.UNLABELLED_SUBTOTALS_KEPT(column=name, rows=rows))
     return np.zeros_like(totals)
 
 
-def _unlabelled(
-    columns: dict[str, Typed],
+def _unlabelled_last_total(
+    columns: dict[str, TypedColumn],
     amounts: dict[str, Floats],
     keys: list[pl.Series],
     totals: Bools,
-    report: Report,
+    log: ReadingLog,
 ) -> list[int]:
     """A last row that is the sum of those above, with a label on the line before it if there is one."""
     count = len(totals) - np.count_nonzero(totals)
@@ -201,20 +213,26 @@ def _unlabelled(
     if not stated or not all(stated[name][-1] > np.nanmax(above[name], initial=0) for name in stated):
         return []
     name = next(iter(stated))
-    bare = all(cells[-1] is None for cells in keys) and any(2 * cells.count() > len(cells) for cells in keys)
-    tolerance = _ROUNDING if bare else 1e-5
+    lacks_key = all(cells[-1] is None for cells in keys) and any(
+        2 * cells.count() > len(cells) for cells in keys
+    )
+    tolerance = _ROUNDING_TOLERANCE if lacks_key else 1e-5
     if not all(np.isclose(np.nansum(above[key]), stated[key][-1], tolerance, 0) for key in stated):
-        if bare:
-            report.doubt(name, messages.LARGEST_LAST_ROW_KEPT(column=name))
+        if lacks_key:
+            log.record_uncertain_decision(name, messages.LARGEST_LAST_ROW_KEPT(column=name))
         return []
-    if not keys and (unread := columns[name].unread) is not None and _labels(Typed(unread))[-2]:
+    if (
+        not keys
+        and (unread := columns[name].unread) is not None
+        and _has_total_label(TypedColumn(unread))[-2]
+    ):
         return [-2, -1]
-    if bare:
+    if lacks_key:
         return [-1]
     # Its label may say "total" in a language that is not known here.
     if count > 5 and all(cells[-1] is None for cells in keys if cells.dtype != pl.String):
-        report.doubt(name, messages.SUM_IN_LAST_ROW_LEFT_OUT(column=name))
+        log.record_uncertain_decision(name, messages.SUM_IN_LAST_ROW_LEFT_OUT(column=name))
         return [-1]
     if count > 3:
-        report.doubt(name, messages.SUM_IN_LAST_ROW_KEPT(column=name))
+        log.record_uncertain_decision(name, messages.SUM_IN_LAST_ROW_KEPT(column=name))
     return []

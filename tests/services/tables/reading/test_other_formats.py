@@ -13,7 +13,18 @@ from hypothesis import strategies as st
 from services.errors import InputError
 from services.tables import TableLimits, table_from_rows, table_rows
 from tests.reference import warning_codes
-from tests.services.tables.files import cells, ods, parquet, read, refused, unzipped, xls, xlsb, xlsx, zipped
+from tests.services.tables.files import (
+    cells,
+    ods,
+    parquet,
+    read,
+    read_error,
+    unzipped,
+    xls,
+    xlsb,
+    xlsx,
+    zipped,
+)
 
 SHEET = [
     [],
@@ -43,7 +54,7 @@ def test_workbooks(write):
 
 def test_two_sheets_of_losses_need_the_option():
     book = xlsx({"Gross": LOSSES, "Net": LOSSES[:2]})
-    assert (refused(book).code, refused(book, sheet="x").code) == ("ambiguous_sheet", "unknown_sheet")
+    assert (read_error(book).code, read_error(book, sheet="x").code) == ("ambiguous_sheet", "unknown_sheet")
     assert cells(read(book, sheet=" net")) == cells(read(book, sheet="2")) == [[1980, 1]]
 
 
@@ -78,7 +89,7 @@ def test_parquet():
         ["1980-04-10", 0.1, 1.25, "Hail", 2.5e6],
         [None, None, None, "Wind", 3],
     ]
-    assert refused(parquet(pl.DataFrame({"a": [[1]]}))).code == "invalid_table"
+    assert read_error(parquet(pl.DataFrame({"a": [[1]]}))).code == "invalid_table"
 
 
 @pytest.mark.parametrize(
@@ -125,7 +136,7 @@ def test_json_cells_keep_their_meaning():
     ]
 
 
-def test_a_stored_number_among_doubtful_dates_is_shown_as_written():
+def test_a_stored_number_among_ambiguous_dates_is_shown_as_written():
     assert cells(table_from_rows([{"a": "1/2/2003"}, {"a": "1/2/2003"}, {"a": 1.5}]))[-1] == ["1.5"]
 
 
@@ -160,12 +171,12 @@ def test_json_columns_may_start_late_and_change_kind():
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_broken_files_are_refused(content, code, words):
-    error = refused(content)
+    error = read_error(content)
     assert (error.code, words in error.message.message) == (code, True), error
 
 
 @pytest.mark.parametrize("write", [xlsx, xls, ods])
-def test_a_damaged_workbook_gives_a_table_or_a_refusal(write):
+def test_a_damaged_workbook_gives_a_table_or_an_input_error(write):
     rng, outcomes = random.Random(1), set()
     for _ in range(6):
         content = bytearray(write({"A": SHEET}))
@@ -173,8 +184,8 @@ def test_a_damaged_workbook_gives_a_table_or_a_refusal(write):
             content[rng.randrange(8, len(content))] = rng.randrange(256)
         try:
             outcomes.add(read(bytes(content)).reading.format)
-        except InputError as refusal:
-            outcomes.add(refusal.code)
+        except InputError as error:
+            outcomes.add(error.code)
     assert outcomes & {"malformed_workbook", "malformed_archive"}
 
 
@@ -210,26 +221,26 @@ REPEATED = (
     ids=range(15),
 )
 def test_limits(write, code):
-    assert refused(write(), SMALL).code == code
+    assert read_error(write(), SMALL).code == code
 
 
 def test_a_table_at_the_limits_is_read():
     assert read("Title\na,b,c,d,e\n" + "7,2,3,4,5\n" * 50 + "Source: us", SMALL).frame.shape == (50, 5)
 
 
-def test_sparse_json_cannot_stand_for_a_vast_table():
+def test_sparse_json_cannot_stand_for_a_huge_table():
     with pytest.raises(InputError, match="cells"):
         table_from_rows([*[{}] * 100_000, dict.fromkeys(map(str, range(1000)), 1)])
 
 
 @pytest.mark.parametrize(
-    "flood",
+    "content",
     ["[" + "{}," * 5000 + "?]", "{}\n" * 5000 + "?", '{"name": "a", "rows": [' + "1," * 5000 + "?]}"],
     ids=["array", "lines", "named"],
 )
-def test_a_flood_of_json_rows_is_refused_before_it_is_parsed(flood, monkeypatch):
-    monkeypatch.delattr("services.tables.reading.formats.records._Document")
-    assert refused(flood, TableLimits(max_rows=100)).code == "too_many_rows"
+def test_too_many_json_rows_are_refused_before_they_are_parsed(content, monkeypatch):
+    monkeypatch.delattr("services.tables.reading.formats.json_documents._JsonDocument")
+    assert read_error(content, TableLimits(max_rows=100)).code == "too_many_rows"
 
 
 def test_the_cells_of_a_json_row_do_not_count_as_rows():

@@ -6,7 +6,7 @@ from services.context import Context
 from services.tables import annual_series, annual_series_by_group, event_losses
 from services.tables.names import meaning
 from tests.reference import column, data_file, warning_codes
-from tests.services.tables.files import given_file, refusal
+from tests.services.tables.files import selection_error, stored_file
 
 STORMS = """Date,Peril,Zone,Loss
 1980-04-10,Flood,1,1
@@ -26,7 +26,7 @@ STORMS = """Date,Peril,Zone,Loss
     ],
 )
 def test_real_files_need_no_columns(name, loss, year, first, last):
-    data, context = given_file(data_file(name).read_text())
+    data, context = stored_file(data_file(name).read_text())
     events = event_losses(data, context)
     np.testing.assert_array_equal(events.losses, column(name, loss))
     assert context.data_used[0].columns == {"loss": loss, "year": year}
@@ -35,7 +35,7 @@ def test_real_files_need_no_columns(name, loss, year, first, last):
 
 
 def test_us_disasters_by_year_has_a_loss_free_1988():
-    series = annual_series(*given_file(data_file("us-disasters.csv").read_text(), scale=0.1))
+    series = annual_series(*stored_file(data_file("us-disasters.csv").read_text(), scale=0.1))
     assert series.years.tolist() == list(range(1980, 2017))
     assert series.years[series.totals == 0].tolist() == [1988]
     assert series.totals.sum() == pytest.approx(86_855.781, rel=1e-12)
@@ -81,7 +81,7 @@ def test_names_point_to_roles(name, role):
     ],
 )
 def test_roles_are_inferred_where_one_column_fits(text, columns):
-    data, context = given_file(text)
+    data, context = stored_file(text)
     events = event_losses(data, context)
     assert context.data_used[0].columns == columns
     assert (events.years is None) == (events.period is None) == ("year" not in columns)
@@ -104,7 +104,7 @@ def test_roles_are_inferred_where_one_column_fits(text, columns):
     ],
 )
 def test_where_keeps_rows_and_leaves_the_period_whole(where, losses):
-    data, context = given_file(STORMS, where=where, scale=10)
+    data, context = stored_file(STORMS, where=where, scale=10)
     events = event_losses(data, context)
     assert (events.losses / 10).tolist() == losses
     assert events.period == Period(first=1980, last=1985)
@@ -113,31 +113,31 @@ def test_where_keeps_rows_and_leaves_the_period_whole(where, losses):
 
 
 def test_a_misspelt_value_in_a_list_is_pointed_out():
-    data, context = given_file(STORMS, where={"peril": ["storm", "flod"]})
+    data, context = stored_file(STORMS, where={"peril": ["storm", "flod"]})
     assert event_losses(data, context).losses.tolist() == [4]
     assert "'flod'" in context.warnings[0].message
 
 
 def test_a_bad_cell_outside_the_selection_is_no_obstacle():
     text = "year,peril,loss\n1980,a,TBD\n?,a,-1\n1982,b,3"
-    series = annual_series(*given_file(text, where={"loss": {"min": 1}, "peril": "b"}))
+    series = annual_series(*stored_file(text, where={"loss": {"min": 1}, "peril": "b"}))
     assert series.totals.tolist() == [0, 0, 3]
 
 
 def test_a_period_drops_rows_outside_it_and_counts_its_empty_years():
-    data, context = given_file(STORMS, period={"first": 1981, "last": 1986})
+    data, context = stored_file(STORMS, period={"first": 1981, "last": 1986})
     assert annual_series(data, context).totals.tolist() == [0, 6, 0, 0, 8.5, 0]
     assert warning_codes(context) == {"period_beyond_data"}
 
 
 def test_years_dropped_by_where_do_not_pass_for_loss_free_unnoticed():
-    data, context = given_file(STORMS, where={"date": {"min": "1982-01-01"}})
+    data, context = stored_file(STORMS, where={"date": {"min": "1982-01-01"}})
     assert annual_series(data, context).totals.tolist() == [0, 0, 6, 0, 0, 8.5]
     assert warning_codes(context) == {"years_filtered_out"}
 
 
 def test_a_mistyped_year_is_pointed_out():
-    data, context = given_file("year,loss\n198,1\n1981,2\n1982,3")
+    data, context = stored_file("year,loss\n198,1\n1981,2\n1982,3")
     annual_series(data, context)
     assert warning_codes(context) == {"long_gap"}
 
@@ -147,7 +147,7 @@ def test_empty_and_zero_losses_are_counted_and_years_stay_aligned():
     events = event_losses(data, context)
     assert (events.losses.tolist(), events.years.tolist()) == ([3, 1], [2000, 2003])
     assert events.period == Period(first=2000, last=2004)
-    assert {notice.code: notice.message for notice in context.warnings} == {
+    assert {warning.code: warning.message for warning in context.warnings} == {
         "empty_losses": "Left out 1 empty loss of 5; the first is at data.losses[2].",
         "zero_losses": "Left out 2 zero losses of 5; the first is at data.losses[1].",
     }
@@ -162,11 +162,11 @@ def test_inline_rows_carry_their_groups():
 
 def test_a_year_with_only_an_empty_loss_is_loss_free_only_on_request():
     text = "year,loss\n1980,1\n1980,\n1981,\n1982,0\n1983,"
-    error = refusal(annual_series, text)
+    error = selection_error(annual_series, text)
     assert error.code == "unknown_annual_loss"
     assert "row 3, column 'loss'" in error.message.message
     assert "(1981, 1983)" in error.message.message
-    assert annual_series(*given_file(text, where={"loss": {"min": 0}})).totals.tolist() == [1, 0, 0, 0]
+    assert annual_series(*stored_file(text, where={"loss": {"min": 0}})).totals.tolist() == [1, 0, 0, 0]
 
 
 @pytest.mark.parametrize("function", [event_losses, annual_series])
@@ -185,7 +185,9 @@ def test_a_year_with_only_an_empty_loss_is_loss_free_only_on_request():
     ],
 )
 def test_a_bad_loss_is_named_by_its_row_in_the_whole_table(function, cell, code):
-    error = refusal(function, f"year;Cost\n1979;1\n1980;1\n1980;{cell}", where={"year": 1980}, scale=10)
+    error = selection_error(
+        function, f"year;Cost\n1979;1\n1980;1\n1980;{cell}", where={"year": 1980}, scale=10
+    )
     assert error.code == code
     assert "row 3, column 'Cost'" in error.message.message
 
@@ -224,17 +226,17 @@ PERIOD = {"period": {"first": 1990, "last": 1991}}
     ],
 )
 def test_bad_selections_are_refused(text, selector, code, words):
-    error = refusal(event_losses, text, **selector)
+    error = selection_error(event_losses, text, **selector)
     assert error.code == code
     assert words in error.message.message
 
 
 def test_an_annual_total_cannot_overflow():
-    assert "1980" in refusal(annual_series, "year,loss\n1980,1e308\n1980,1e308").message.message
+    assert "1980" in selection_error(annual_series, "year,loss\n1980,1e308\n1980,1e308").message.message
 
 
 def test_groups_share_one_period_and_ignore_case():
-    data, context = given_file(STORMS, columns={"group": "peril"}, where={"peril": ["flood", "storm"]})
+    data, context = stored_file(STORMS, columns={"group": "peril"}, where={"peril": ["flood", "storm"]})
     series = annual_series_by_group(data, context)
     assert {name: one.totals.tolist() for name, one in series.items()} == {
         "Flood": [1, 0, 2, 0, 0, 0],

@@ -9,7 +9,7 @@ from services.credibility.panel import read_panel
 from services.errors import InputError
 from services.tables import annual_series, annual_series_by_group, event_losses
 from tests.reference import column, data_file, warning_codes
-from tests.services.tables.files import given_file, read, refusal, xlsx
+from tests.services.tables.files import read, selection_error, stored_file, xlsx
 
 
 def panel(data, context):
@@ -32,7 +32,7 @@ def panel(data, context):
     ],
 )
 def test_published_files_need_no_columns(name, loss, unit, first, threshold):
-    data, context = given_file(data_file(name).read_bytes(), scale=0.001)
+    data, context = stored_file(data_file(name).read_bytes(), scale=0.001)
     assert annual_series(data, context).years[0] == first
     used = context.data_used[0]
     assert (used.columns["loss"], used.unit, used.reporting_threshold) == (loss, unit, threshold)
@@ -40,13 +40,13 @@ def test_published_files_need_no_columns(name, loss, unit, first, threshold):
 
 def test_the_flood_years_are_found_once_the_loss_is_named():
     content = data_file("us_flood_damage_annual.csv").read_bytes()
-    assert refusal(annual_series, content).code == "ambiguous_column"
-    assert annual_series(*given_file(content, columns={"loss": "usdmg"})).years[0] == 1932
+    assert selection_error(annual_series, content).code == "ambiguous_column"
+    assert annual_series(*stored_file(content, columns={"loss": "usdmg"})).years[0] == 1932
 
 
 def test_samples_mixed_with_their_mean_are_pointed_out():
     for where, codes in [({}, {"mixed_samples"}), ({"SampleId": 1}, set())]:
-        data, context = given_file("SampleId,Loss\n-1,5\n1,7", where=where)
+        data, context = stored_file("SampleId,Loss\n-1,5\n1,7", where=where)
         event_losses(data, context)
         assert warning_codes(context) == codes
 
@@ -91,7 +91,7 @@ def test_emdat(sheets):
         True,
         "US$ thousands, adjusted",
     )
-    data, context = given_file(book, where={"disaster type": "extreme temperature"})
+    data, context = stored_file(book, where={"disaster type": "extreme temperature"})
     events = event_losses(data, context)
     assert (events.losses.tolist(), events.years.tolist()) == ([170, 260], [2000, 2010])
     inflated = Data.model_validate(data.model_dump() | {"inflation": {"to_year": 2010}})
@@ -112,7 +112,7 @@ def test_inflation_by_the_users_index_repeats_from_the_stored_request():
 
 def test_inflation_follows_the_rows_that_an_analysis_keeps():
     text = "risk,year,ratio\nA,1999,9\nA,2000,\nA,2001,4\nB,2000,1"
-    data, context = given_file(text, inflation=INDEX, period={"first": 2000, "last": 2001})
+    data, context = stored_file(text, inflation=INDEX, period={"first": 2000, "last": 2001})
     assert panel(data, context).ratios.tolist() == [5, 2]
 
 
@@ -132,7 +132,7 @@ def test_inflation_follows_the_rows_that_an_analysis_keeps():
     ],
 )
 def test_inflation_is_refused(text, inflation, code, words):
-    error = refusal(event_losses, text, inflation=inflation)
+    error = selection_error(event_losses, text, inflation=inflation)
     assert (error.code, words in error.message.message) == (code, True)
 
 
@@ -149,7 +149,7 @@ def test_inflation_is_refused(text, inflation, code, words):
     ],
 )
 def test_inflation_warns_of_the_wrong_column(head, codes):
-    data, context = given_file(f"{head}\n2000,1", inflation={"to_year": 2020})
+    data, context = stored_file(f"{head}\n2000,1", inflation={"to_year": 2020})
     event_losses(data, context)
     assert warning_codes(context) == codes
 
@@ -163,9 +163,9 @@ BY_PERIL = "Year,Flood,Storm,Total\n2019,1,8,9\n2020,2,0,2\n2021,4,32,36"
 @pytest.mark.parametrize("text", [BY_YEAR, BY_PERIL])
 def test_wide_tables_serve_every_analysis(text):
     stack = {"stack": ["flood", "storm"]} if text == BY_PERIL else {}
-    assert sorted(event_losses(*given_file(text, **stack)).losses) == [1, 2, 4, 8, 32]
-    assert annual_series(*given_file(text, **stack)).totals.tolist() == [9, 2, 36]
-    data, context = given_file(text)
+    assert sorted(event_losses(*stored_file(text, **stack)).losses) == [1, 2, 4, 8, 32]
+    assert annual_series(*stored_file(text, **stack)).totals.tolist() == [9, 2, 36]
+    data, context = stored_file(text)
     observed = panel(data, context)
     assert np.bincount(observed.risks.by_row, observed.ratios).tolist() == [7, 40]
     assert (len(context.data_used[0].stacked), observed.weighted) == (2 if stack else 3, False)
@@ -185,52 +185,54 @@ def test_wide_tables_serve_every_analysis(text):
 @pytest.mark.parametrize("as_workbook", [False, True])
 def test_a_panel_printed_under_two_rows_of_headers(text, as_workbook):
     rows = [[int(cell) if cell.isdigit() else cell for cell in line.split(",")] for line in text.split("\n")]
-    observed = panel(*given_file(xlsx({"panel": rows}) if as_workbook else text))
+    observed = panel(*stored_file(xlsx({"panel": rows}) if as_workbook else text))
     assert (observed.ratios.tolist(), observed.weights.tolist()) == ([1, 3, 5, 7], [1, 2, 4, 5])
 
 
 def test_a_total_stacked_with_its_parts_is_warned_of():
-    data, context = given_file(BY_PERIL, stack=["Flood", "Storm", "Total"])
+    data, context = stored_file(BY_PERIL, stack=["Flood", "Storm", "Total"])
     event_losses(data, context)
     assert "total_stacked" in warning_codes(context)
 
 
 def test_a_wide_table_is_selected_from_as_a_long_one():
-    data, context = given_file(BY_YEAR, where={"region": "north"}, period={"first": 2020, "last": 2021})
+    data, context = stored_file(BY_YEAR, where={"region": "north"}, period={"first": 2020, "last": 2021})
     assert annual_series(data, context).totals.tolist() == [2, 4]
-    assert event_losses(*given_file(BY_YEAR, columns={"loss": "2019"})).losses.tolist() == [1, 8]
-    assert event_losses(*given_file(BY_PERIL, where={"peril": "storm"})).losses.tolist() == [8, 32]
-    assert "row 2, column '2020'" in refusal(event_losses, BY_YEAR.replace("-", "10-20")).message.message
+    assert event_losses(*stored_file(BY_YEAR, columns={"loss": "2019"})).losses.tolist() == [1, 8]
+    assert event_losses(*stored_file(BY_PERIL, where={"peril": "storm"})).losses.tolist() == [8, 32]
+    assert (
+        "row 2, column '2020'" in selection_error(event_losses, BY_YEAR.replace("-", "10-20")).message.message
+    )
 
 
 def test_hachemeisters_panel_reads_the_same_wide_as_long():
     long = pl.read_csv(data_file("hachemeister.csv"))
     wide = long.pivot("quarter", index="state", values=["ratio", "weight"], separator=".")
-    one, other = (panel(*given_file(frame.write_csv())) for frame in (long, wide))
+    one, other = (panel(*stored_file(frame.write_csv())) for frame in (long, wide))
     assert one.labels == other.labels
     np.testing.assert_array_equal([one.ratios, one.weights], [other.ratios, other.weights])
 
 
 def test_noaas_annual_costs_by_peril():
     content = data_file(name := "time-series-US-cost-1980-2024.csv").read_bytes()
-    series = annual_series_by_group(*given_file(content, columns={"group": "peril"}))
+    series = annual_series_by_group(*stored_file(content, columns={"group": "peril"}))
     assert len(series) == 7
     np.testing.assert_array_equal(series["Drought"].totals, column(name, "Drought Cost", skip_lines=2))
-    assert panel(*given_file(content)).labels == list(series)
-    counts = panel(*given_file(content, columns={"weight": "count"}, where={"peril": ["Drought", "Freeze"]}))
+    assert panel(*stored_file(content)).labels == list(series)
+    counts = panel(*stored_file(content, columns={"weight": "count"}, where={"peril": ["Drought", "Freeze"]}))
     assert counts.weights[counts.risks.by_row == 0].sum() == column(name, "Drought Count", skip_lines=2).sum()
 
 
 def test_one_loss_at_two_price_levels_is_not_a_wide_table():
-    assert refusal(event_losses, "name,cost_2011,cost_2014\nA,1,2").code == "ambiguous_column"
+    assert selection_error(event_losses, "name,cost_2011,cost_2014\nA,1,2").code == "ambiguous_column"
 
 
 def test_a_repeated_header_is_not_chosen_between():
-    assert "'loss', 'Loss_2'" in refusal(event_losses, "loss,Loss\n1,2").message.message
+    assert "'loss', 'Loss_2'" in selection_error(event_losses, "loss,Loss\n1,2").message.message
 
 
-def test_years_come_from_dates_whose_day_is_in_doubt():
-    events = event_losses(*given_file("when,loss\n01/02/1980,1\n03/04/1982,2"))
+def test_years_come_from_dates_whose_day_is_ambiguous():
+    events = event_losses(*stored_file("when,loss\n01/02/1980,1\n03/04/1982,2"))
     assert (events.years.tolist(), events.period) == ([1980, 1982], Period(first=1980, last=1982))
 
 
@@ -241,9 +243,9 @@ def test_a_word_or_a_range_never_vanishes_quietly(inline):
         if inline:
             data, context = Data(rows=[{"loss": loss} for loss in losses], **selector), Context()
         else:
-            data, context = given_file("loss\n" + "\n".join(map(str, losses)), **selector)
+            data, context = stored_file("loss\n" + "\n".join(map(str, losses)), **selector)
         assert event_losses(data, context).losses.tolist() == [1000, 2, 3, 4, 5]
-        return " ".join(notice.message for notice in context.warnings)
+        return " ".join(warning.message for warning in context.warnings)
 
     assert "'minor' at row 6" in select("minor")
     assert "row 6" in select("TBD")
@@ -255,8 +257,8 @@ def test_a_word_or_a_range_never_vanishes_quietly(inline):
 
 def test_a_label_among_numbered_ones_is_kept():
     text = "zone,loss\n1,5\n2,6\nX,7\n1,8"
-    assert event_losses(*given_file(text, columns={"group": "zone"})).groups.tolist() == ["1", "2", "X", "1"]
-    assert event_losses(*given_file(text, where={"zone": ["x", 2]})).losses.tolist() == [6, 7]
+    assert event_losses(*stored_file(text, columns={"group": "zone"})).groups.tolist() == ["1", "2", "X", "1"]
+    assert event_losses(*stored_file(text, where={"zone": ["x", 2]})).losses.tolist() == [6, 7]
 
 
 def test_inline_data_follows_the_rules_of_files():
@@ -286,17 +288,17 @@ def test_losses_that_emdat_has_not_yet_adjusted_are_pointed_out():
     head = ["DisNo.", "Start Year", "Disaster Type", "Total Damage ('000 US$)"]
     head.append("Total Damage, Adjusted ('000 US$)")
     book = xlsx({"EM-DAT Data": [head, ["A", 2020, "Flood", 10, 12], ["B", 2021, "Flood", 70, ""]]})
-    data, context = given_file(book)
+    data, context = stored_file(book)
     assert event_losses(data, context).losses.tolist() == [12]
     assert "unadjusted_only" in warning_codes(context)
-    data, context = given_file(book, inflation={"to_year": 2021, "index": {"2020": 1, "2021": 2}})
+    data, context = stored_file(book, inflation={"to_year": 2021, "index": {"2020": 1, "2021": 2}})
     assert event_losses(data, context).losses.tolist() == [20, 70]
     assert "unadjusted_only" not in warning_codes(context)
 
 
 def test_groups_that_differ_in_case_are_one_in_every_analysis():
     file = "year,peril,loss\n2000,Flood,1\n2000,FLOOD,2\n2001,Hail,4\n2001,flood,8"
-    groups = event_losses(*given_file(file, columns={"group": "peril"})).groups
+    groups = event_losses(*stored_file(file, columns={"group": "peril"})).groups
     assert groups.tolist() == ["Flood", "Flood", "Hail", "Flood"]
-    series = annual_series_by_group(*given_file(file, columns={"group": "peril"}))
+    series = annual_series_by_group(*stored_file(file, columns={"group": "peril"}))
     assert {name: one.totals.tolist() for name, one in series.items()} == {"Flood": [3, 8], "Hail": [0, 4]}

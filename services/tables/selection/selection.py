@@ -13,13 +13,20 @@ from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted, quoted
 from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
-from services.tables.cells import as_numbers, as_text, cells_of, filled, matches, text_amounts
-from services.tables.selection.wide import Stacked
-from services.tables.table import unread_of, written
+from services.tables.cells import (
+    as_numbers,
+    as_text,
+    column_cells,
+    is_filled,
+    matches_pattern,
+    split_numbers_from_text,
+)
+from services.tables.selection.wide import StackedTable
+from services.tables.table import unread_text, written
 
-MONEY: tuple[Role, ...] = ("loss", "ratio")
+MONEY_ROLES: tuple[Role, ...] = ("loss", "ratio")
 # Above this share of the rows, words are not a few gaps but the wrong column.
-_MOST_WORDS = 0.2
+_MAX_WORD_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -35,45 +42,47 @@ class Selection:
     years: Ints | None = None
     period: Period | None = None
     # How the frame was made, if from a wide table.
-    stacked: Stacked | None = None
+    stacked: StackedTable | None = None
     # The inflation factor of each row of the whole frame.
-    uplifts: Floats | None = None
+    inflation_factors: Floats | None = None
     # Whether the rows hold an Oasis table's statistics as well as its samples.
     has_mixed_samples: bool = False
 
     def cells(self, role: Role) -> pl.Series:
-        return self._picked(written(self.frame, self.columns[role]))
+        return self._selected_cells(written(self.frame, self.columns[role]))
 
-    def _picked(self, cells: pl.Series) -> pl.Series:
+    def _selected_cells(self, cells: pl.Series) -> pl.Series:
         return cells if len(self.rows) == len(cells) else cells.gather(self.rows)
 
     def amounts(self, role: Role) -> Floats:
         """Finite and not negative, with NaN for an empty cell. Losses and ratios come scaled and inflated."""
-        cells = self._picked(cells_of(self.frame, self.columns[role]))
+        cells = self._selected_cells(column_cells(self.frame, self.columns[role]))
         if not cells.dtype.is_numeric():
-            cells, words = text_amounts(self.cells(role).cast(pl.String))
-            self._account_for(words, role)
-        elif (unread := unread_of(self.frame, self.columns[role])) is not None:
-            self._account_for(self._picked(unread), role)
+            cells, words = split_numbers_from_text(self.cells(role).cast(pl.String))
+            self._check_unread_cells(words, role)
+        elif (unread := unread_text(self.frame, self.columns[role])) is not None:
+            self._check_unread_cells(self._selected_cells(unread), role)
         values = as_numbers(cells).to_numpy()
-        self.reject_cells(~np.isfinite(values) & filled(cells), role, messages.NON_FINITE[role])
+        self.reject_cells(~np.isfinite(values) & is_filled(cells), role, messages.NON_FINITE[role])
         self.reject_cells(values < 0, role, messages.NEGATIVE[role])
-        if role not in MONEY:
+        if role not in MONEY_ROLES:
             return values.copy()
         with np.errstate(all="ignore"):
             scaled: Floats = values * self.data.scale
-            if self.uplifts is not None:
-                scaled = np.where(values > 0, scaled * self.uplifts[self.rows], scaled)
+            if self.inflation_factors is not None:
+                scaled = np.where(values > 0, scaled * self.inflation_factors[self.rows], scaled)
         out_of_range = (
-            messages.OUT_OF_RANGE_WHEN_SCALED if self.uplifts is None else messages.OUT_OF_RANGE_WHEN_INFLATED
+            messages.OUT_OF_RANGE_WHEN_SCALED
+            if self.inflation_factors is None
+            else messages.OUT_OF_RANGE_WHEN_INFLATED
         )
         self.reject_cells((values > 0) & ~((scaled > 0) & np.isfinite(scaled)), role, out_of_range[role])
         return scaled
 
-    def _account_for(self, unread: pl.Series, role: Role) -> None:
+    def _check_unread_cells(self, unread: pl.Series, role: Role) -> None:
         """A few words count as empty, with a warning. Text with a figure in it tells of a real amount."""
-        words = filled(unread)
-        invalid = words if words.mean() > _MOST_WORDS else matches(unread, r"\d")
+        words = is_filled(unread)
+        invalid = words if words.mean() > _MAX_WORD_SHARE else matches_pattern(unread, r"\d")
         self.reject_cells(invalid, role, messages.NOT_A_NUMBER, column=self.columns[role])
         if words.any():
             first = int(words.argmax())
@@ -89,6 +98,9 @@ class Selection:
             self.reject_cells(cells.is_null().to_numpy(), role, messages.MISSING_LABEL[role])
         return as_text(cells)
 
+    def source_columns(self, name: str) -> list[str]:
+        return self.stacked.source_columns.get(name, [name]) if self.stacked else [name]
+
     def row_number(self, index: int) -> int:
         """Of a selected row, in the table as the user has it, from 1."""
         return int(self.rows[index]) // (self.stacked.width if self.stacked else 1) + 1
@@ -98,8 +110,8 @@ class Selection:
         row, name = int(self.rows[index]), self.columns[role]
         if self.data.losses is not None:
             return f"data.{'years' if name == 'year' else 'losses'}[{row}]"
-        if self.stacked and name in self.stacked.origins:
-            name = self.stacked.origins[name][row % self.stacked.width]
+        if self.stacked and name in self.stacked.source_columns:
+            name = self.stacked.source_columns[name][row % self.stacked.width]
         return messages.TABLE_LOCATION(row=self.row_number(index), column=name)
 
     def refuse_any(self, faulty: Bools, role: Role, code: str, fault: str) -> None:

@@ -12,13 +12,15 @@ from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
 from services.tables.limits import TableLimits
 from services.tables.reading.assembly import table_from_columns, table_from_grid
-from services.tables.reading.formats.archives import unpacked, workbook_format
+from services.tables.reading.formats.archives import unpack_archive, workbook_format
 from services.tables.reading.formats.delimited import read_delimited
-from services.tables.reading.formats.encodings import as_utf8
-from services.tables.reading.formats.isolated import read_parquet, read_sheets
-from services.tables.reading.formats.records import columns_of_rows, read_json
-from services.tables.reading.grid import Grid, Report
-from services.tables.reading.sheets import chosen_sheet
+from services.tables.reading.formats.encodings import recode_to_utf8
+from services.tables.reading.formats.json_documents import read_json
+from services.tables.reading.formats.json_rows import rows_to_columns
+from services.tables.reading.formats.workbooks_and_parquet import read_parquet, read_sheets
+from services.tables.reading.grid import CellGrid
+from services.tables.reading.log import ReadingLog
+from services.tables.reading.sheets import choose_sheet
 from services.tables.table import Table
 
 # A header such as `[Year],[Loss]` opens with a bracket too.
@@ -30,20 +32,20 @@ _MARKUP = re.compile(rb"\s*+<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None = None) -> Table:
     limits = limits or TableLimits()
-    report = Report(Reading(format="csv"))
-    content, report.reading.compression = unpacked(content, limits)
+    log = ReadingLog(Reading(format="csv"))
+    content, log.reading.compression = unpack_archive(content, limits)
     if kind := workbook_format(content, limits):
-        report.reading.format = kind
-        report.reading.sheets, sheets = read_sheets(content, options.sheet, limits)
-        return table_from_grid(chosen_sheet(sheets, report), options, limits, report)
+        log.reading.format = kind
+        log.reading.sheets, sheets = read_sheets(content, options.sheet, limits)
+        return table_from_grid(choose_sheet(sheets, log), options, limits, log)
     if options.sheet is not None:
-        report.warn(messages.SHEET_OPTION_IGNORED())
+        log.warn(messages.SHEET_OPTION_IGNORED())
     if content.startswith((b"PAR1\x15", b"PAR1\x19")) or content[:4] == content[-4:] == b"PAR1":
-        report.reading.format = "parquet"
-        return table_from_columns(read_parquet(content, limits), options, report)
+        log.reading.format = "parquet"
+        return table_from_columns(read_parquet(content, limits), options, log)
     if content.startswith(b"%PDF-"):
         raise InputError(messages.PDF_FILE())
-    content = as_utf8(content, options.encoding, report)
+    content = recode_to_utf8(content, options.encoding, log)
     if _MARKUP.match(content):
         raise InputError(messages.HTML_OR_XML_FILE())
     if content.startswith(b"```"):
@@ -52,17 +54,17 @@ def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None 
     if _COMMENTED_JSON.match(content[:10_000]):
         raise InputError(messages.JSON_WITH_COMMENT())
     if options.delimiter or not _JSON.match(content):
-        return table_from_grid(read_delimited(content, options, limits, report), options, limits, report)
-    cells, name = read_json(content, limits, report)
-    if isinstance(cells, Grid):
-        return replace(table_from_grid(cells, options, limits, report), name=name)
-    return replace(table_from_columns(cells, options, report), name=name)
+        return table_from_grid(read_delimited(content, options, limits, log), options, limits, log)
+    cells, name = read_json(content, limits, log)
+    if isinstance(cells, CellGrid):
+        return replace(table_from_grid(cells, options, limits, log), name=name)
+    return replace(table_from_columns(cells, options, log), name=name)
 
 
 def table_from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
     """A key that a row lacks is an empty cell."""
-    return inline_table(columns_of_rows(rows, TableLimits()))
+    return inline_table(rows_to_columns(rows, TableLimits()))
 
 
 def inline_table(columns: list[tuple[str, pl.Series]]) -> Table:
-    return table_from_columns(columns, ReadOptions(), Report(Reading(format="json")))
+    return table_from_columns(columns, ReadOptions(), ReadingLog(Reading(format="json")))

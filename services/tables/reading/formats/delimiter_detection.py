@@ -11,7 +11,7 @@ from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
 from services.tables.names import meaning
 from services.tables.reading.grid import is_value
-from services.tables.units import stated_unit
+from services.tables.units import parse_unit
 
 # Rarest in ordinary text first, which settles a tie: in `peril;loss, net` the comma is part of a name.
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -22,21 +22,21 @@ _ONE_NUMBER = re.compile(
 )
 
 
-def delimiter_of(sample: str, options: ReadOptions) -> str | None:
+def detect_delimiter(sample: str, options: ReadOptions) -> str | None:
     """None for a single column."""
     if options.delimiter:
         return None if options.delimiter == "none" else options.delimiter
     if stated := re.match(r'"?sep=([ -!#-~\t])"?[,;\t]*[\r\n]', sample, re.IGNORECASE):
         return stated[1]
-    rows = {mark: _rows(sample, mark, options) if mark in sample else [] for mark in _DELIMITERS}
-    fits = {mark: _fit(split) for mark, split in rows.items()}
-    best = max(_DELIMITERS, key=fits.__getitem__)
-    if not fits[best] or (best == "," and _is_one_column(rows[","], options)):
+    rows = {mark: _split_rows(sample, mark, options) if mark in sample else [] for mark in _DELIMITERS}
+    scores = {mark: _score_split(split) for mark, split in rows.items()}
+    best = max(_DELIMITERS, key=scores.__getitem__)
+    if not scores[best] or (best == "," and _is_one_column(rows[","], options)):
         return None
     return best
 
 
-def _rows(sample: str, delimiter: str, options: ReadOptions) -> list[list[str]]:
+def _split_rows(sample: str, delimiter: str, options: ReadOptions) -> list[list[str]]:
     reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=True)
     skipped = max((options.header_row or 0) - 1, 0)
     try:
@@ -46,19 +46,21 @@ def _rows(sample: str, delimiter: str, options: ReadOptions) -> list[list[str]]:
     return [row for row in rows[skipped:] or rows if "".join(row).strip()]
 
 
-def _fit(rows: list[list[str]]) -> tuple[float, ...]:
+def _score_split(rows: list[list[str]]) -> tuple[float, ...]:
     """Greater for a split that frees values, in rows of one width, under a header of that width."""
-    valued = [place for place, row in enumerate(rows) if any(is_value(cell.strip()) for cell in row)]
-    body = [rows[place] for place in valued] or rows
+    value_rows = [
+        position for position, row in enumerate(rows) if any(is_value(cell.strip()) for cell in row)
+    ]
+    body = [rows[position] for position in value_rows] or rows
     widths = Counter(len(row) for row in body if len(row) > 1)
     if not widths or 2 * widths.total() < len(body):
         return ()
     width, count = widths.most_common(1)[0]
-    if not valued:
+    if not value_rows:
         return (count == len(rows), 1, True, 0, count) if 2 * count > len(rows) else ()
     cells = [cell.strip() for row in body for cell in row]
-    headed = any(len(row) == width for row in rows[: valued[0]][-3:])
-    return 1, round(len(valued) / len(rows) + 0.2), headed, sum(map(is_value, cells)) / len(cells)
+    headed = any(len(row) == width for row in rows[: value_rows[0]][-3:])
+    return 1, round(len(value_rows) / len(rows) + 0.2), headed, sum(map(is_value, cells)) / len(cells)
 
 
 def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
@@ -66,30 +68,32 @@ def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
     lines = [",".join(row).strip() for row in rows]
     if not any(_ONE_NUMBER.fullmatch(line) for line in lines):
         return False
-    whole = [place for place, line in enumerate(lines) if is_value(line)] or [0]
+    whole = [position for position, line in enumerate(lines) if is_value(line)] or [0]
     # A title or a footnote, outside these rows, may have a comma and a year in it.
-    valued = [
-        place
-        for place in range(whole[0], whole[-1] + 1)
-        if any(is_value(cell.strip()) for cell in rows[place])
+    value_rows = [
+        position
+        for position in range(whole[0], whole[-1] + 1)
+        if any(is_value(cell.strip()) for cell in rows[position])
     ]
-    split = [place for place in valued if len(rows[place]) > 1]
-    numbers = [place for place in split if is_value(lines[place]) and _ONE_NUMBER.fullmatch(lines[place])]
+    split = [position for position in value_rows if len(rows[position]) > 1]
+    numbers = [
+        position for position in split if is_value(lines[position]) and _ONE_NUMBER.fullmatch(lines[position])
+    ]
     if not numbers or len(numbers) < 0.8 * len(split):
         return False
-    above = [row for place, row in enumerate(rows[: numbers[0]]) if not is_value(lines[place])]
+    above = [row for position, row in enumerate(rows[: numbers[0]]) if not is_value(lines[position])]
     header = [cell[:200] for cell in above[-1]] if above else []
     # In `Loss (EUR, net)` the comma is part of the one name.
     bracketed = len(header) > 1 and re.search(r"\([^()]*$", header[0]) and re.match(r"[^()]*\)", header[-1])
     if len(header) > 1 and not bracketed:
         # `Loss, EUR` may be one name.
         qualified = len(header) == 2 and meaning(header[0]) == "loss" and meaning(header[1]) is None
-        if not (qualified and (stated_unit(header[1]).label() or header[1].islower())):
+        if not (qualified and (parse_unit(header[1]).label() or header[1].islower())):
             return False
-        certain = len(split) < len(valued)
+        certain = len(split) < len(value_rows)
     else:
-        years = all(re.fullmatch(r"(19|20)[0-9]{2}", rows[place][0]) for place in numbers)
-        uneven = len({len(rows[place]) for place in valued}) > 1
+        years = all(re.fullmatch(r"(19|20)[0-9]{2}", rows[position][0]) for position in numbers)
+        uneven = len({len(rows[position]) for position in value_rows}) > 1
         certain = uneven or (bool(header) and (not years or len(numbers) < 3))
     if certain or options.decimal == ",":
         return True

@@ -1,0 +1,31 @@
+"""The record of what was decided, and warned of, while a file was read."""
+
+from dataclasses import dataclass, field
+
+from schemas.reading import Decision, Reading
+from services.messages import Message
+
+
+@dataclass
+class ReadingLog:
+    reading: Reading
+    warnings: list[Message] = field(default_factory=list)
+    # The warnings that each analysis of a column repeats, by the column's name.
+    column_warnings: dict[str, list[Message]] = field(default_factory=dict)
+
+    def warn(self, warning: Message) -> None:
+        self.warnings.append(warning)
+
+    def record_decision(self, column: str, message: Message) -> None:
+        self.reading.decisions.append(Decision(column=column, **dict(message)))
+
+    def record_uncertain_decision(self, column: str, warning: Message) -> None:
+        self.record_decision(column, warning)
+        self.warn(warning)
+        self.column_warnings.setdefault(column, []).append(warning)
+
+    def extend(self, other: "ReadingLog") -> None:
+        self.reading.decisions += other.reading.decisions
+        self.warnings += other.warnings
+        for column, warnings in other.column_warnings.items():
+            self.column_warnings.setdefault(column, []).extend(warnings)

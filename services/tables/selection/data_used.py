@@ -1,0 +1,36 @@
+"""Describes what a `data` selector came to, for the provenance of an analysis."""
+
+import math
+
+from schemas.data import DataUsed
+from services.context import Context
+from services.errors import InputError
+from services.messages.catalogue import selection as messages
+from services.tables.selection.inflation import unit_after_inflation
+from services.tables.selection.selection import MONEY_ROLES, Selection
+from services.tables.table import Notes
+from services.tables.units import MoneyUnit, parse_unit
+
+
+def describe_data_used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
+    data = selection.data
+    name = next((selection.columns[role] for role in MONEY_ROLES if role in selection.columns), "")
+    source_columns = selection.source_columns(name)
+    units = {notes.units.get(origin) or parse_unit(origin) for origin in source_columns}
+    if len({(unit.currency, unit.size) for unit in units if unit.label()}) > 1:
+        raise InputError(messages.MIXED_UNITS(column=name))
+    unit = units.pop() if len(units) == 1 else MoneyUnit()
+    if data.inflation:
+        unit = unit_after_inflation(unit, name, data.inflation, context)
+    # Inflation moves a threshold by a different factor in each year.
+    threshold = 0 if data.inflation else notes.thresholds.get(name, 0) * data.scale
+    return DataUsed(
+        dataset_id=data.dataset_id,
+        columns={str(role): column for role, column in selection.columns.items()},
+        rows=len(selection.rows),
+        period=selection.period,
+        unit=unit.label(data.scale),
+        source=notes.source,
+        reporting_threshold=threshold if 0 < threshold < math.inf else None,
+        stacked=source_columns if selection.stacked else [],
+    )

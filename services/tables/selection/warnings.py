@@ -1,0 +1,40 @@
+"""Warnings about the columns and rows that were selected."""
+
+from services.context import Context
+from services.messages.catalogue import selection as messages
+from services.messages.formatting import counted
+from services.tables.cells import as_numbers, column_cells, folded, is_filled
+from services.tables.selection.selection import Selection
+from services.tables.table import Notes, column_names
+
+
+def repeat_column_warnings(selection: Selection, notes: Notes, context: Context) -> None:
+    for name in selection.columns.values():
+        for origin in selection.source_columns(name):
+            for warning in notes.column_warnings.get(origin, []):
+                context.warn(warning)
+
+
+def warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
+    """Warns if the rows hold an Oasis table's statistics as well as its samples, and returns whether they do.
+
+    An Oasis loss table gives each event's mean, as sample -1, beside its samples.
+    """
+    is_mixed = False
+    for name in column_names(selection.frame):
+        if folded(name) == "sampleid":
+            samples = as_numbers(column_cells(selection.frame, name).gather(selection.rows))
+            if (samples < 0).any() and (samples > 0).any():
+                is_mixed = True
+                context.warn(messages.MIXED_SAMPLES(values=counted(samples.n_unique(), "value"), column=name))
+    return is_mixed
+
+
+def warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Context) -> None:
+    """EM-DAT gives no adjusted figure for a year whose price index is not yet out."""
+    loss, nominal = selection.columns.get("loss"), notes.unadjusted_loss
+    if selection.stacked or not loss or not nominal or loss != notes.roles["loss"]:
+        return
+    adjusted, unadjusted = (is_filled(column_cells(selection.frame, name)) for name in (loss, nominal))
+    if count := int((unadjusted & ~adjusted)[selection.rows].sum()):
+        context.warn(messages.UNADJUSTED_ONLY(adjusted=loss, unadjusted=nominal, rows=counted(count, "row")))
