@@ -1,6 +1,6 @@
 """Reading a clean CSV file: against `polars.read_csv`, and as the file grows tenfold.
 
-The file has a date, a peril, a year and a loss in each row. Times are the best of several turns. Memory is
+The file has a date, a peril, a year and a loss in each row. Times are the best of several rounds. Memory is
 what one reading adds to the peak resident size of a fresh process that already holds the file.
 """
 
@@ -22,6 +22,7 @@ _STATUS = Path("/proc/self/status")
 
 
 def losses_csv(rows: int) -> bytes:
+    """Returns a clean CSV file of random losses, dated from 1980 to 2024."""
     rng = np.random.default_rng(1)
     days = pl.Series(rng.integers(3653, 20_000, rows)).cast(pl.Date)
     columns = {
@@ -38,6 +39,7 @@ def _resident_megabytes(field: str) -> float:
 
 
 def _added_megabytes(content: bytes) -> float:
+    """Returns how much reading the file adds to this process's peak resident size."""
     read_table(b"year,loss\n1980,1.5", ReadOptions())
     # Resets the peak.
     _STATUS.with_name("clear_refs").write_text("5")

@@ -78,7 +78,7 @@ class Data(Request):
 
     dataset_id: Annotated[Id | None, RefersTo("dataset")] = None
     """A stored dataset. `us-disasters` and `world-regions` are always there."""
-    # These stop at their first fault: listing millions would take more memory than the request.
+    # These stop at their first error: listing millions would take more memory than the request.
     rows: Annotated[list[dict[str, Cell]], Field(min_length=1, fail_fast=True)] | None = None
     """An inline table: one object a row, keyed by column."""
     losses: Annotated[list[NonNegative | None], Field(min_length=1, fail_fast=True)] | None = None

@@ -1,4 +1,8 @@
-"""Bytes → a typed table; a table → the losses, annual series or panel that an analysis asks for."""
+"""Reads a file into a typed table, and selects from a table the data that an analysis asks for.
+
+`reading` turns bytes into a `Table`. `selection` applies a request's `data` selector to one, and `losses`
+turns the selection into single losses or annual totals.
+"""
 
 from services.tables.limits import TableLimits
 from services.tables.losses import (

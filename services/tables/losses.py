@@ -1,4 +1,4 @@
-"""Losses one by one, and by the year."""
+"""Turns a request's `data` into single losses or into annual totals."""
 
 from dataclasses import dataclass, field, replace
 
@@ -18,13 +18,14 @@ from services.tables.selection import Selection, select
 from services.tables.selection.years import NO_YEAR, parse_years
 from services.tables.table import written
 
+# A run of years with no row is suspect if it is this long, and no shorter than the years that have rows.
 _LONG_GAP_YEARS = 10
 MAX_GROUPS = 1000
 
 
 @dataclass(frozen=True)
 class EventLosses:
-    """In the table's order. `groups` holds text, where `columns.group` names a column."""
+    """Single losses in the table's order. `groups` holds text, and is None unless `columns.group` is set."""
 
     losses: Floats
     years: Ints | None
@@ -40,14 +41,17 @@ class EventLosses:
 
 @dataclass(frozen=True)
 class AnnualSeries:
-    """Every year of the period, in order; a loss-free one has a total of 0."""
+    """The total loss of every year of the period, in order. A loss-free year has a total of 0."""
 
     years: Ints
     totals: Floats
 
 
 def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> EventLosses:
-    """At least one loss, and all of them finite and positive (or zero, if those are kept)."""
+    """Returns the selected losses, leaving out empty and zero ones with a warning.
+
+    There is at least one loss, and all are finite and positive, or zero with `keep_zeros`.
+    """
     required: list[Role] = ["loss", "group"] if data.columns.group else ["loss"]
     selection = select(data, context, required, ["year"])
     losses = selection.amounts("loss")
@@ -83,12 +87,16 @@ def warn_of_years_without_records(events: EventLosses, context: Context) -> None
 
 
 def annual_series(data: Data, context: Context) -> AnnualSeries:
+    """Returns the selected losses summed by year."""
     selection = select(data, context, ["loss", "year"])
     return _annual_totals(selection, np.zeros(len(selection.rows), np.int64), context)[0]
 
 
 def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeries]:
-    """A series for each value of `columns.group`, in order of first appearance, all over one period."""
+    """Returns an annual series for each value of `columns.group`, in order of first appearance.
+
+    All the series cover the same period.
+    """
     selection = select(data, context, ["loss", "year", "group"])
     labels = _group_labels(selection)
     groups = labels.unique(maintain_order=True)
@@ -101,7 +109,10 @@ def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeri
 
 
 def _group_labels(selection: Selection) -> pl.Series:
-    """Labels that differ only in case are one group, as they are to `where`, and take the first spelling."""
+    """Returns the group of each selected row.
+
+    Labels that differ only in case are one group, as they are to `where`, and take the first spelling.
+    """
     labels = selection.labels("group")
     spellings = labels.unique(maintain_order=True)
     first: dict[str, str] = {}
@@ -109,7 +120,7 @@ def _group_labels(selection: Selection) -> pl.Series:
 
 
 def _annual_totals(selection: Selection, groups: Ints, context: Context) -> list[AnnualSeries]:
-    """`groups` numbers each row's group, from 0."""
+    """Returns an annual series for each group. `groups` numbers each row's group, from 0."""
     period = selection.period
     assert period is not None
     assert selection.years is not None
@@ -142,7 +153,10 @@ def _warn_left_out(selection: Selection, context: Context, left_out: Bools, temp
 
 
 def warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
-    """Years beyond the table, filtered out, or up to a mistyped one would pass for a long calm."""
+    """Warns of years that would pass for loss-free although they may not have been observed.
+
+    These are years beyond the table, years that a filter removed, and a long gap, as a mistyped year leaves.
+    """
     every_year = parse_years(written(selection.frame, selection.columns["year"]))
     recorded = np.unique(every_year[every_year != NO_YEAR])
     if period.first < recorded[0] or period.last > recorded[-1]:

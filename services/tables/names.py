@@ -3,7 +3,8 @@
 import re
 from functools import lru_cache
 
-# A meaning is a role, or: `date` and `period` (weaker than `year`), `id`, and `other` for what plays no role.
+# The words that suggest each meaning. Besides the roles, there are `date` and `period`, which are weaker
+# candidates for the year, `id`, and `other` for what plays no role.
 _WORDS = {
     "loss": "loss losses damage damages dam dmg cost costs claim claims amount size severity paid incurred",
     "year": "year years yr hyear jahr",
@@ -26,7 +27,10 @@ _QUALIFIERS = ("of", "in", "per", "by", "at", "to", "for")
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> str | None:
-    """That of the last known word before any qualifier: `loss_year` is a year, `year_loss` a loss."""
+    """Returns what a column's name says that it holds: a key of `_WORDS`, or None if no word is known.
+
+    The last known word before any qualifier decides, so `loss_year` is a year and `year_loss` a loss.
+    """
     words = [word.lower() for word in _WORD.findall(re.split(r"(?<=.)[(\[,]", name)[0])]
     end = next(
         (position for position, word in enumerate(words) if position and word in _QUALIFIERS), len(words)
@@ -50,5 +54,5 @@ def meaning(name: str) -> str | None:
 
 
 def is_total_column_name(name: str) -> bool:
-    """Whether a column of a wide table sums the others."""
+    """Returns whether the name says that a column of a wide table sums or averages the others."""
     return bool(re.search(r"(?i)(^|[\W_])(totals?|sum|all|overall|average|mean)([\W_]|$)", name))

@@ -1,4 +1,4 @@
-"""Which column plays which role. A role is inferred only where one column fits it."""
+"""Works out which column plays which role. A role is inferred only where exactly one column fits it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from services.tables.names import meaning
 from services.tables.table import column_names
 
 _CALENDAR_YEARS = (1800, 2200)
-# Enough cells to tell a spoilt column of amounts from a column of words.
+# Enough cells to tell a column of amounts with some words in it from a column of words.
 _SAMPLE_CELLS = 200
 # The most columns that a message lists.
 _LISTED_COLUMNS = 100
@@ -24,6 +24,10 @@ _AMOUNT = r"^[^\p{L}0-9]*(\p{L}{1,3}[ $])?[0-9.][0-9.,'\s]*([eE][-+]?[0-9]+)?\s*
 
 
 def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
+    """Returns the table's own spelling of a column's name, whatever its case and spacing.
+
+    `field` is the field of the request that gave the name, for the error if there is no such column.
+    """
     wanted = folded(name)
     for column in column_names(frame):
         if folded(column) == wanted:
@@ -33,6 +37,7 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
 
 
 def find_named_columns(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]:
+    """Returns the column of each role that the request names in `data.columns`."""
     given: dict[Role, str] = columns.model_dump(exclude_none=True)  # type: ignore[assignment]
     roles: dict[Role, str] = {}
     for role, name in given.items():
@@ -50,7 +55,10 @@ def find_named_columns(frame: pl.DataFrame, columns: Columns) -> dict[Role, str]
 def candidate_columns(
     frame: pl.DataFrame, roles: Sequence[Role], free: Sequence[str], *, any_period: bool
 ) -> list[tuple[Role, str]]:
-    """The columns that fit any of the roles: by their names if some do, else by their content."""
+    """Returns each pairing of one of the roles with a column in `free` that fits it.
+
+    Columns are matched by their names. Only if no name fits are they matched by their content.
+    """
     for search in (_candidates_by_name, _candidates_by_content):
         if candidates := [
             (role, name)
@@ -64,7 +72,7 @@ def candidate_columns(
 def _candidates_by_name(
     frame: pl.DataFrame, role: Role, free: Sequence[str], any_period: bool
 ) -> Iterator[list[str]]:
-    """Ever weaker matches."""
+    """Yields lists of the columns whose names fit the role, from the strongest match to the weakest."""
     # A repeated header is called loss_2, and has as good a claim as the first.
     if role in map(folded, free):
         yield [name for name in free if re.fullmatch(rf"{role}(_[0-9]{{1,3}})?", folded(name))]
@@ -83,7 +91,7 @@ def _candidates_by_name(
 def _candidates_by_content(
     frame: pl.DataFrame, role: Role, free: Sequence[str], _: bool
 ) -> Iterator[list[str]]:
-    """Only among columns whose names do not point elsewhere."""
+    """Yields lists of the columns whose cells fit the role, among those whose names suggest no other role."""
 
     def columns_meaning(*meanings: str | None) -> dict[str, pl.Series]:
         return {name: column_cells(frame, name) for name in free if meaning(name) in meanings}
@@ -103,7 +111,11 @@ def _candidates_by_content(
 
 
 def _holds_amounts(cells: pl.Series) -> bool:
-    """Also if they are spoilt by words or signs, lest a cleaner but wrong column be taken in their place."""
+    """Returns whether the column is numeric, or is text of which at least half looks like amounts.
+
+    Amounts that are mixed with words or signs count, so that a cleaner but wrong column is not taken in their
+    place.
+    """
     if cells.dtype != pl.String:
         return cells.dtype.is_numeric()
     sample = cells.drop_nulls().head(_SAMPLE_CELLS)
@@ -122,17 +134,22 @@ def _holds_years(cells: pl.Series) -> bool:
 
 
 def _holds_labels(cells: pl.Series, name_meaning: str | None) -> bool:
-    """Text, or numbers that the name calls labels; and some label recurs."""
+    """Returns whether the column holds several labels, of which some recur.
+
+    Numbers count as labels only if the column's name says that they are.
+    """
     return (cells.dtype == pl.String or name_meaning is not None) and 1 < cells.n_unique() < len(cells)
 
 
 def _holds_row_numbers(cells: pl.Series) -> bool:
+    """Returns whether the column counts up in steps of one, from 0 or 1."""
     if cells.dtype != pl.Int64 or cells.null_count() or cells[0] not in (0, 1):
         return False
     return bool(np.all(np.diff(cells.to_numpy()) == 1))
 
 
 def unresolved_role_error(frame: pl.DataFrame, roles: Sequence[Role], found: Sequence[str]) -> InputError:
+    """Returns the error for a role that has no single column. `found` lists the columns that fit it."""
     fields = [messages.ROLE_FIELD(role=role) for role in roles]
     if len(found) > 1:
         return InputError(

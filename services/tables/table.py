@@ -27,7 +27,7 @@ UNREAD_PREFIX = " text:"
 
 
 class Notes(BaseModel):
-    """What the file said beyond its cells."""
+    """What a file said beyond its cells, such as its units. It is stored with the frame."""
 
     units: dict[str, MoneyUnit] = {}
     source: str | None = None
@@ -35,18 +35,18 @@ class Notes(BaseModel):
     roles: dict[Role, str] = {}
     # The loss column to take instead when the request adjusts for inflation itself.
     unadjusted_loss: str | None = None
-    # Column → the amount below which the source records nothing.
+    # The amount below which the source records nothing, by column.
     thresholds: dict[str, float] = {}
     # A known source's loss columns, one for each peril.
     perils: list[str] = []
-    # Column → warnings about its reading, which every analysis that uses the column repeats.
+    # The warnings about how each column was read, which every analysis that uses the column repeats.
     # The alias is the key in stored frames.
     column_warnings: dict[str, list[Message]] = Field(default={}, alias="doubts")
 
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` is all that a selection needs."""
+    """A file as it was read. A selection needs only `frame`; the rest describes the dataset to the user."""
 
     frame: pl.DataFrame
     columns: list[Column]
@@ -56,11 +56,12 @@ class Table:
 
 
 def column_names(frame: pl.DataFrame) -> list[str]:
-    """The user's columns."""
+    """Returns the names of the user's columns, without those that Tailmark adds."""
     return [name for name in frame.columns if not name.startswith(" ")]
 
 
 def with_notes(frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
+    """Returns the frame with a column that stores the notes, unless there is nothing to note."""
     if notes == Notes():
         return frame
     first = pl.Series(NOTES_COLUMN, [notes.model_dump_json(exclude_defaults=True, by_alias=True)])
@@ -68,6 +69,7 @@ def with_notes(frame: pl.DataFrame, notes: Notes) -> pl.DataFrame:
 
 
 def read_notes(frame: pl.DataFrame) -> Notes:
+    """Returns the notes stored in the frame, which are empty if it has none."""
     return (
         Notes.model_validate_json(frame.get_column(NOTES_COLUMN)[0])
         if NOTES_COLUMN in frame.columns
@@ -76,17 +78,21 @@ def read_notes(frame: pl.DataFrame) -> Notes:
 
 
 def unread_text(frame: pl.DataFrame, name: str) -> pl.Series | None:
+    """Returns the text of the column's cells that could not be read, or None if all could."""
     return column_cells(frame, UNREAD_PREFIX + name) if UNREAD_PREFIX + name in frame.columns else None
 
 
 def written(frame: pl.DataFrame, name: str) -> pl.Series:
-    """A column with its unread cells put back, which makes it text if it has any."""
+    """Returns a column with its unread cells put back, which makes it text if it has any."""
     cells, unread = column_cells(frame, name), unread_text(frame, name)
     return cells if unread is None else as_text(cells).fill_null(unread)
 
 
 def table_rows(frame: pl.DataFrame) -> list[dict[str, Cell]]:
-    """Cells that JSON can hold: dates as ISO text, and NaN and infinity as text too, never as empty."""
+    """Returns the rows as objects that JSON can hold.
+
+    Dates become ISO text. NaN and infinity become text too, so that they never pass for empty cells.
+    """
     names = column_names(frame)
     columns = [_json_cells(column_cells(frame, name)) for name in names]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -31,6 +31,7 @@ _SIZES = {
     1e6: rf"\bmillions?\b|\b(mio|mln|mn)\b|{_MONEY} ?\(?m[mn]?\b|\bm ?{_MONEY}",
     1e9: rf"\bbillions?\b|\b(bn|bln|mrd)\b|{_MONEY} ?\(?bn?\b",
 }
+# Keyed by the power of ten.
 _SIZE_NAMES = {0: "", 3: "thousands", 6: "millions", 9: "billions", 12: "trillions"}
 # "Billion-dollar disasters" and "losses above $1 million" describe the events, not the unit.
 _NOT_A_UNIT = re.compile(
@@ -48,6 +49,8 @@ _PRICE_YEAR = re.compile(
 
 
 class MoneyUnit(BaseModel):
+    """The unit of a column of money. A field is None where the file does not state it."""
+
     model_config = ConfigDict(frozen=True)
 
     currency: str | None = None
@@ -58,12 +61,15 @@ class MoneyUnit(BaseModel):
     price_year: int | None = None
 
     def with_defaults(self, other: "MoneyUnit") -> "MoneyUnit":
-        """With what is unstated taken from the other."""
+        """Returns this unit with whatever it leaves unstated taken from `other`."""
         merged = other.model_copy(update=self.model_dump(exclude_none=True))
         return merged.model_copy(update={"price_year": None}) if merged.adjusted is False else merged
 
     def label(self, scale: float = 1.0) -> str | None:
-        """After the values are multiplied by `scale`."""
+        """Returns the unit's name, such as "US$ millions", once the values are multiplied by `scale`.
+
+        It returns None if neither the currency nor the size is known.
+        """
         if self.currency is None and self.size is None:
             return None
         power = math.log10(self.size or 1) - math.log10(scale)
@@ -79,11 +85,16 @@ class MoneyUnit(BaseModel):
 
 
 def standard_currency_name(text: str) -> str:
+    """Returns the one name that results use for a currency's sign, code or word, such as "EUR" for "€"."""
     name = text.upper().replace(" ", "")
     return _SPELLINGS.get(name, name)
 
 
 def parse_unit(text: str) -> MoneyUnit:
+    """Returns the unit that a header or a title states.
+
+    The currency or the size is left unstated if the text names more than one.
+    """
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", text)
     currencies = {standard_currency_name(found[1] or found[0]) for found in _CURRENCY.finditer(words)}
     currencies -= {"$"} if len(currencies) > 1 else set()

@@ -1,1 +1,5 @@
-"""Bytes → a typed table. `formats` yields cells; the rest finds the table among them and types it."""
+"""Reads a file's bytes into a typed table. `read_table` is where to start.
+
+A reader in `formats` returns the file's cells. `assembly` then finds the header (`header`), leaves out the
+rows that are not data (`body`, `total_rows`) and gives each column a type (`column_types`).
+"""

@@ -1,4 +1,4 @@
-"""From cells to the table: its header, its rows of data, its types and its notes."""
+"""Builds the table from a file's cells: its header, its rows of data, its types and its notes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -41,6 +41,7 @@ _LISTED_CELLS = 100
 
 
 def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, log: ReadingLog) -> Table:
+    """Returns the table in a grid of cells, which may also hold titles, totals and notes."""
     skips = SkippedRowTracker(grid)
     headers, start, titles, unit_cells = _read_header(grid, options, skips, log)
     if start >= grid.height:
@@ -51,7 +52,7 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
     kept = skips.kept(start)
     limits.check_shape(int(kept.sum()), 0, spare_rows=10)
     body.check_widths(kept, log)
-    # A delimiter at the end of each line makes a column of nothing.
+    # A delimiter at the end of each line makes an empty column.
     positions = [
         position for position, header in enumerate(headers) if header or (body.present[position] & kept).any()
     ]
@@ -72,7 +73,8 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
         )
         return infer_column_types(rows, units, options, log)
 
-    # Totals are found by their figures, and their labels must then count for nothing in the types.
+    # Totals are found from typed figures. If there are any, the columns are typed again without them, so that
+    # their labels do not affect the types, and the log of the first attempt is dropped.
     trial_log, totals_log = (
         ReadingLog(Reading(**dict(log.reading) | {"decisions": []})),
         ReadingLog(Reading(format="")),
@@ -93,7 +95,7 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
 
 
 def table_from_columns(cells: list[tuple[str, pl.Series]], options: ReadOptions, log: ReadingLog) -> Table:
-    """For formats that name their columns. Every row is data, totals aside."""
+    """Returns the table of a format that names its columns, in which every row but a total is data."""
     if not cells or not len(cells[0][1]):
         raise _empty_table_error()
     names = unique_column_names([header for header, _ in cells], log)
@@ -117,7 +119,7 @@ def _empty_table_error() -> InputError:
 def _read_header(
     grid: CellGrid, options: ReadOptions, skips: SkippedRowTracker, log: ReadingLog
 ) -> tuple[list[str], int, list[str], list[str]]:
-    """The headers, the first row under them, the lines above them, and a row of units."""
+    """Returns the headers, the index of the row under them, the titles above them and a row of units."""
     rows = grid.rows(0, HEADER_SEARCH_ROWS)
     if not rows:
         raise _empty_table_error()
@@ -159,7 +161,11 @@ def _read_header(
 def _column_units(
     names: Sequence[str], titles: Sequence[str], unit_cells: Sequence[str], options: ReadOptions
 ) -> dict[str, MoneyUnit]:
-    """The option outranks a column's header, that a title, and that a known source's habit."""
+    """Returns the unit of each column.
+
+    The option `unit` comes first, then the column's header, then a title, and last what is usual for a known
+    source.
+    """
     known = (recognise_source(names) or Notes()).units
     title, given = parse_unit("; ".join(titles)), parse_unit(options.unit or "")
     if options.unit and given.label() is None:
@@ -179,6 +185,7 @@ def _column_units(
 
 
 def _build_table(columns: dict[str, TypedColumn], stated: dict[str, MoneyUnit], log: ReadingLog) -> Table:
+    """Returns the table of the typed columns, and completes the log with its source, roles and unit."""
     series = {name: column.cells for name, column in columns.items()}
     units = {
         name: unit

@@ -1,4 +1,4 @@
-"""The rows under the header that are not data: blanks, comments, headings and footnotes."""
+"""Finds the rows under the header that are not data: blanks, comments, headings and footnotes."""
 
 import re
 
@@ -16,6 +16,7 @@ from services.tables.reading.log import ReadingLog
 from services.tables.reading.skipped_rows import SkippedRowTracker, row_text
 from services.tables.reading.total_rows import KEY_MEANINGS, TOTAL_LABEL_PATTERN
 
+# Footnotes are looked for among this many rows at the end.
 _FOOTER_ROWS = 200
 _NOTE = re.compile(
     r"(?i)(sources?|(foot)?notes?|quelle|n\.?b\.?|remarks?|legend|disclaimer)\b[^:]{0,12}:|[*†‡©¹²³]|"
@@ -25,13 +26,14 @@ _NOTE = re.compile(
 
 
 class TableBody:
-    """The rows of a grid from `start` on. `columns` are those rows tidied, so the plain ones are typed."""
+    """The rows of a grid from `start` on. `columns` holds those rows tidied, so plain columns are typed."""
 
     def __init__(self, grid: CellGrid, start: int, headers: list[str], columns: list[pl.Series]) -> None:
         self.grid, self.start, self.headers = grid, start, headers
         self.holds_values = [_holds_values(cells) for cells in columns]
         self.columns = [self._fill_merged_cells(position, cells) for position, cells in enumerate(columns)]
         self.present = [is_filled(cells) for cells in self.columns]
+        # The number of filled cells in each row.
         self.counts = np.zeros(len(columns[0]), np.min_scalar_type(len(columns)))
         for present in self.present:
             self.counts += present
@@ -41,12 +43,15 @@ class TableBody:
             for position, present in enumerate(self.present)
             if 2 * np.count_nonzero(present) >= len(present)
         ]
-        # The table's columns, as against those that only a note reaches.
+        # The table's own columns, which leaves out those that only a note reaches.
         self.used = sorted({*named, *common}) or list(range(len(columns)))
         self.widths = None if grid.widths is None else grid.widths[start:]
 
     def _fill_merged_cells(self, position: int, cells: pl.Series) -> pl.Series:
-        """A label or a year that spans rows belongs to each of them. An amount counts once."""
+        """Returns the column with a merged label or year copied to each row that it spans.
+
+        A merged amount is not copied, so that it counts once.
+        """
         spans = [
             (top, end) for column, top, end in self.grid.merged if column == position and top >= self.start
         ]
@@ -60,9 +65,10 @@ class TableBody:
         return cells.gather(sources)
 
     def find_skipped_rows(self, skips: SkippedRowTracker) -> None:
+        """Adds the blank rows, headings, comments, repeated headers and footnotes to `skips`."""
         blank = self.counts == 0
         if len(self.columns) == 1 and self.widths is not None:
-            # `""` is an empty cell, where an empty line is no row.
+            # `""` is an empty cell, whereas an empty line is not a row.
             blank &= self.widths == 0
         skips.add(self.start + np.flatnonzero(blank), "blank")
         if len(self.used) > 1 and any(self.holds_values) and (lone := np.flatnonzero(self.counts == 1)).size:
@@ -76,6 +82,7 @@ class TableBody:
         self._find_footer(skips, len(blank) - 1 - int(np.argmax(self.counts[::-1] > 0)))
 
     def _is_word_in(self, position: int, rows: Ints) -> Bools:
+        """Returns whether the column's cell in each of the rows is a word."""
         cells = self.columns[position]
         if cells.dtype != pl.String:
             return np.zeros(len(rows), np.bool_)
@@ -87,7 +94,10 @@ class TableBody:
         )
 
     def _heading_rows(self, position: int, lone: Ints) -> Ints:
-        """Of the rows with a cell in that column alone, those that cannot be rows with gaps."""
+        """Returns the headings among `lone`, which are the rows with a cell in this column alone.
+
+        A row counts as a heading only if it cannot be a row of data with gaps.
+        """
         cells = self.columns[position]
         if not lone.size or cells.dtype != pl.String:
             return lone[:0]
@@ -101,6 +111,7 @@ class TableBody:
         return lone[(unpadded & (lone < len(cells) - 1)) | (~recurs & wide)]
 
     def _comment_rows(self, lead: pl.Series) -> Ints:
+        """Returns the rows that are comments, given the table's first column."""
         rows = np.flatnonzero((lead.str.starts_with("#") | lead.str.starts_with("//")).fill_null(False))
         text = lead.gather(rows)
         # `#12` may be a claim's number, and `#N/A` is a missing value.
@@ -110,7 +121,7 @@ class TableBody:
         return rows[fits & ~matches_pattern(text, MISSING_PATTERN)]
 
     def _find_repeated_headers(self, skips: SkippedRowTracker) -> None:
-        """The header again, as on each printed page, or that of another table."""
+        """Skips repeats of the header, as on each printed page. A second table's header is an error."""
         positions = [
             position
             for position in self.used
@@ -134,7 +145,7 @@ class TableBody:
                 raise InputError(messages.SEVERAL_TABLES(row=self.start + row + 1, text=row_text(cells)))
 
     def _find_footer(self, skips: SkippedRowTracker, last: int) -> None:
-        """Works upwards from the last row, past totals, until it meets data."""
+        """Skips the notes under the table, working upwards from the last row, past totals, to the data."""
         top = max(last + 1 - _FOOTER_ROWS, 0)
         rows = self.grid.rows(self.start + top, last + 1 - top)
         for position in reversed(range(len(rows))):
@@ -151,6 +162,10 @@ class TableBody:
                 return
 
     def _is_note(self, row: int, cells: list[str], lead: str, apart: bool) -> bool:
+        """Returns whether a row at the end of the table is a footnote.
+
+        `lead` is its first filled cell, and `apart` says that a blank row lies just above it.
+        """
         if not is_word(lead) or not any(self.holds_values):
             return False
         position = cells.index(lead)
@@ -161,7 +176,7 @@ class TableBody:
         if _NOTE.match(lead):
             return out_of_place or not has_values or ":" in lead
         if meaning(self.headers[position][:200]) == "loss" or len(self.used) == 1:
-            # A word in place of the last loss is no footnote.
+            # A word in place of the last loss is not a footnote.
             is_range = bool(re.match(r"\D{0,12}\d", lead)) and not apart
             return self.counts[row] == 1 and (
                 ((wordy or apart) and not is_range) or bool(re.match(TOTAL_LABEL_PATTERN, lead))
@@ -176,7 +191,10 @@ class TableBody:
         return (out_of_place or apart or wordy) and all(is_word(cell) for cell in cells if cell)
 
     def check_widths(self, kept: Bools, log: ReadingLog) -> None:
-        """A row with too few or too many cells may have its loss in the wrong column."""
+        """Raises an error for a row with too few or too many cells, whose loss may be in the wrong column.
+
+        A row that lacks only text at its end gets a warning instead.
+        """
         if self.widths is None or not kept.any():
             return
         if self.grid.widths is not None and self.grid.widths.min() == len(self.columns):
@@ -210,6 +228,7 @@ class TableBody:
 
 
 def _holds_values(cells: pl.Series) -> bool:
+    """Returns whether the column is typed, or at least 40% of its non-missing cells look like values."""
     if cells.dtype != pl.String:
         return True
     sample = sample_filled_cells(cells)

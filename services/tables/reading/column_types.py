@@ -1,4 +1,4 @@
-"""The type that each column comes to."""
+"""Decides whether each column holds numbers, dates or text."""
 
 import polars as pl
 
@@ -24,7 +24,10 @@ from services.tables.units import MoneyUnit
 def infer_column_types(
     columns: dict[str, TypedColumn], units: dict[str, MoneyUnit], options: ReadOptions, log: ReadingLog
 ) -> dict[str, TypedColumn]:
-    """Of tidied columns. The decimal mark is the file's, so they are typed together."""
+    """Returns the tidied columns with their final types.
+
+    The columns are typed together, because the decimal mark belongs to the whole file.
+    """
     result: dict[str, TypedColumn] = {}
     number_columns: dict[str, tuple[pl.Series, WrittenNumbers]] = {}
     for name, column in columns.items():
@@ -58,7 +61,11 @@ def infer_column_types(
 def _type_text_column(
     name: str, column: TypedColumn, options: ReadOptions, log: ReadingLog
 ) -> TypedColumn | tuple[pl.Series, WrittenNumbers]:
-    """A column is of numbers or of dates if most cells that are not marked as missing are."""
+    """Returns a column of text as dates or as text, or else its cells and their parts as numbers.
+
+    A column holds numbers or dates if most of its cells that are not marked as missing do. Numbers are
+    finished by the caller, once the decimal mark is known.
+    """
     cells = column.cells
     sample = sample_filled_cells(cells)
     sample = sample.filter(~matches_pattern(sample, MISSING_PATTERN))
@@ -91,6 +98,7 @@ def _type_text_column(
 
 
 def _as_text_column(column: TypedColumn) -> TypedColumn:
+    """Returns the column as text, without the prefix that marks stored numbers."""
     return (
         TypedColumn(column.cells.str.strip_prefix(STORED_NUMBER_PREFIX))
         if column.searchable_cells.str.starts_with(STORED_NUMBER_PREFIX).any()
@@ -99,6 +107,7 @@ def _as_text_column(column: TypedColumn) -> TypedColumn:
 
 
 def _are_labels(name: str, cells: pl.Series) -> bool:
+    """Returns whether cells that could be read as numbers, such as 1B or 007, are labels."""
     name_meaning = meaning(name)
     if name_meaning in ("risk", "group", "id") and cells.str.contains(r"\p{L}").any():
         return True

@@ -1,4 +1,4 @@
-"""Dates and years as people write them."""
+"""Parses dates and years as people write them."""
 
 from typing import cast
 
@@ -37,7 +37,8 @@ _DATE = (
 _SAS_DATE = (
     r"(?i)^([0-9]{1,2})(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)([0-9]{4}|[0-9]{2})([: ][0-9:.]+)?$"
 )
-# The days of 1927 to 2064. Smaller numbers under a date's name are more likely years.
+# A spreadsheet stores a date as its serial number: the days since 30 December 1899. This range covers 1927
+# to 2064. Smaller numbers under a date's name are more likely years.
 _SERIAL_DATE_RANGE = (10_000, 60_000)
 _SERIAL_OF_1970 = 25_569
 
@@ -47,7 +48,10 @@ def count_date_like_cells(cells: pl.Series) -> int:
 
 
 def read_dates(name: str, cells: pl.Series, options: ReadOptions, log: ReadingLog) -> pl.Series:
-    """Null where a cell is no date. If day and month cannot be told apart, text with four-digit years."""
+    """Returns the cells as dates, with null where a cell is not one.
+
+    If day and month cannot be told apart, it returns the cells as text, with four-digit years.
+    """
     distinct = cells.drop_nulls().unique(maintain_order=True)
     parts = distinct.str.replace(_SAS_DATE, "$1-$2-$3").str.extract_groups(_DATE)
     first, mark, second, third = (part.alias("") for part in parts.struct.unnest())
@@ -83,11 +87,13 @@ def read_dates(name: str, cells: pl.Series, options: ReadOptions, log: ReadingLo
 
 
 def _part_as_numbers(part: pl.Series) -> np.ndarray:
+    """Returns one part of each date as a number. A month's name gives its number, and any other word 0."""
     months = part.str.to_lowercase().replace_strict(_MONTHS, default=0, return_dtype=pl.Int64)
     return part.cast(pl.Int64, strict=False).fill_null(months).to_numpy()
 
 
 def _infer_date_order(a: np.ndarray, b: np.ndarray, c: np.ndarray, marks: pl.Series) -> DateOrder | None:
+    """Returns the order that the dates' three parts and their separators show, or None if they show none."""
     if (a > 31).any() and (c <= 31).all():
         return "ymd"
     day_first, month_first = ((a > 12) & (b <= 12)).any(), ((b > 12) & (a <= 12)).any()
@@ -98,12 +104,13 @@ def _infer_date_order(a: np.ndarray, b: np.ndarray, c: np.ndarray, marks: pl.Ser
 
 
 def _compact_numbers_to_dates(numbers: np.ndarray) -> pl.Series:
-    """From numbers such as 19800410."""
+    """Returns the dates that numbers such as 19800410 stand for, with null for any other number."""
     text = null_except(pl.Series(numbers), (numbers >= 10**7) & (numbers < 10**8)).cast(pl.String)
     return text.str.to_date("%Y%m%d", strict=False)
 
 
 def expand_two_digit_years(name: str, short: np.ndarray, options: ReadOptions, log: ReadingLog) -> np.ndarray:
+    """Returns two-digit years as full ones, and records the century in which they were placed."""
     start = options.two_digit_years_from or _FIRST_TWO_DIGIT_YEAR
     years: np.ndarray = start + (short - start) % 100
     first, last = years.min(), years.max()
@@ -119,7 +126,10 @@ def expand_two_digit_years(name: str, short: np.ndarray, options: ReadOptions, l
 def numbers_as_dates_or_years(
     name: str, cells: pl.Series, options: ReadOptions, log: ReadingLog, *, padded: bool
 ) -> pl.Series:
-    """A column of numbers, as dates or full years if that is what they stand for."""
+    """Returns a column of numbers as dates or full years if it stands for those, and otherwise unchanged.
+
+    `padded` says that some cell was written with a leading zero, such as 01.
+    """
     name_meaning = meaning(name)
     if name_meaning not in ("year", "date", "period", None) or cells.null_count() == len(cells):
         return cells
@@ -149,7 +159,11 @@ def numbers_as_dates_or_years(
 
 
 def _are_short_years(values: np.ndarray) -> bool:
-    """Rather than years counted from 1, as in a panel or a simulation."""
+    """Returns whether the numbers are two-digit years, and not years counted from 1 as in a simulation.
+
+    Two-digit years either start at 10 or above, or straddle a century, and so leave a wide gap between the
+    small numbers and the large ones.
+    """
     early, late = values[values < 30], values[values >= 30]
     if early.size and late.size:
         return bool(late.min() - early.max() > 30)

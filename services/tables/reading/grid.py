@@ -1,4 +1,4 @@
-"""Cells as a format's reader hands them over, and the report that grows as they are read."""
+"""The cells of a file as its format's reader returns them, before any is interpreted."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from services.numerics.arrays import Ints
 from services.tables.cells import MISSING_PATTERN
 from services.tables.units import CURRENCY_CODES
 
-# Opens the text of a number that the format stored as a number, so that no decimal mark is guessed for it.
+# Starts the text of a number that the format stored as a number, so that no decimal mark is guessed for it.
 # No cell that a user wrote holds this character.
 STORED_NUMBER_PREFIX = "\0"
 # Rows beyond the limit that a reader lets through, since they may be titles and notes.
@@ -27,23 +27,25 @@ _VALUE, _MISSING = re.compile(VALUE_PATTERN), re.compile(MISSING_PATTERN)
 
 
 def is_value(cell: str) -> bool:
+    """Returns whether the cell looks like a number or a date."""
     return len(cell) < 60 and bool(_VALUE.match(cell))
 
 
 def is_word(cell: str) -> bool:
+    """Returns whether the cell holds text that is neither a value nor a mark of a missing one."""
     return bool(cell) and not is_value(cell) and not _MISSING.match(cell)
 
 
 @dataclass(frozen=True)
 class CellGrid:
-    """Every row of a file or a sheet, from its first, as text."""
+    """Every row of a file or a sheet as text, including titles, headers and notes."""
 
     columns: list[pl.Series]
     # The number of cells in each row, where the format lets that vary.
     widths: Ints | None = None
     # Cells that span rows: the column, and the first and last row, all from 0.
     merged: list[tuple[int, int, int]] = field(default_factory=list)
-    # Column → its last rows, where the reader typed those. Its text then stops short of them.
+    # The last rows of each column that the reader typed itself. The text in `columns` stops short of them.
     typed_tails: dict[int, pl.Series] = field(default_factory=dict)
 
     @property
@@ -51,7 +53,10 @@ class CellGrid:
         return len(self.columns[0]) + len(self.typed_tails.get(0, ())) if self.columns else 0
 
     def text(self, position: int, start: int = 0, count: int | None = None) -> pl.Series:
-        """Of a column's rows from `start`."""
+        """Returns `count` cells of a column as text, from row `start`.
+
+        Without a count, it returns the rest.
+        """
         cells = self.columns[position].slice(start, count)
         if position not in self.typed_tails or len(cells) == count:
             return cells
@@ -61,6 +66,6 @@ class CellGrid:
         return pl.concat([cells, text if values.dtype == pl.Date else STORED_NUMBER_PREFIX + text])
 
     def rows(self, start: int, count: int) -> list[list[str]]:
-        """Trimmed, with "" for an empty cell."""
+        """Returns `count` rows from row `start`, with each cell trimmed and "" for an empty one."""
         columns = [self.text(position, start, count).to_list() for position in range(len(self.columns))]
         return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]

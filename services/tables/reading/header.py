@@ -1,4 +1,4 @@
-"""Which row names the columns, and the names that they get."""
+"""Finds the row that names the columns, and gives each column a unique name."""
 
 import re
 from collections import Counter
@@ -13,10 +13,11 @@ from services.tables.reading.grid import STORED_NUMBER_PREFIX, is_value, is_word
 from services.tables.reading.log import ReadingLog
 from services.tables.units import CURRENCY_CODES
 
-# The header is looked for among these.
+# The header is looked for among this many rows.
 HEADER_SEARCH_ROWS = 200
-# As long as a name that `data.columns` accepts.
+# The length of the longest name that `data.columns` accepts.
 MAX_NAME_LENGTH = 200
+_MAX_DATA_ROWS_ABOVE_HEADER = 20
 
 _UNIT_WORD = (
     rf"[kmt]?({CURRENCY_CODES})|us|in|of|m|mn|mio|bn|k|000s?|thousands?|[mb]illions?|dollars|euros?|"
@@ -28,6 +29,7 @@ _TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*")
 
 
 def is_units_row(row: Sequence[str]) -> bool:
+    """Returns whether the row gives the units of the columns, such as `EUR m` or `(days)`."""
     cells = [cell for cell in row if cell]
     bracketed = all(re.fullmatch(r"\(\D.*\)|\[\D.*\]", cell) for cell in cells)
     known = all(len(cell) < 40 and _UNITS.fullmatch(cell) and not is_value(cell) for cell in cells)
@@ -36,12 +38,16 @@ def is_units_row(row: Sequence[str]) -> bool:
 
 
 def is_tag_row(row: Sequence[str]) -> bool:
-    """Humanitarian Exchange Language: `#date +occurred`."""
+    """Returns whether the row holds tags of the Humanitarian Exchange Language, such as `#date +occurred`."""
     return any(row) and all(_TAG.fullmatch(cell) for cell in row if cell)
 
 
 def find_header_row(rows: list[list[str]]) -> int | None:
-    """The last full row of names above the data, from 0; None if the data has no header."""
+    """Returns the index of the last full row of names above the data, or None if the data has no header.
+
+    Rows are scored by their number of filled cells, and then by how many of those, up to two, are known names
+    of columns. The usual width of the data is the upper quartile of its rows' widths.
+    """
     data = [is_data_row(row) for row in rows]
     counts = sorted(_count_filled(row) for row, has_values in zip(rows, data, strict=True) if has_values)
     if not counts:
@@ -60,7 +66,7 @@ def find_header_row(rows: list[list[str]]) -> int | None:
                 break
             # Lines such as `Valued at,2024-06-30` may precede the header, but data may not.
             data_rows_passed += 1
-            if data_rows_passed > 20 or not (
+            if data_rows_passed > _MAX_DATA_ROWS_ABOVE_HEADER or not (
                 is_word(next(filter(None, row))) or _count_filled(row) == 1 < usual_width
             ):
                 break
@@ -69,7 +75,7 @@ def find_header_row(rows: list[list[str]]) -> int | None:
                 len(cell) < 80 and len(cell.split()) <= 4 and meaning(cell) is not None for cell in row
             )
             score = (width, min(known, 2))
-            # A blank row parts a title from the table.
+            # A blank row separates a title from the table.
             after_blank_row = (
                 best and not data[position] and not any(rows[position - 1]) and width >= best[0][0]
             )
@@ -89,11 +95,17 @@ def _count_filled(row: Sequence[str]) -> int:
 
 
 def is_data_row(row: Sequence[str]) -> bool:
+    """Returns whether the row has a number or a date in it, and is neither a caption nor a comment."""
     first = next(filter(None, row), "")
     return any(map(is_value, row)) and not first.endswith(":") and not first.startswith(("# ", "//"))
 
 
 def _could_be_header(row: Sequence[str], *, under_names: bool) -> bool:
+    """Returns whether the row holds words and no values.
+
+    Under an earlier row of names, a row of units, of tags or with marks of missing values does not count, and
+    nor does a comment.
+    """
     if not any(map(is_word, row)) or any(map(is_value, row)) or row[0].lower().startswith("sep="):
         return False
     marked_missing = not all(is_word(cell) for cell in row if cell)
@@ -101,7 +113,10 @@ def _could_be_header(row: Sequence[str], *, under_names: bool) -> bool:
 
 
 def _is_row_of_periods(row: Sequence[str]) -> bool:
-    """As in `region,2019,2020`, `region,2019/20,2020/21` or `risk,1,2,3`."""
+    """Returns whether the row's numbers name periods, as in `region,2019,2020` or `risk,1,2,3`.
+
+    Split years, as in `region,2019/20,2020/21`, count too.
+    """
     found = [_PERIOD.fullmatch(cell.removeprefix(STORED_NUMBER_PREFIX)) for cell in row if is_value(cell)]
     if not all(found):
         return False
@@ -119,7 +134,10 @@ def _is_row_of_periods(row: Sequence[str]) -> bool:
 
 
 def is_subheader(row: Sequence[str], headers: Sequence[str]) -> bool:
-    """As `,Insured,Economic` is under `Year,Loss,`: it names a column that the header spans."""
+    """Returns whether the row names columns that the header spans.
+
+    An example is `,Insured,Economic` under `Year,Loss,`.
+    """
     spanned = any(cell and not header for cell, header in zip(row, headers, strict=True))
     named = not row[0] and bool(headers[0]) and _count_filled(row) > 1
     return (
@@ -130,7 +148,10 @@ def is_subheader(row: Sequence[str], headers: Sequence[str]) -> bool:
 
 
 def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
-    """A header of two rows. The upper one fills the gaps of the lower, and tells its repeated names apart."""
+    """Returns the names that a header of two rows gives.
+
+    The upper row fills the gaps of the lower, and tells its repeated names apart.
+    """
     upper, lower = ([cell.removeprefix(STORED_NUMBER_PREFIX) for cell in row] for row in (upper, lower))
     if (
         _count_filled(upper) < 2
@@ -147,7 +168,7 @@ def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 
 
 def unique_column_names(headers: Sequence[str], log: ReadingLog) -> list[str]:
-    """Names that a request can tell apart. A blank header is named after its place."""
+    """Returns names that a request can tell apart. A blank header is named after its position."""
     trimmed = [" ".join(header.split()).strip("\ufeff\u200b ") for header in headers]
     reserved, taken = set(map(folded, trimmed)), set()
     names = []

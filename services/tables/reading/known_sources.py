@@ -1,4 +1,4 @@
-"""Publishers' layouts, known by their headers."""
+"""Recognises the files of known publishers, NOAA and EM-DAT, by their headers."""
 
 import re
 from collections.abc import Sequence
@@ -7,12 +7,15 @@ from services.tables.cells import folded
 from services.tables.table import Notes
 from services.tables.units import MoneyUnit
 
-# In millions of CPI-adjusted dollars.
+# NOAA lists only disasters that cost a billion dollars. This is in millions of CPI-adjusted dollars.
 _NOAA_THRESHOLD = 1000.0
 
 
 def recognise_source(names: Sequence[str]) -> Notes | None:
-    """`units` holds what the source's files mean where they do not say."""
+    """Returns the notes on a known publisher's file with these column names, or None for any other file.
+
+    The notes' `units` are what the publisher's files mean where they do not say.
+    """
 
     def named(pattern: str) -> list[str]:
         return [name for name in names if re.fullmatch(pattern, folded(name).replace("’", "'"))]

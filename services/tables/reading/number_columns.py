@@ -13,21 +13,20 @@ from services.numerics.arrays import Bools
 from services.tables.cells import is_filled
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.numbers import WrittenNumbers
-from services.tables.reading.plain_columns import (
-    TypedColumn,
-    unparsed_text,
-)
+from services.tables.reading.plain_columns import TypedColumn, unparsed_text
 from services.tables.units import MoneyUnit
 
 _DECIMAL_MARKS = get_args(DecimalMark)
 
 
 def _example(cells: pl.Series, among: Bools) -> str:
+    """Returns the words that quote the first cell marked in `among`, with its row."""
     row = int(among.argmax())
     return messages.VALUE_IN_ROW(value=cells[row], row=row + 1)
 
 
 def decimal_mark_of_column(name: str, cells: pl.Series, numbers: WrittenNumbers) -> DecimalMark | None:
+    """Returns the decimal mark that the column's own cells show, or None if they could have either."""
     point, comma = numbers.valid_only_with("."), numbers.valid_only_with(",")
     if point.any() and comma.any():
         raise InputError(
@@ -44,7 +43,11 @@ def decimal_mark_of_column(name: str, cells: pl.Series, numbers: WrittenNumbers)
 def decimal_mark_from_file(
     name: str, cells: pl.Series, numbers: WrittenNumbers, marks_in_file: set[DecimalMark], log: ReadingLog
 ) -> DecimalMark:
-    """For a column whose own cells, such as 1,234, do not tell."""
+    """Returns the decimal mark of a column whose own cells, such as 1,234, do not show it.
+
+    It goes by the file's other columns, then by currency signs, and then by the delimiter. It raises an error
+    if those do not settle it.
+    """
     points, commas = numbers.ambiguous_cells("."), numbers.ambiguous_cells(",")
     if not (points | commas).any():
         return "."
@@ -66,6 +69,7 @@ def decimal_mark_from_file(
 def read_number_column(
     name: str, cells: pl.Series, numbers: WrittenNumbers, mark: DecimalMark, unit: MoneyUnit, log: ReadingLog
 ) -> TypedColumn:
+    """Returns the column as numbers, and records the forms in which they were written."""
     values = numbers.values(mark, round(math.log10(unit.size or 1)))
     suffixes = messages.SUFFIXES_IN_UNIT(unit=unit.label()) if unit.size else messages.SUFFIXES_IN_ONES()
     forms = {
@@ -83,6 +87,7 @@ def read_number_column(
         log.record_uncertain_decision(name, messages.MIXED_CURRENCIES(column=name, currencies=currencies))
     if unit.size is None and (numbers.sizes >= 6).any():
         _warn_of_mixed_sizes(name, cells, values, numbers.sizes, log)
+    # A float holds whole numbers exactly up to 2^53.
     if ((values == values.floor()) & (values.abs() < 2**53)).all():
         values = values.cast(pl.Int64)
     return TypedColumn(values, unparsed_text(cells, values), currencies[0] if len(currencies) == 1 else None)
@@ -91,7 +96,10 @@ def read_number_column(
 def _warn_of_mixed_sizes(
     name: str, cells: pl.Series, values: pl.Series, sizes: pl.Series, log: ReadingLog
 ) -> None:
-    """In 250, 800, 1.2bn the plain numbers are likely to be millions."""
+    """Warns if every plain number is over 1,000 times smaller than every number with a suffix.
+
+    In 250, 800, 1.2bn the plain numbers are likely to be millions.
+    """
     amounts, suffixed = values.abs().to_numpy(), is_filled(sizes)
     plain, with_suffix = (amounts > 0) & ~suffixed, (amounts > 0) & suffixed
     if plain.any() and with_suffix.any() and amounts[plain].max() < amounts[with_suffix].min() / 1000:

@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parses numbers as people write them, with separators, currency signs, suffixes and brackets."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from services.tables.cells import is_filled, matches_pattern, null_except
 from services.tables.reading.grid import STORED_NUMBER_PREFIX
 from services.tables.units import CURRENCY_CODES, standard_currency_name
 
+# The power of ten that each suffix stands for.
 _SUFFIX_POWERS = {
     **dict.fromkeys(["k", "tsd", "thousand"], 3),
     **dict.fromkeys(["m", "mm", "mn", "mio", "mln", "million"], 6),
@@ -18,18 +19,23 @@ _SUFFIX_POWERS = {
     **dict.fromkeys(["tn", "trillion"], 12),
     "%": -2,
 }
+# Full-width digits and typographic signs become ASCII, and invisible characters are dropped.
 _LOOKALIKES = dict(zip("０１２３４５６７８９．，－−–’ʼ", "0123456789.,---''", strict=True))
 _LOOKALIKES |= dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
 _CURRENCY = rf"(?:US|AU?|CA?|NZ|HK|R|S)? ?\$|\p{{Sc}}|{CURRENCY_CODES}|kr\.?|Fr\.|zł|Kč"
 _NUMBER = (
     rf"(?i)^(?P<open>\()? ?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' _]*[0-9])?[.,]?)(?:e(?P<power>[-+]?[0-9]{1,4}))? ?"
-    rf"(?:(?P<size>{'|'.join(_SUFFIX_POWERS)})\.?)? ?(?P<early>\))? ?(?P<after>{_CURRENCY})? ?(?P<close>[-)])?$"
+    rf"(?:(?P<size>{'|'.join(_SUFFIX_POWERS)})\.?)? ?"
+    rf"(?P<early>\))? ?(?P<after>{_CURRENCY})? ?(?P<close>[-)])?$"
 )
 
 
 def _digits_pattern(group: str, point: str) -> str:
-    """Thousands in threes, or in lakhs and crores."""
+    """Returns the pattern of a number's digits with these marks for thousands and for decimals.
+
+    Digits may be grouped in threes or, with commas, in India's lakhs and crores.
+    """
     grouped = rf"[1-9][0-9]{{0,2}}(({group}[0-9]{{3}})+|( [0-9]{{3}})+|('[0-9]{{3}})+|(_[0-9]{{3}})+)"
     indian = r"[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}|" if group == "," else ""
     return rf"^({indian}{grouped}|[0-9]*)({point}[0-9]*)?$"
@@ -43,45 +49,52 @@ _DIGITS_PATTERNS: dict[DecimalMark, str] = {
 
 @dataclass(frozen=True)
 class WrittenNumbers:
-    """A column's cells taken apart, before its decimal mark is known."""
+    """A column's cells taken apart into digits, signs and suffixes, before its decimal mark is known."""
 
     digits: pl.Series
+    # The exponent, as in 1.5e3, or 0.
     powers: pl.Series
     # The power of ten of a suffix such as K, where a cell has one.
     sizes: pl.Series
     negative: Bools
     # Numbers that the format stored as such.
     exact: pl.Series
+    # Whether each cell is a number under each decimal mark.
     valid: dict[DecimalMark, Bools]
     currencies: list[str]
 
     @property
     def readable(self) -> Bools:
+        """Returns whether each cell is a number under either decimal mark."""
         return self.valid["."] | self.valid[","] | is_filled(self.exact)
 
     def valid_only_with(self, mark: DecimalMark) -> Bools:
-        """The cells that are numbers with this decimal mark alone."""
+        """Returns whether each cell is a number with this decimal mark, and not with the other."""
         return self.valid[mark] & ~self.valid["," if mark == "." else "."]
 
     def ambiguous_cells(self, character: str) -> Bools:
-        """The cells such as 1,234, in which that character could be either mark."""
+        """Returns whether each cell is like 1,234, in which `character` could be either kind of mark."""
         return self.valid["."] & self.valid[","] & matches_pattern(self.digits, f"[{character}]")
 
     def values(self, mark: DecimalMark, unit_power: int = 0) -> pl.Series:
-        """Null where a cell is no number. One with a suffix is brought to the unit 10^unit_power."""
+        """Returns the numbers as read with this decimal mark, with null where a cell is not a number.
+
+        A number with a suffix such as K is converted to the unit 10^unit_power.
+        """
         digits = (
             null_except(self.digits, self.valid[mark])
             .str.replace_all(f"[^0-9{mark}]", "")
             .str.replace(",", ".")
         )
         shifts = self.sizes - pl.Series(np.where(self.sizes.fill_null(0).to_numpy() > 0, unit_power, 0))
-        # Through text, because 1.1 × 1000 is not 1100 in floating point.
+        # The power is applied as text, because 1.1 × 1000 is not 1100 in floating point.
         powers = (self.powers + shifts.fill_null(0)).cast(pl.String)
         numbers = (digits + "e" + powers).cast(pl.Float64, strict=False)
         return (numbers * pl.Series(np.where(self.negative, -1.0, 1.0))).fill_null(self.exact)
 
 
 def parse_written_numbers(cells: pl.Series) -> WrittenNumbers:
+    """Returns the parts of each cell of a column of text."""
     stored = matches_pattern(cells, r"(?i)^(\x00|[-+]?(inf(inity)?|nan)$)")
     text = (
         null_except(cells, ~stored)

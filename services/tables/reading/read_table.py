@@ -1,4 +1,4 @@
-"""Tells a file's format by its content, and hands it to that format's reader."""
+"""Detects a file's format from its content, and hands the file to that format's reader."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -31,6 +31,7 @@ _MARKUP = re.compile(rb"\s*+<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
 def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None = None) -> Table:
+    """Returns the table in a file of any supported format, with a record of how it was read."""
     limits = limits or TableLimits()
     log = ReadingLog(Reading(format="csv"))
     content, log.reading.compression = unpack_archive(content, limits)
@@ -62,9 +63,10 @@ def read_table(content: bytes, options: ReadOptions, limits: TableLimits | None 
 
 
 def table_from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
-    """A key that a row lacks is an empty cell."""
+    """Returns the table of a request's inline rows. A key that a row lacks is an empty cell."""
     return inline_table(rows_to_columns(rows, TableLimits()))
 
 
 def inline_table(columns: list[tuple[str, pl.Series]]) -> Table:
+    """Returns the table of a request's inline columns, which are read by the same rules as a file's."""
     return table_from_columns(columns, ReadOptions(), ReadingLog(Reading(format="json")))

@@ -1,4 +1,4 @@
-"""Which sheet of a workbook holds the table."""
+"""Chooses the sheet of a workbook that holds the table."""
 
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
@@ -14,6 +14,7 @@ _LONG_TABLE_ROWS = 20
 
 
 def choose_sheet(sheets: dict[str, CellGrid], log: ReadingLog) -> CellGrid:
+    """Returns the sheet that is most likely to hold the losses, or raises an error if several tie."""
     ranks = {name: _rank_sheet(grid) if len(sheets) > 1 else _EMPTY for name, grid in sheets.items()}
     best = [name for name, rank in ranks.items() if rank == max(ranks.values())]
     if len(best) > 1 and ranks[best[0]] > _EMPTY:
@@ -26,7 +27,7 @@ def choose_sheet(sheets: dict[str, CellGrid], log: ReadingLog) -> CellGrid:
 
 
 def _rank_sheet(grid: CellGrid) -> int:
-    """0 for nothing, 1 for words, 2 for a table, 3 for a table of losses, 4 for a known source."""
+    """Returns what the sheet seems to hold, on the scale from `_EMPTY` to `_KNOWN_SOURCE`."""
     rows = grid.rows(0, HEADER_SEARCH_ROWS)
     position = find_header_row(rows)
     names, below = ([], rows) if position is None else (rows[position], rows[position + 1 :])

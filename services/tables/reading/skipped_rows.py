@@ -14,24 +14,28 @@ _MAX_RUNS = 1000
 
 
 class SkippedRowTracker:
-    """Why each row of a grid is left out, if it is."""
+    """Holds the reason why each row of a grid is left out, if it is."""
 
     def __init__(self, grid: CellGrid) -> None:
         self._grid = grid
+        # 0 for a row that is kept, and otherwise one more than the reason's index in `_REASONS`.
         self._reasons = np.zeros(grid.height, np.int8)
 
     def add(self, rows: Ints | slice | int, reason: SkipReason) -> None:
         self._reasons[rows] = _REASONS.index(reason) + 1
 
     def kept(self, start: int) -> Bools:
+        """Returns whether each row from `start` on is still kept."""
         return np.equal(self._reasons[start:], 0)
 
     def write_to(self, log: ReadingLog) -> None:
+        """Writes the runs of skipped rows to the log, with the number of rows for each reason."""
         reasons = self._reasons
         if not reasons.any():
             return
         edges = np.flatnonzero(np.diff(reasons, prepend=0, append=0))
         runs = np.column_stack([edges[:-1], edges[1:]])[reasons[edges[:-1]] > 0]
+        # If there are too many runs to list, the blank ones are the first to go.
         blank = reasons[runs[:, 0]] == _REASONS.index("blank") + 1
         runs = runs[np.sort(np.argsort(blank, kind="stable")[:_MAX_RUNS])]
         positions = range(min(len(self._grid.columns), 50))
@@ -46,4 +50,5 @@ class SkippedRowTracker:
 
 
 def row_text(row: list[str]) -> str:
+    """Returns the start of a row as one line of text, for showing to the user."""
     return " | ".join(filter(None, row)).replace(STORED_NUMBER_PREFIX, "")[:200]

@@ -1,4 +1,4 @@
-"""Rows that sum up other rows, and would pass for the largest losses."""
+"""Finds the rows that sum up other rows, and that would otherwise pass for the largest losses."""
 
 from dataclasses import dataclass
 
@@ -22,18 +22,20 @@ _STATISTIC_ALONE = rf"(?i)^\W*({_STATISTICS})\s*([:(].*)?$"
 TOTAL_LABEL_PATTERN = (
     rf"(?i)^[*= ]*(({_SUMS})\b.{{0,60}}|.{{1,60}}\s(sub)?total:?|({_STATISTICS})\s*([:(].*)?)$"
 )
-# Sums only if the figures bear that out.
+# These labels mark a total only if the figures bear that out.
 _WHOLE_GROUP_LABEL = r"(?i)^(all( \w+)?|overall|world(wide)?|global|combined)$"
 # Under a total, these begin remarks on it.
 _SUMMARY = (
     rf"(?i)^\W*(of which|thereof|davon|dont|less|plus|net|gross|number of|no\. of|largest|smallest|highest|"
     rf"lowest|standard dev\w*|variance|exchange rate|check|difference|{_STATISTICS})\b"
 )
+# Summaries under a total are looked for among this many rows at the end.
 _FOOTER_ROWS = 15
-# Each label has one of these in it.
+# Every label of a total contains one of these, and searching for them is quicker than the patterns.
 _HINTS = "tota sum somm samt 合 aver mean medi max min count std all world glob comb"
+# The meanings of columns that identify a row, and so are never summed.
 KEY_MEANINGS = ("year", "date", "period", "id", "risk", "group")
-# A printed total is the rounded sum, not the sum of the rounded.
+# The relative tolerance of a total. A printed total is the rounded sum, not the sum of the rounded figures.
 _ROUNDING_TOLERANCE = 0.002
 
 
@@ -46,7 +48,11 @@ class _RowFigures:
 
 
 def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog, *, unlabelled: bool = True) -> Ints:
-    """Places among the typed rows, from 0. A row that only may be a total is kept, with a doubt."""
+    """Returns the indices of the total rows among the typed rows.
+
+    A row that may or may not be a total is kept, with a warning. With `unlabelled`, rows that have no label
+    saying so can be totals too.
+    """
     numeric = [name for name, column in columns.items() if column.cells.dtype.is_numeric()]
     figures = [name for name in numeric if meaning(name) not in KEY_MEANINGS]
     losses = [name for name in figures if meaning(name) == "loss"] or figures
@@ -85,12 +91,16 @@ def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog, *, unlabel
 
 
 def _may_hide_totals(losses: list[pl.Series], keys: list[pl.Series]) -> bool:
-    """Without a label, a total is a row of figures alone, or the last row and the largest."""
+    """Returns whether the table could have a total with no label.
+
+    Such a total is a row of figures alone, or else it is the last row and the largest.
+    """
     has_rows_without_keys = bool(keys) and all(cells.null_count() for cells in keys)
     return has_rows_without_keys or any(cells[-1] == cells.max() for cells in losses)
 
 
 def _has_total_label(column: TypedColumn) -> Bools:
+    """Returns whether each cell is a label such as "Total", "Average" or "All perils"."""
     text, hinted = column.cells, column.searchable_cells
     labels = hinted.filter(hinted.str.contains_any(_HINTS.split(), ascii_case_insensitive=True))
     if labels.is_empty():
@@ -102,14 +112,15 @@ def _has_total_label(column: TypedColumn) -> Bools:
 
 
 def _labelled_totals(name: str, text: pl.Series, marked: Bools, rows: _RowFigures, log: ReadingLog) -> Bools:
+    """Returns which rows that are `marked` by a label are totals, judged by their figures and places."""
     plain = marked & matches_pattern(text, TOTAL_LABEL_PATTERN)
     sums = {key: _is_sum_of_others(values, marked) for key, values in rows.amounts.items()}
     summing: Bools = np.logical_or.reduce(list(sums.values()))
-    # A small count may match by chance, so one column of losses that does not add up outweighs it.
+    # A small count may match by coincidence, so one column of losses that does not add up outweighs it.
     for key, values in rows.amounts.items():
         summing &= sums[key] | ~(values > 0) | rows.lacks_key | (meaning(key) != "loss")
     found: Bools = (plain | summing) & rows.lacks_key
-    # One match among many rows of a category, such as total losses, is chance.
+    # One match among many rows of a category, such as total losses, is a coincidence.
     if 2 * (summing | found).sum() > marked.sum():
         found |= summing | (plain & (summing.sum() > 2))
     # In place of a loss, the word is more likely to mean a total loss.
@@ -135,7 +146,7 @@ def _labelled_totals(name: str, text: pl.Series, marked: Bools, rows: _RowFigure
 
 
 def _is_sum_of_others(values: Floats, marked: Bools) -> Bools:
-    """The marked rows that are the sum of all unmarked ones, or of the run above or below them."""
+    """Returns which marked rows are the sum of all unmarked ones, or of the run above or below them."""
     rows = np.flatnonzero(marked)
     data = np.where(marked | np.isnan(values), 0, values)
     sums, counts = np.append(0, np.cumsum(data)), np.append(0, np.cumsum(data != 0))
@@ -155,7 +166,7 @@ def _is_sum_of_others(values: Floats, marked: Bools) -> Bools:
 
 
 def _summary_rows(loss: str, keys: list[pl.Series], totals: Bools, log: ReadingLog) -> Ints:
-    """The few rows under the first total of the foot, such as `of which insured` and `Largest loss`."""
+    """Returns the few rows under the footer's first total, such as `of which insured` and `Largest loss`."""
     footer = np.arange(max(len(totals) - _FOOTER_ROWS, 0), len(totals))
     if not totals[footer].any():
         return footer[:0]
@@ -177,7 +188,7 @@ def _summary_rows(loss: str, keys: list[pl.Series], totals: Bools, log: ReadingL
 def _unlabelled_subtotals(
     amounts: dict[str, Floats], keys: list[pl.Series], totals: Bools, log: ReadingLog
 ) -> Bools:
-    """Rows inside the table that have figures alone, and are all sums of the rows beside them."""
+    """Returns which rows inside the table have figures alone, if each is the sum of its neighbours."""
     found, rest = np.zeros_like(totals), ~totals
     if not keys or not all(cells.null_count() for cells in keys):
         return found
@@ -202,7 +213,10 @@ def _unlabelled_last_total(
     totals: Bools,
     log: ReadingLog,
 ) -> list[int]:
-    """A last row that is the sum of those above, with a label on the line before it if there is one."""
+    """Returns [-1] if the last row is a total of those above it, and an empty list if it is not.
+
+    It returns [-2, -1] if the total's label stands on the line before it.
+    """
     count = len(totals) - np.count_nonzero(totals)
     if count < 3 or totals[-1]:
         return []

@@ -1,4 +1,4 @@
-"""From a `data` selector to the rows and columns that it means."""
+"""Turns a `data` selector into the rows and columns that it means. `select` is where to start."""
 
 from services.tables.selection.select import select
 from services.tables.selection.selection import Selection

@@ -13,10 +13,15 @@ from services.tables.units import MoneyUnit, parse_unit
 
 
 def describe_data_used(selection: Selection, notes: Notes, context: Context) -> DataUsed:
+    """Returns the record of a selection: its columns, rows, period, unit and reporting threshold.
+
+    It raises an error if stacked columns are in different units, and warns if inflation does not suit the
+    unit.
+    """
     data = selection.data
     name = next((selection.columns[role] for role in MONEY_ROLES if role in selection.columns), "")
     source_columns = selection.source_columns(name)
-    units = {notes.units.get(origin) or parse_unit(origin) for origin in source_columns}
+    units = {notes.units.get(source) or parse_unit(source) for source in source_columns}
     if len({(unit.currency, unit.size) for unit in units if unit.label()}) > 1:
         raise InputError(messages.MIXED_UNITS(column=name))
     unit = units.pop() if len(units) == 1 else MoneyUnit()

@@ -12,7 +12,7 @@ from services.tables.units import MoneyUnit
 
 
 def inflation_factors(inflation: Inflation, years: Ints, context: Context) -> Floats:
-    """index(to_year) / index(year), for each of the years."""
+    """Returns index(to_year) / index(year) for each of the years."""
     if isinstance(inflation.index, str):
         levels = context.price_indices.get(inflation.index, {})
         index = messages.NAMED_INDEX(name=inflation.index)
@@ -36,7 +36,7 @@ def inflation_factors(inflation: Inflation, years: Ints, context: Context) -> Fl
 
 
 def unit_after_inflation(unit: MoneyUnit, column: str, inflation: Inflation, context: Context) -> MoneyUnit:
-    """The unit after the adjustment, with a warning if the column should not have had it."""
+    """Returns the unit of the adjusted losses, and warns if the column should not have been adjusted so."""
     if unit.adjusted:
         context.warn(messages.ALREADY_ADJUSTED(column=column))
     if inflation.index == "us_cpi" and unit.currency not in (None, "$", "US$"):

@@ -1,4 +1,4 @@
-"""Applies a `data` selector, and records what it came to."""
+"""Applies a `data` selector to its table, and records the outcome in the context."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -34,7 +34,9 @@ def select(
     *,
     any_period: bool = False,
 ) -> Selection:
-    """Applies `stack`, `columns`, `where`, `period` and `inflation`, and records the outcome in the context.
+    """Returns the rows and columns that `data` selects, and records them in the context.
+
+    It applies `stack`, `columns`, `where`, `period` and `inflation`, in that order.
 
     A tuple among `required` asks for exactly one of its roles. An optional role is left out where no column
     fits it. An optional year is also left out where it is ambiguous or unreadable, unless the request asks
@@ -69,6 +71,7 @@ def select(
 
 
 def _load_frame(data: Data, context: Context) -> pl.DataFrame:
+    """Returns the whole table that `data` gives, whether it is inline or stored."""
     if data.rows is not None:
         table = table_from_rows(data.rows)
         if totals := table.reading.skipped_rows:
@@ -85,7 +88,7 @@ def _load_frame(data: Data, context: Context) -> pl.DataFrame:
 def _default_columns(
     notes: Notes, wide: StackedTable | None, data: Data, context: Context
 ) -> dict[Role, str]:
-    """The columns that the table's layout gives to roles."""
+    """Returns the columns that a known source's layout, or the stacking of a wide table, gives to roles."""
     if wide:
         return dict.fromkeys(wide.key_roles, wide.key)
     nominal = notes.unadjusted_loss
@@ -103,6 +106,7 @@ def _assign_roles(
     defaults: Mapping[Role, str],
     any_period: bool,
 ) -> dict[Role, str]:
+    """Returns the column of each role: the one named, or else its default, or else the only one that fits."""
     named = find_named_columns(frame, data.columns)
     columns: dict[Role, str] = {}
     for need in dict.fromkeys([*required, *optional]):
@@ -124,6 +128,10 @@ def _assign_roles(
 
 
 def _with_years(selection: Selection, needed: bool) -> Selection:
+    """Returns the selection with its years and its period, and without the rows outside that period.
+
+    If some year is unreadable and years are not `needed`, the selection is returned unchanged.
+    """
     every_year = parse_years(written(selection.frame, selection.columns["year"]))
     years = every_year[selection.rows]
     if not needed and (years == NO_YEAR).any():

@@ -24,24 +24,25 @@ from services.tables.cells import (
 from services.tables.selection.wide import StackedTable
 from services.tables.table import unread_text, written
 
+# The roles that `data.scale` and `data.inflation` apply to.
 MONEY_ROLES: tuple[Role, ...] = ("loss", "ratio")
-# Above this share of the rows, words are not a few gaps but the wrong column.
+# If more than this share of the rows hold words, the column is probably the wrong one.
 _MAX_WORD_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Part of a table. Every array that it gives has an entry for each of `rows`."""
+    """The selected part of a table. Every array that it returns has one entry for each of `rows`."""
 
     data: Data
     frame: pl.DataFrame
     columns: Mapping[Role, str]
-    # Places in the whole frame, from 0, in order.
+    # The indices of the selected rows in the whole frame, in order.
     rows: Ints
     warn: Callable[[Message], None]
     years: Ints | None = None
     period: Period | None = None
-    # How the frame was made, if from a wide table.
+    # How the frame was made from a wide table, if it was.
     stacked: StackedTable | None = None
     # The inflation factor of each row of the whole frame.
     inflation_factors: Floats | None = None
@@ -49,13 +50,17 @@ class Selection:
     has_mixed_samples: bool = False
 
     def cells(self, role: Role) -> pl.Series:
+        """Returns the selected cells of the role's column, with unread cells as they were written."""
         return self._selected_cells(written(self.frame, self.columns[role]))
 
     def _selected_cells(self, cells: pl.Series) -> pl.Series:
         return cells if len(self.rows) == len(cells) else cells.gather(self.rows)
 
     def amounts(self, role: Role) -> Floats:
-        """Finite and not negative, with NaN for an empty cell. Losses and ratios come scaled and inflated."""
+        """Returns the role's cells as finite numbers that are not negative, with NaN for an empty cell.
+
+        Losses and ratios are multiplied by `data.scale` and adjusted for inflation.
+        """
         cells = self._selected_cells(column_cells(self.frame, self.columns[role]))
         if not cells.dtype.is_numeric():
             cells, words = split_numbers_from_text(self.cells(role).cast(pl.String))
@@ -80,7 +85,10 @@ class Selection:
         return scaled
 
     def _check_unread_cells(self, unread: pl.Series, role: Role) -> None:
-        """A few words count as empty, with a warning. Text with a figure in it tells of a real amount."""
+        """Warns that a few words were taken as empty cells, or raises an error if that is unsafe.
+
+        It is unsafe if there are many words, or if one has a digit in it and so stands for a real amount.
+        """
         words = is_filled(unread)
         invalid = words if words.mean() > _MAX_WORD_SHARE else matches_pattern(unread, r"\d")
         self.reject_cells(invalid, role, messages.NOT_A_NUMBER, column=self.columns[role])
@@ -92,21 +100,22 @@ class Selection:
             )
 
     def labels(self, role: Role) -> pl.Series:
-        """As text, with no empty cell."""
+        """Returns the role's cells as text, or raises an error if one is empty."""
         cells = self.cells(role)
         if cells.null_count():
             self.reject_cells(cells.is_null().to_numpy(), role, messages.MISSING_LABEL[role])
         return as_text(cells)
 
     def source_columns(self, name: str) -> list[str]:
+        """Returns the user's columns that a column was made of: itself, unless it was stacked."""
         return self.stacked.source_columns.get(name, [name]) if self.stacked else [name]
 
     def row_number(self, index: int) -> int:
-        """Of a selected row, in the table as the user has it, from 1."""
+        """Returns the number of a selected row in the table as the user has it, counted from 1."""
         return int(self.rows[index]) // (self.stacked.width if self.stacked else 1) + 1
 
     def place(self, index: int, role: Role) -> str:
-        """Where a user finds a selected row's cell."""
+        """Returns the words that tell a user where to find a selected row's cell."""
         row, name = int(self.rows[index]), self.columns[role]
         if self.data.losses is not None:
             return f"data.{'years' if name == 'year' else 'losses'}[{row}]"

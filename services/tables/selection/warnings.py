@@ -9,14 +9,15 @@ from services.tables.table import Notes, column_names
 
 
 def repeat_column_warnings(selection: Selection, notes: Notes, context: Context) -> None:
+    """Repeats the warnings that were given about the selected columns when the file was read."""
     for name in selection.columns.values():
-        for origin in selection.source_columns(name):
-            for warning in notes.column_warnings.get(origin, []):
+        for source in selection.source_columns(name):
+            for warning in notes.column_warnings.get(source, []):
                 context.warn(warning)
 
 
 def warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
-    """Warns if the rows hold an Oasis table's statistics as well as its samples, and returns whether they do.
+    """Warns if the rows hold statistics as well as samples, and returns whether they do.
 
     An Oasis loss table gives each event's mean, as sample -1, beside its samples.
     """
@@ -31,7 +32,10 @@ def warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
 
 
 def warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Context) -> None:
-    """EM-DAT gives no adjusted figure for a year whose price index is not yet out."""
+    """Warns of rows that have an unadjusted loss, but none in the adjusted column that was selected.
+
+    EM-DAT gives no adjusted figure for a year whose price index is not yet published.
+    """
     loss, nominal = selection.columns.get("loss"), notes.unadjusted_loss
     if selection.stacked or not loss or not nominal or loss != notes.roles["loss"]:
         return

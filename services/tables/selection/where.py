@@ -1,4 +1,4 @@
-"""The rows that `data.where` keeps."""
+"""Finds the rows that `data.where` keeps."""
 
 import json
 from collections.abc import Mapping
@@ -28,7 +28,7 @@ Condition = Cell | list[Cell] | Range
 
 
 def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: Context) -> Bools:
-    """The rows that meet every condition."""
+    """Returns whether each row meets every condition, or raises an error if none does."""
     kept = np.ones(frame.height, dtype=np.bool_)
     ranges = []
     for key, condition in where.items():
@@ -46,7 +46,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
                 raise InputError(messages.NO_VALUE_MATCHES(column=name, absent=lacking, contents=contents))
             context.warn(messages.UNMATCHED_VALUE(column=name, absent=lacking, contents=contents))
         kept &= selected
-    # Last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
+    # Ranges come last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
     for name, bounds in ranges:
         cells, unread = column_cells(frame, name), unread_text(frame, name)
         if cells.dtype == pl.Float64 and cells.is_nan().any():
@@ -62,6 +62,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
 
 
 def _equal_to_any(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cell]]:
+    """Returns whether each cell equals one of the values, and the values that no cell equals."""
     given = {
         _comparable_text(value): value for value in values if value is not None and _comparable_text(value)
     }
@@ -83,6 +84,7 @@ def _equal_to_any(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cel
 
 
 def _comparable_text(value: Cell) -> str:
+    """Returns a value of the request as the text by which it is compared with cells."""
     if isinstance(value, str):
         return folded(value) if is_storable(value) else ascii(value)
     # JSON does not tell 1980 from 1980.0.
@@ -90,7 +92,7 @@ def _comparable_text(value: Cell) -> str:
 
 
 def _cast_like(cells: pl.Series, texts: list[str]) -> pl.Series:
-    """Values in the physical type of a column of numbers or dates; null where they cannot be."""
+    """Returns the texts cast to the physical type of a number or date column, with null where that fails."""
     values = pl.Series(texts, dtype=pl.String)
     if cells.dtype == pl.Date:
         return as_dates(values.str.to_uppercase()).to_physical()
@@ -98,6 +100,10 @@ def _cast_like(cells: pl.Series, texts: list[str]) -> pl.Series:
 
 
 def _within_range(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
+    """Returns whether each cell lies in the range.
+
+    A cell that cannot be compared is an error only in a row that is marked in `kept`.
+    """
     ends = [bounds.min, bounds.max]
     texts = pl.Series(
         [None if end is None else _comparable_text(end).upper() for end in ends], dtype=pl.String
@@ -125,10 +131,12 @@ def _within_range(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bo
 
 
 def _comparable_numbers(cells: pl.Series, dated: bool) -> Floats:
+    """Returns the cells as numbers, or dates as days since 1970, with NaN for any other cell."""
     return as_numbers(as_dates(cells).to_physical() if dated else cells).to_numpy()
 
 
 def _describe_contents(cells: pl.Series) -> str:
+    """Returns a sentence that says which values the column holds."""
     values = cells.drop_nulls().unique().sort().cast(pl.String)
     if values.is_empty():
         return messages.COLUMN_IS_EMPTY()

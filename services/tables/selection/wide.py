@@ -1,4 +1,4 @@
-"""Wide tables, with a column for each year or each peril, read as long ones."""
+"""Reads a wide table, which has a column for each year or each peril, as a long one."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,9 @@ from services.tables.table import UNREAD_PREFIX, Notes, column_names, unread_tex
 
 _SPLIT_YEAR = re.compile(r"(?<![0-9])([0-9]{4})/(?:[0-9]{2}){1,2}")
 _PERIOD = re.compile(r"(?i)(.*?)[\s._-]*(?<![0-9])([0-9]{1,4})(?:\.0)?\*?|([0-9]{4})[\s._-]+(\D+)")
+# What may stand before a period's number without naming a measure.
 _PERIOD_PREFIXES = ("", "x", "y", "fy", "ay", "uy", "cy", "q", "year", "yr", "period", "quarter")
+# The names by which a request may ask for the column that tells stacked perils apart.
 _LABEL_COLUMN_NAMES = ("peril", "group", "risk")
 
 
@@ -29,7 +31,7 @@ class StackedTable:
     """A long table in which each row of the wide one became `width` rows."""
 
     frame: pl.DataFrame
-    # A new column → the columns that it was made of.
+    # The columns that each new column was made of.
     source_columns: dict[str, list[str]]
     # The new column that tells those apart, and the roles that it plays unless others are named.
     key: str
@@ -37,13 +39,14 @@ class StackedTable:
 
     @property
     def width(self) -> int:
+        """Returns how many columns of the wide table were stacked into each new column."""
         return len(next(iter(self.source_columns.values())))
 
 
 def stack_if_wide(
     frame: pl.DataFrame, notes: Notes, data: Data, required_roles: Sequence[Role], context: Context
 ) -> StackedTable | None:
-    """None if the table is long, or the request picks one of its columns."""
+    """Returns the table in long form, or None if it is long already or the request picks one column."""
     names = column_names(frame)
     present = set(map(folded, names))
     if data.stack:
@@ -73,7 +76,10 @@ def stack_if_wide(
 
 
 def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
-    """Measure → period → column, for names such as `2019`, `loss_2019` or `ratio.1`."""
+    """Returns the column of each period, by measure, for names such as `2019`, `loss_2019` or `ratio.1`.
+
+    The measure is "" for a name that gives the period alone.
+    """
     measures: dict[str, dict[int, str]] = {}
     for name in column_names(frame):
         if found := _PERIOD.fullmatch(_SPLIT_YEAR.sub(r"\1", name)):
@@ -91,6 +97,7 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
 
 
 def _stack_periods(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> StackedTable:
+    """Returns the long table with a `year` column, and with one column for each measure."""
     periods = sorted(next(iter(measures.values())))
     if uneven := [stem for stem, columns in measures.items() if sorted(columns) != periods]:
         listed = quoted_list(list(measures[uneven[0]].values()), 5)
@@ -110,6 +117,7 @@ def _stack_periods(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> 
 
 
 def _peril_columns(frame: pl.DataFrame) -> list[str]:
+    """Returns the columns that seem to hold the losses of one peril each, in a table that has years."""
     names = column_names(frame)
     years = [name for _, name in candidate_columns(frame, ["year"], names, any_period=True)]
     amounts = [
@@ -127,6 +135,7 @@ def _peril_columns(frame: pl.DataFrame) -> list[str]:
 
 
 def _stack_perils(frame: pl.DataFrame, chosen: list[str], data: Data) -> StackedTable:
+    """Returns the long table with the chosen columns stacked as `loss`, beside a column of perils."""
     names = {folded(name): name for name in column_names(frame)}
     # `Drought Cost` and `Freeze Cost` are the perils Drought and Freeze.
     parts = [re.fullmatch(r"(.+?)[\s_]+([^\s_]+)", name) for name in chosen]
@@ -169,6 +178,11 @@ def _stack(
     keys: pl.Series,
     key_roles: tuple[Role, ...],
 ) -> StackedTable:
+    """Returns the long table in which each list of `source_columns` has become one column.
+
+    The columns in `others` are repeated down the rows. The new column `key` holds `keys`, which has one value
+    for each column of a list.
+    """
     replaced = {
         *map(folded, source_columns),
         key,
@@ -189,7 +203,7 @@ def _stack(
 
 
 def _numbers_and_unread_text(frame: pl.DataFrame, name: str) -> tuple[pl.Series, pl.Series]:
-    """A column's numbers, and the text of its other cells."""
+    """Returns a column's numbers, and the text of its other cells."""
     cells, unread = column_cells(frame, name), unread_text(frame, name)
     if cells.dtype.is_numeric():
         return as_numbers(cells), cells.cast(pl.String).clear(len(cells)) if unread is None else unread

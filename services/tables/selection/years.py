@@ -1,4 +1,4 @@
-"""The year of each row."""
+"""Reads the year of each row."""
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,8 @@ from services.tables.cells import as_dates, as_numbers
 NO_YEAR = -1
 _LAST_YEAR = 9999
 _YEAR = "((?:1[89]|2[01])[0-9]{2})"
-# Dates whose day is in doubt or not given, quarters, and financial years. 2019/20 is in neither year.
+# Matches dates whose day is ambiguous or not given, quarters and financial years, but not a split year
+# such as 2019/20, which belongs to neither.
 _WITH_YEAR = (
     rf"(?i)^(?:(?:[0-9]{{1,2}}[-/. ]+){{1,2}}|\p{{L}}{{2,9}}\.?[-/ ]?|[QH][1-4][-/ ]?)"
     rf"{_YEAR}(?:[ T,]+[0-9]{{1,2}}:.*)?$|"
@@ -18,7 +19,7 @@ _WITH_YEAR = (
 
 
 def parse_years(cells: pl.Series) -> Ints:
-    """From dates or whole numbers; NO_YEAR where a cell is neither."""
+    """Returns the year of each cell that holds a date or a whole number, and NO_YEAR for any other."""
     if cells.dtype.is_numeric():
         values = as_numbers(cells).to_numpy()
     else:

@@ -29,19 +29,21 @@ def cells(table):
 
 
 def read_error(content, limits=None, **options):
+    """Returns the error that reading the file raises."""
     with pytest.raises(InputError) as raised:
         read(content, limits, **options)
     return raised.value
 
 
 def stored_file(content, **selector):
-    """By way of Parquet, as a stored dataset comes."""
+    """Returns a selector and a context for the file, which passes through Parquet as a dataset does."""
     read(content).frame.write_parquet(stored := io.BytesIO())
     context = Context(tables={"file": pl.read_parquet(stored.getvalue())}, price_indices=price_indices())
     return Data.model_validate({"dataset_id": "file", **selector}), context
 
 
 def selection_error(function, content, **selector):
+    """Returns the error that the function raises on selecting from the file."""
     data, context = stored_file(content, **selector)
     with pytest.raises(InputError) as raised:
         function(data, context)
@@ -70,7 +72,7 @@ def xls(sheets):
 
 
 def xlsb(rows):
-    """One sheet, in the records of [MS-XLSB]; no library writes them."""
+    """Returns a workbook of one sheet, built from the records of [MS-XLSB] because no library writes them."""
 
     def record(kind, body=b""):
         return bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7]) + bytes([len(body)]) + body

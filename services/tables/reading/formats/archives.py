@@ -1,4 +1,4 @@
-"""Packed files, opened no further than the limit."""
+"""Opens gzip and zip files, without ever unpacking more than the limit."""
 
 import gzip
 import io
@@ -28,7 +28,10 @@ _BLOCK_BYTES = 1 << 20
 
 
 def unpack_archive(content: bytes, limits: TableLimits) -> tuple[bytes, Literal["gzip", "zip"] | None]:
-    """The one file inside gzip or a zip archive. Anything else, a workbook too, comes back as it is."""
+    """Returns the one file inside a gzip file or a zip archive, and the kind of packing.
+
+    Anything else, including a workbook, is returned as it is, with None.
+    """
     try:
         if content.startswith(b"\x1f\x8b"):
             return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), limits), "gzip"  # type: ignore[arg-type]
@@ -41,6 +44,7 @@ def unpack_archive(content: bytes, limits: TableLimits) -> tuple[bytes, Literal[
 
 
 def workbook_format(content: bytes, limits: TableLimits) -> str | None:
+    """Returns the workbook's format, such as "xlsx", or None if the file is not a workbook."""
     if content.startswith(_OLE_SIGNATURE):
         return "xls"
     if not content.startswith(_ZIP_SIGNATURE):
@@ -52,6 +56,7 @@ def workbook_format(content: bytes, limits: TableLimits) -> str | None:
 
 
 def _open_zip(content: bytes) -> zipfile.ZipFile:
+    # Each member has one entry with this signature in the archive's central directory.
     if content.count(b"PK\x01\x02") > _MAX_MEMBERS:
         raise InputError(messages.TOO_MANY_FILES_IN_ARCHIVE(limit=_MAX_MEMBERS))
     try:
@@ -74,7 +79,7 @@ def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
 
 
 def _read_within_limit(stream: IO[bytes], limits: TableLimits) -> bytes:
-    """Measured before it is kept, so that a bomb takes no memory."""
+    """Returns the unpacked bytes. They are counted before they are kept, so a zip bomb takes no memory."""
     size = 0
     while block := stream.read(_BLOCK_BYTES):
         size += len(block)

@@ -1,7 +1,7 @@
-"""Delimited text → a grid.
+"""Parses delimited text, such as CSV, into a grid of cells.
 
-The standard library's parser defines what a file means. Polars is many times faster, but pads short rows and
-reads stray quotation marks in its own way, so it gets only the pieces in which neither can occur.
+The standard library's csv module defines what a file means. Polars is many times faster, but pads short rows
+and reads stray quotation marks in its own way, so it gets only the pieces in which neither can occur.
 """
 
 import csv
@@ -33,15 +33,17 @@ _END_PIECE_BYTES = 1 << 13
 _SAMPLE_BYTES = 1 << 17
 _COUNTED_BYTES = 1 << 20
 _MAX_ROW_CHARACTERS = 1 << 22
-# Cells held as Python strings at a time.
+# The most cells that are held as Python strings at a time.
 _BATCH_CELLS = 100_000
 # Stands in as the delimiter of a single column: ASCII's unit separator.
 _NO_DELIMITER = "\x1f"
 
+# Some rows of the file: their columns, and the number of cells in each row.
 Batch = tuple[list[pl.Series], Ints]
 
 
 def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, log: ReadingLog) -> CellGrid:
+    """Returns the cells of UTF-8 text. The delimiter is detected unless the options give one."""
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     delimiter = log.reading.delimiter = detect_delimiter(sample, options)
     log.reading.format = "tsv" if delimiter == "\t" else "csv"
@@ -54,14 +56,18 @@ def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, lo
 
 
 class _NotAllPlainError(Exception):
+    """A column that was being typed while it was parsed has a cell that is not plain."""
+
     pass
 
 
 class _DelimitedParser:
+    """Parses a file in pieces, each with Polars where that is safe and otherwise with the csv module."""
+
     def __init__(
         self, content: bytes, delimiter: str, limits: TableLimits, options: ReadOptions | None
     ) -> None:
-        """Given options, it types the columns whose first piece has plain decimals, years or ISO dates."""
+        """Given options, the parser types each column that starts with plain decimals, years or dates."""
         self.content, self.delimiter, self.limits, self.options = content, delimiter, limits, options
         self.height = self.width = 0
         self.types: dict[int, pl.DataType] = {}
@@ -93,7 +99,10 @@ class _DelimitedParser:
         return CellGrid(columns, np.concatenate([widths for _, widths in batches]), typed_tails=typed_tails)
 
     def _batches(self) -> Iterator[Batch]:
-        """The careful way reads the first piece, for the width, and each that the quick way cannot."""
+        """Yields the file's rows in batches.
+
+        The csv module reads the first piece, which gives the width, and each piece that Polars cannot.
+        """
         start, counted = 0, False
         while start < len(self.content):
             end = self._end_of_piece(start)
@@ -101,14 +110,14 @@ class _DelimitedParser:
                 # No later line break is sure to end a row.
                 end = len(self.content)
             if not counted and end - start > _SAMPLE_BYTES:
-                # The careful way takes seconds to reach the limit.
+                # The csv module takes seconds to reach the limit.
                 counted = True
                 self._check_height()
             yield from self._parse_with_csv_module(self.content[start:end])
             start = yield from self._polars_batches(end)
 
     def _polars_batches(self, start: int) -> Generator[Batch, None, int]:
-        """Until a piece needs the careful way. Returns where that piece starts."""
+        """Yields batches until a piece needs the csv module, and returns where that piece starts."""
 
         def batch(span: tuple[int, int]) -> Batch | None:
             piece = self.content[slice(*span)]
@@ -129,12 +138,13 @@ class _DelimitedParser:
         return start
 
     def _spans(self, start: int) -> Iterator[tuple[int, int]]:
+        """Yields the start and the end of each piece from `start` on, for as long as an end can be found."""
         while start < len(self.content) and (end := self._end_of_piece(start)):
             yield start, end
             start = end
 
     def _check_height(self) -> None:
-        """By the line breaks outside quotes."""
+        """Raises an error if the line breaks outside quotes show that the file has too many rows."""
         codes = np.frombuffer(self.content, np.uint8)
         height, quoted = 0, False
         for start in range(0, len(codes), _COUNTED_BYTES):
@@ -145,7 +155,7 @@ class _DelimitedParser:
             self.limits.check_shape(height, 0, spare_rows=SPARE_ROWS)
 
     def _parse_blank_lines(self, piece: bytes) -> Batch | None:
-        """None unless the piece holds empty lines alone."""
+        """Returns the batch of a piece that holds only empty lines, or None for any other piece."""
         end = b"\r\n" if piece.startswith(b"\r") else b"\n"
         if not piece.startswith(end) or (height := piece.count(end)) * len(end) < len(piece):
             return None
@@ -153,7 +163,7 @@ class _DelimitedParser:
         return [pl.Series([], dtype=pl.String).clear(height)], np.zeros(height, np.int64)
 
     def _end_of_piece(self, start: int) -> int | None:
-        """Just past a line break outside quotes."""
+        """Returns the offset just past a line break outside quotes, or None if there is none nearby."""
         size = (
             max(len(self.content) - start - _END_PIECE_BYTES, _END_PIECE_BYTES) if start else _END_PIECE_BYTES
         )
@@ -172,7 +182,7 @@ class _DelimitedParser:
         return None
 
     def _has_regular_quotes(self, piece: bytes) -> bool:
-        """Each quotation mark opens a cell, closes one, or is doubled inside one."""
+        """Returns whether each quotation mark opens a cell, closes one, or is doubled inside one."""
         if b'"' not in piece:
             return True
         codes = np.frombuffer(b"\n" + piece + b"\n", np.uint8)
@@ -182,13 +192,16 @@ class _DelimitedParser:
         return bool(edge[codes[quotes[::2] - 1]].all() and edge[codes[quotes[1::2] + 1]].all())
 
     def _parse_with_polars(self, piece: bytes) -> Batch | None:
-        """None unless every row has as many cells as the widest so far, and the typed ones are plain."""
+        """Returns the piece's batch, or None if Polars might read it differently from the csv module.
+
+        Every row must have as many cells as the widest so far, and the typed columns must be plain.
+        """
         codes = np.frombuffer(piece, np.uint8)
         if self.delimiter == " " or not self.width or piece.startswith(b"\xef\xbb\xbf"):
             return None
         if b"\r" in piece and ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
             return None
-        # Polars would pad a run of blank lines to a vast table.
+        # Polars would pad a run of blank lines to a huge table.
         if np.count_nonzero(codes == ord("\n")) * self.width > len(piece):
             return None
         # Polars would also take 01/02/2020 for a date, day first.
@@ -213,7 +226,10 @@ class _DelimitedParser:
         return [cells.alias("") for cells in columns], np.broadcast_to(np.int64(self.width), len(columns[0]))
 
     def _has_full_rows(self, piece: bytes, columns: list[pl.Series]) -> bool:
-        """Polars refuses a long row, and a short one leaves the last column empty."""
+        """Returns whether no row of the piece was short.
+
+        Polars refuses a long row, and a short one leaves the last column empty.
+        """
         texts = [cells for cells in columns if cells.dtype == pl.String]
         if self.width == 1:
             return not (columns[0].null_count() or (texts and texts[0].str.starts_with(" ").any()))
@@ -271,7 +287,10 @@ class _DelimitedParser:
 
 
 def _are_years(cells: pl.Series) -> bool:
-    """Other whole numbers may be codes, such as 007, which only their text shows."""
+    """Returns whether the cells are calendar years.
+
+    Other whole numbers may be codes, such as 007, which only their text shows.
+    """
     return cells.dtype == pl.Int64 and bool(cells.is_between(1800, 2200).all())
 
 

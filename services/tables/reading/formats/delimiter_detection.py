@@ -1,4 +1,4 @@
-"""Which character separates the cells, told from the first rows."""
+"""Detects the character that separates the cells, from the first rows of a file."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from services.tables.names import meaning
 from services.tables.reading.grid import is_value
 from services.tables.units import parse_unit
 
-# Rarest in ordinary text first, which settles a tie: in `peril;loss, net` the comma is part of a name.
+# The rarest in ordinary text come first, and win a tie: in `peril;loss, net` the comma is part of a name.
 _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLE_ROWS = 120
 _ONE_NUMBER = re.compile(
@@ -23,7 +23,7 @@ _ONE_NUMBER = re.compile(
 
 
 def detect_delimiter(sample: str, options: ReadOptions) -> str | None:
-    """None for a single column."""
+    """Returns the delimiter, or None if the text has a single column."""
     if options.delimiter:
         return None if options.delimiter == "none" else options.delimiter
     if stated := re.match(r'"?sep=([ -!#-~\t])"?[,;\t]*[\r\n]', sample, re.IGNORECASE):
@@ -37,6 +37,7 @@ def detect_delimiter(sample: str, options: ReadOptions) -> str | None:
 
 
 def _split_rows(sample: str, delimiter: str, options: ReadOptions) -> list[list[str]]:
+    """Returns the first rows that are not blank, from the header on, as this delimiter splits them."""
     reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=True)
     skipped = max((options.header_row or 0) - 1, 0)
     try:
@@ -47,7 +48,11 @@ def _split_rows(sample: str, delimiter: str, options: ReadOptions) -> list[list[
 
 
 def _score_split(rows: list[list[str]]) -> tuple[float, ...]:
-    """Greater for a split that frees values, in rows of one width, under a header of that width."""
+    """Returns a score by which to compare delimiters, which is empty if this one does not split the rows.
+
+    The score is greater for a split that gives numbers or dates, in rows of one width, under a header of that
+    width.
+    """
     value_rows = [
         position for position, row in enumerate(rows) if any(is_value(cell.strip()) for cell in row)
     ]
@@ -64,7 +69,7 @@ def _score_split(rows: list[list[str]]) -> tuple[float, ...]:
 
 
 def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
-    """Whether the commas are inside numbers, as in `19489,76918`."""
+    """Returns whether the commas are inside numbers, as in `19489,76918`. It is an error if unclear."""
     lines = [",".join(row).strip() for row in rows]
     if not any(_ONE_NUMBER.fullmatch(line) for line in lines):
         return False

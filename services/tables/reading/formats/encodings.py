@@ -1,4 +1,4 @@
-"""Text in any common encoding → UTF-8."""
+"""Converts text in any common encoding to UTF-8."""
 
 import codecs
 import re
@@ -25,7 +25,8 @@ _BLOCK_BYTES = 1 << 22
 
 
 def recode_to_utf8(content: bytes, encoding: str | None, log: ReadingLog) -> bytes:
-    # ASCII with no NUL, as most files are: one pass shows both.
+    """Returns the text as UTF-8 with no byte order mark. The encoding is detected unless one is given."""
+    # Most files are ASCII with no NUL. As signed bytes they are all positive, which one pass shows.
     if encoding is None and content and np.frombuffer(content, np.int8).min() > 0:
         log.reading.encoding = "utf-8"
         return content.removesuffix(_END_OF_FILE)
@@ -50,7 +51,10 @@ def _refuse_binary(content: bytes) -> None:
 
 
 def _detect_unmarked_utf16(start: bytes) -> str | None:
-    """UTF-16 with no mark shows by the zero in each digit and Latin letter."""
+    """Returns the kind of UTF-16 that text with no byte order mark is in, or None if it is not UTF-16.
+
+    UTF-16 shows by the zero byte in each digit and Latin letter.
+    """
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -70,7 +74,11 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _guess_code_page(content: bytes, log: ReadingLog) -> str:
-    """Windows-1252 unless whole words lie outside ASCII: a few accents cannot tell Latin pages apart."""
+    """Returns the most likely Windows code page, and warns that it is a guess.
+
+    It is Windows-1252 unless whole words lie outside ASCII, since a few accents cannot tell the Latin code
+    pages apart. Bytes that Windows-1252 leaves undefined point to Windows-1250.
+    """
     first = re.search(rb"[\x80-\xff]", content)
     start = max(0, first.start() - 100) if first else 0
     words = re.findall(rb"[^,;\t\r\n]*", content[start : start + _SAMPLE_BYTES])

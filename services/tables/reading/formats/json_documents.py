@@ -1,4 +1,4 @@
-"""Tables as JSON or JSON Lines. Rows are parsed one at a time, so that few are ever Python objects."""
+"""Reads a table in JSON or JSON Lines. Rows are parsed one at a time, so few are ever Python objects."""
 
 import json
 import re
@@ -32,7 +32,7 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
 def read_json(
     content: bytes, limits: TableLimits, log: ReadingLog
 ) -> tuple[NamedColumns | CellGrid, str | None]:
-    """The cells, and the name that the document gives them. Rows that are arrays come as a grid."""
+    """Returns the cells, and the name that the document gives them. Rows that are arrays come as a grid."""
     _check_size(content, limits)
     log.reading.format = "json"
     document = _JsonDocument(content.decode())
@@ -56,10 +56,14 @@ def read_json(
 
 
 def _check_size(content: bytes, limits: TableLimits) -> None:
-    """Before the parser recurses, or spends seconds on reaching the limit on rows."""
+    """Raises an error if the JSON is nested too deeply or has too many rows.
+
+    It counts brackets and commas, so that the parser neither recurses nor spends seconds on reaching the
+    limit on rows.
+    """
     bare = content.replace(b"\\\\", b"").replace(b'\\"', b"") if b"\\" in content else content
     depth, quoted = 0, False
-    # Of the two outer levels: the arrays and objects, and the commas between their members.
+    # For the two outer levels, these count the arrays and objects, and the commas between their members.
     opened, commas = [0, 0], [0, 0]
     for start in range(0, len(bare), _BLOCK_BYTES):
         codes = np.frombuffer(bare[start : start + _BLOCK_BYTES].translate(None, _NOT_STRUCTURE), np.uint8)
@@ -82,6 +86,8 @@ def _check_size(content: bytes, limits: TableLimits) -> None:
 
 
 class _JsonDocument:
+    """A cursor in JSON text, which parses one value at a time."""
+
     def __init__(self, text: str) -> None:
         self.text, self.offset = text, 0
         # The parser sees only this stretch, which bounds what one row can make it build.
@@ -89,17 +95,23 @@ class _JsonDocument:
         self._decode = json.JSONDecoder(object_pairs_hook=object_from_pairs).raw_decode
 
     def peek(self) -> str:
+        """Skips white space, and returns the next character, or "" at the end of the text."""
         if space := _SPACE.match(self.text, self.offset):
             self.offset = space.end()
         return self.text[self.offset : self.offset + 1]
 
     def expect(self, mark: str) -> None:
+        """Steps over the next character, which must be `mark`.
+
+        An empty `mark` expects the end of the text.
+        """
         if self.peek() != mark:
             reason = messages.JSON_EXPECTING(character=mark) if mark else messages.JSON_EXTRA_DATA()
             raise json.JSONDecodeError(reason, self.text, self.offset)
         self.offset += 1
 
     def value(self) -> Any:
+        """Parses and returns the next value."""
         self.peek()
         if self.offset > self._start + _MAX_ROW_CHARACTERS:
             self._start, self._window = (
@@ -117,6 +129,7 @@ class _JsonDocument:
         return value
 
     def _members(self, opening: str, closing: str) -> Iterator[None]:
+        """Yields once with the cursor at each member of an array or an object, for the caller to parse it."""
         self.expect(opening)
         if self.peek() != closing:
             yield
@@ -126,14 +139,16 @@ class _JsonDocument:
         self.expect(closing)
 
     def items(self) -> Iterator[Any]:
+        """Returns an iterator over the items of the array at the cursor."""
         return (self.value() for _ in self._members("[", "]"))
 
     def lines(self) -> Iterator[Any]:
+        """Yields each value up to the end of the text, as in JSON Lines."""
         while self.peek():
             yield self.value()
 
     def fields(self, limits: TableLimits) -> Iterator[tuple[str, Any]]:
-        """Of the outer object. An array comes as a tuple that holds its cells."""
+        """Yields the keys and values of the outer object. An array comes as a tuple that holds its cells."""
         keys: set[str] = set()
         for _ in self._members("{", "}"):
             if self.peek() != '"':
@@ -147,7 +162,10 @@ class _JsonDocument:
 
 
 def _read_array(items: Iterator[Any], limits: TableLimits) -> NamedColumns | CellGrid:
-    """Of objects, of arrays, or of plain values, which make one column with no name."""
+    """Returns the cells of an array of objects, of arrays, or of plain values.
+
+    Plain values make one column with no name.
+    """
     first = list(islice(items, 1))
     items = chain(first, items)
     if first and isinstance(first[0], list):
@@ -163,7 +181,7 @@ def _read_array(items: Iterator[Any], limits: TableLimits) -> NamedColumns | Cel
 def _table_in_object(
     fields: dict[str, Any], limits: TableLimits
 ) -> tuple[NamedColumns | CellGrid, str | None] | None:
-    """The table in a lone object; None if the object is itself a row."""
+    """Returns the cells and the name of the table in a lone object, or None if the object is itself a row."""
     arrays = {key: value[0] for key, value in fields.items() if isinstance(value, tuple)}
     if "rows" in fields:
         return _named_rows(fields, arrays)
@@ -188,6 +206,7 @@ def _table_in_object(
 
 
 def _named_rows(fields: dict[str, Any], arrays: dict[str, Any]) -> tuple[NamedColumns | CellGrid, str | None]:
+    """Returns the cells and the name of a document of the form `{"name": ..., "rows": [...]}`."""
     if "rows" not in arrays:
         raise InputError(messages.JSON_ROWS_NOT_AN_ARRAY())
     if unknown := [key for key in fields if key not in ("name", "rows")]:

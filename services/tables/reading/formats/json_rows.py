@@ -19,6 +19,7 @@ _BATCH_ROWS = 5000
 
 
 def object_from_pairs(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Returns the pairs as a dict, or raises an error if a key is repeated."""
     fields = dict(pairs)
     if len(fields) < len(pairs):
         raise repeated_key_error(Counter(key for key, _ in pairs).most_common(1)[0][0])
@@ -30,7 +31,10 @@ def repeated_key_error(key: str) -> InputError:
 
 
 def rows_to_columns(rows: Iterable[object], limits: TableLimits) -> NamedColumns:
-    """Keys that differ only in case or space are one column."""
+    """Returns the name and the cells of each column.
+
+    Keys that differ only in case or space are one column.
+    """
     remaining, height = iter(rows), 0
     columns: dict[str, tuple[str, list[pl.Series]]] = {}
     nothing = pl.Series([], dtype=pl.Int64)
@@ -51,7 +55,7 @@ def rows_to_columns(rows: Iterable[object], limits: TableLimits) -> NamedColumns
 
 
 def _flatten_row(row: object, number: int, limits: TableLimits) -> dict[str, Any]:
-    """`{"loss": {"paid": 1}}` has the column `loss.paid`."""
+    """Returns the row without nested objects, so that `{"loss": {"paid": 1}}` has the column `loss.paid`."""
     if not isinstance(row, dict):
         raise InputError(messages.MIXED_JSON_ROWS(row=number))
     if len(row) > limits.max_columns:
@@ -66,6 +70,10 @@ def _flatten_row(row: object, number: int, limits: TableLimits) -> dict[str, Any
 
 
 def _gather_cells(batch: list[dict[str, Any]], keys: list[str], above: int) -> list[Any]:
+    """Returns one column's cells, which the rows may hold under any of `keys`.
+
+    `above` is the number of rows before the batch.
+    """
     if len(keys) == 1:
         return [row.get(keys[0]) for row in batch]
     cells, wanted = [], set(keys)
@@ -78,6 +86,7 @@ def _gather_cells(batch: list[dict[str, Any]], keys: list[str], above: int) -> l
 
 
 def _cells_to_series(name: str, cells: list[Any], above: int) -> pl.Series:
+    """Returns the cells as numbers if all are numbers that 64 bits can hold, and otherwise as text."""
     kinds = set(map(type, cells)) - {type(None)}
     if kinds <= {int, float} and all(type(cell) is not int or abs(cell) < 10**18 for cell in cells):
         return pl.Series(cells, dtype=pl.Float64 if float in kinds else pl.Int64)
@@ -97,11 +106,13 @@ def _cell_text(cell: object, row: int, name: str) -> str | None:
 
 
 def as_grid_text(cells: pl.Series) -> pl.Series:
+    """Returns the cells as text, with each float marked as a stored number."""
     text = cells.cast(pl.String)
     return STORED_NUMBER_PREFIX + text if cells.dtype == pl.Float64 else text
 
 
 def _concatenate(parts: list[pl.Series]) -> pl.Series:
+    """Returns the batches of a column as one series, of a type that can hold them all."""
     kinds = {part.dtype for part in parts}
     if pl.String in kinds:
         return pl.concat([as_grid_text(part) for part in parts])

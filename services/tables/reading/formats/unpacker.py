@@ -15,11 +15,13 @@ from typing import Any
 
 
 def emit(payload: bytes = b"", **fields: Any) -> None:
+    """Writes one part to standard output: a line of JSON with the fields, and then the payload."""
     sys.stdout.buffer.write(json.dumps({"size": len(payload), **fields}).encode() + b"\n")
     sys.stdout.buffer.write(payload)
 
 
 def cell_text(cell: object, exact: str) -> str:
+    """Returns a workbook's cell as text. A number that is not whole gets the prefix `exact`."""
     if isinstance(cell, str):
         return cell.replace(exact, "")
     if isinstance(cell, bool):
@@ -30,6 +32,7 @@ def cell_text(cell: object, exact: str) -> str:
 
 
 def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
+    """Writes the names of the sheets, and then the cells of each chosen sheet as CSV."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -68,6 +71,7 @@ def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
 
 
 def unpack_parquet(content: bytes, job: dict[str, Any]) -> None:
+    """Writes the columns in Arrow's IPC format, each as whole numbers, floats, dates or text."""
     import polars as pl
 
     scan = pl.scan_parquet(io.BytesIO(content))
@@ -114,7 +118,7 @@ def main() -> None:
         (unpack_parquet if job["parquet"] else unpack_workbook)(sys.stdin.buffer.read(), job)
     except MemoryError:
         sys.exit("memory allocation failed")
-    except BaseException as error:  # A panic in Rust is no Exception.
+    except BaseException as error:  # A panic in Rust is not an Exception.
         emit(error=ascii(str(error))[1:-1][:200])
 
 

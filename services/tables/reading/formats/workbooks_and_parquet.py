@@ -1,4 +1,4 @@
-"""Workbooks and Parquet files, opened by `unpacker` so that no file can take the server down."""
+"""Reads workbooks and Parquet files by running `unpacker`, so that no file can take the server down."""
 
 import io
 import json
@@ -26,7 +26,7 @@ _OutputPart = tuple[dict[str, Any], bytes]
 def read_sheets(
     content: bytes, sheet: str | None, limits: TableLimits
 ) -> tuple[list[str], dict[str, CellGrid]]:
-    """The names of all sheets, and the cells of the one asked for, or else of each visible one."""
+    """Returns the names of all sheets, and the cells of the one asked for, or else of each visible one."""
     (contents, _), *parts = _run_unpacker(content, limits, parquet=False, sheet=sheet)
     names: list[str] = [name.replace("\0", "") for name in contents["names"]]
     if not parts:
@@ -48,6 +48,7 @@ def _sheet_grid(fields: dict[str, Any], payload: bytes) -> CellGrid:
 
 
 def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Series]]:
+    """Returns the name and the cells of each column."""
     [(fields, payload)] = _run_unpacker(content, limits, parquet=True)
     if "nested" in fields:
         raise InputError(messages.NESTED_PARQUET_COLUMNS(columns=fields["nested"]))
@@ -59,6 +60,7 @@ def read_parquet(content: bytes, limits: TableLimits) -> list[tuple[str, pl.Seri
 def _run_unpacker(
     content: bytes, limits: TableLimits, *, parquet: bool, sheet: str | None = None
 ) -> list[_OutputPart]:
+    """Returns the parts that the unpacker writes for the file, or raises an error if it could not open it."""
     limit = limits.max_unpacked_bytes
     too_large = InputError(
         messages.PARQUET_TOO_LARGE(limit=limit, seconds=_TIMEOUT_SECONDS)

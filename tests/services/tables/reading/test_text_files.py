@@ -19,7 +19,7 @@ from tests.services.tables.files import cells, read, read_error
 
 
 def table_in_random_dialect(rng):
-    """A table in some dialect, with the names and rows that it stands for."""
+    """Returns a file in a random dialect of CSV, with the names and the rows that it stands for."""
     delimiter, end = rng.choice(",;\t|"), rng.choice(["\n", "\r\n", "\r"])
     point, group = rng.choice([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
     money = rng.choice(["{}", "${}\xa0", "{} €", " {} "])
