@@ -17,28 +17,29 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Figure, UnavailableError, best_times
-from services.credibility.buhlmann_straub import estimate, summarise
+from services.credibility.buhlmann_straub import fit_buhlmann_straub, summarise_experience
 from services.credibility.grouping import Grouping
 from services.numerics.arrays import Floats
 
 RISKS, YEARS = 100_000, 10
 
 
-def ours(frame: pl.DataFrame) -> Floats:
+def tailmark_premiums(frame: pl.DataFrame) -> Floats:
     ratios, weights = frame["ratio"].to_numpy(), frame["weight"].to_numpy()
     if not (np.isfinite(ratios).all() and np.isfinite(weights).all() and weights.min() > 0):
         raise ValueError("ratios must be finite and weights positive")
     risks, _ = Grouping.by_label(frame["risk"])
-    experience = summarise(risks, ratios, weights)
-    return estimate(experience, "credibility_weighted", "unbiased").premiums
+    experience = summarise_experience(risks, ratios, weights)
+    return fit_buhlmann_straub(experience, "credibility_weighted", "unbiased").premiums
 
 
-def theirs(peer: ModuleType, frame: Any) -> Any:
+def peer_premiums(peer: ModuleType, frame: Any) -> Any:
     model = peer.BuhlmannStraubModel().fit(frame, "risk", "ratio", "weight")
     return model.credibility_premium()
 
 
 def panels() -> Iterator[tuple[str, pl.DataFrame]]:
+    """Yields one simulated panel in three forms, each with its description."""
     rng = np.random.default_rng(1)
     risks = np.repeat(np.arange(RISKS), YEARS)
     weights = rng.uniform(1, 100, len(risks))
@@ -58,9 +59,9 @@ def run() -> Iterator[Figure]:
     for name, frame in panels():
         peer_frame = pandas.DataFrame({cells.name: cells.to_numpy() for cells in frame})
         labels = frame["risk"].unique(maintain_order=True).to_list()
-        expected = theirs(peer, peer_frame).loc[labels].to_numpy()
-        disagreement = max(disagreement, float(np.abs(ours(frame) / expected - 1).max()))
-        own, other = best_times(partial(ours, frame), partial(theirs, peer, peer_frame))
+        expected = peer_premiums(peer, peer_frame).loc[labels].to_numpy()
+        disagreement = max(disagreement, float(np.abs(tailmark_premiums(frame) / expected - 1).max()))
+        own, other = best_times(partial(tailmark_premiums, frame), partial(peer_premiums, peer, peer_frame))
         yield Figure(
             f"Bühlmann-Straub, times faster than actuarcredibility: {name}",
             other / own,

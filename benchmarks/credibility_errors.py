@@ -17,11 +17,11 @@ YEARS = 6
 
 
 def error_ratio(model: str, risks: int, rounds: int, rng: np.random.Generator, **options: str) -> float:
-    """The root mean square of the errors ÷ that of the standard errors."""
+    """Returns the root mean square of the premiums' errors ÷ that of their standard errors."""
     request = CredibilityRequest.model_validate({"data": {"dataset_id": "panel"}, "model": model, **options})
     risk, year = np.divmod(np.arange(risks * YEARS), YEARS)
     group = np.arange(risks) // 3
-    errors, claimed = [], []
+    errors, standard_errors = [], []
     for _ in range(rounds):
         levels, slopes = rng.gamma(100, 1, risks), np.zeros(risks)
         if model == "hierarchical":
@@ -35,8 +35,8 @@ def error_ratio(model: str, risks: int, rounds: int, rng: np.random.Generator, *
         context = Context(tables={"panel": pl.DataFrame(columns)})
         priced = compute(request, prepare(request, context), context).risks
         errors.append([each.premium for each in priced] - (levels + slopes * (YEARS + 1) / 2))
-        claimed.append([each.standard_error for each in priced])
-    return float(np.linalg.norm(errors) / np.linalg.norm(claimed))
+        standard_errors.append([each.standard_error for each in priced])
+    return float(np.linalg.norm(errors) / np.linalg.norm(standard_errors))
 
 
 def run() -> Iterator[Figure]:

@@ -120,7 +120,7 @@ class RiskPremium(Result):
     total_premium: float | None = None
     """`premium` × `next_weight`, in the unit of the losses."""
     total_standard_error: float | None = None
-    """Root mean squared error of `total_premium` as a forecast of the losses, their own chance included."""
+    """Root mean squared error of `total_premium` as a forecast of the losses, their randomness included."""
 
 
 class GroupPremium(Result):

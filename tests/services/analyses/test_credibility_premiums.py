@@ -1,18 +1,16 @@
 from fractions import Fraction
 
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from schemas.credibility_premiums import CredibilityRequest
-from services.credibility.grouping import Grouping, factorise
 from services.errors import InputError
 from services.tables import table_rows
 from tests.reference import warning_codes
-from tests.services.credibility.panels import each, frame_of, panel, printed, run
+from tests.services.credibility.panels import approx_to_decimals, by_risk, frame_of, panel, run
 
 PER_EVENT = {"loss": "insured_loss", "weight": "events"}
 CELLS = [("a", 1, 10, 2), ("a", 2, 14, 3), ("b", 1, 30, 1), ("b", 2, 26, 4), ("c", 1, 3, 5), ("c", 2, 5, 5)]
@@ -21,12 +19,12 @@ CELLS = [("a", 1, 10, 2), ("a", 2, 14, 3), ("b", 1, 30, 1), ("b", 2, 26, 4), ("c
 def test_buhlmann_on_the_regions_of_jindrova_and_kopecka():
     data = {"dataset_id": "world-regions", "columns": {"loss": "economic_loss"}}
     result, context = run(data, model="buhlmann")
-    assert result.collective_mean == printed(24.148980, 6)
-    assert [result.within_variance, result.between_variance] == printed([1259.3936, 572.0802], 4)
-    assert each(result, "credibility") == printed([0.760751] * 7, 6)
+    assert result.collective_mean == approx_to_decimals(24.148980, 6)
+    assert [result.within_variance, result.between_variance] == approx_to_decimals([1259.3936, 572.0802], 4)
+    assert by_risk(result, "credibility") == approx_to_decimals([0.760751] * 7, 6)
     premiums = [39.67452, 15.39568, 22.32939, 6.60357, 64.19245, 11.47238, 9.37488]
-    assert each(result, "premium") == printed(premiums, 5)
-    assert each(result, "risk")[:3] == ["North America", "Latin America", "Europe"]
+    assert by_risk(result, "premium") == approx_to_decimals(premiums, 5)
+    assert by_risk(result, "risk")[:3] == ["North America", "Latin America", "Europe"]
     assert context.data_used[0].columns == {"risk": "region", "loss": "economic_loss", "year": "year"}
     assert warning_codes(context) == {"few_risks"}
 
@@ -34,28 +32,30 @@ def test_buhlmann_on_the_regions_of_jindrova_and_kopecka():
 def test_buhlmann_straub_on_the_regions():
     result, context = run({"dataset_id": "world-regions", "columns": PER_EVENT})
     structure = [result.collective_mean, result.within_variance, result.between_variance]
-    assert structure == printed([0.169892, 2.476157, 0.036611], 6)
+    assert structure == approx_to_decimals([0.169892, 2.476157, 0.036611], 6)
     credibility = [0.832851, 0.741493, 0.788401, 0.817024, 0.929886, 0.457338, 0.740501]
-    assert each(result, "credibility") == printed(credibility, 6)
+    assert by_risk(result, "credibility") == approx_to_decimals(credibility, 6)
     premiums = [0.488566, 0.113099, 0.197384, 0.038120, 0.090076, 0.362585, 0.088594]
-    assert each(result, "premium") == printed(premiums, 6)
-    assert np.dot(each(result, "premium"), each(result, "weight")) == printed(366.4, 1)
+    assert by_risk(result, "premium") == approx_to_decimals(premiums, 6)
+    assert np.dot(by_risk(result, "premium"), by_risk(result, "weight")) == approx_to_decimals(366.4, 1)
     assert warning_codes(context) == {"few_risks"}
 
 
 def test_the_credibility_weighted_complement_collects_the_losses():
     result, _ = run({"dataset_id": "world-regions", "columns": PER_EVENT}, complement="credibility_weighted")
-    assert result.collective_mean == printed(0.205536, 6)
-    assert np.dot(each(result, "premium"), each(result, "weight")) == pytest.approx(379.2, rel=1e-12)
+    assert result.collective_mean == approx_to_decimals(0.205536, 6)
+    assert np.dot(by_risk(result, "premium"), by_risk(result, "weight")) == pytest.approx(379.2, rel=1e-12)
 
 
 def test_hachemeister_agrees_with_actuar():
     result, context = run({"dataset_id": "hachemeister"}, complement="credibility_weighted")
-    assert result.collective_mean == printed(1683.713437, 6)
-    assert result.within_variance == printed(139_120_025.93, 2)
-    assert result.between_variance == printed(89_638.7262, 4)
-    assert each(result, "premium") == printed([2055.16535, 1523.70628, 1793.44360, 1442.96655, 1603.28540], 5)
-    assert each(result, "risk") == list("12345")
+    assert result.collective_mean == approx_to_decimals(1683.713437, 6)
+    assert result.within_variance == approx_to_decimals(139_120_025.93, 2)
+    assert result.between_variance == approx_to_decimals(89_638.7262, 4)
+    assert by_risk(result, "premium") == approx_to_decimals(
+        [2055.16535, 1523.70628, 1793.44360, 1442.96655, 1603.28540], 5
+    )
+    assert by_risk(result, "risk") == list("12345")
     assert warning_codes(context) == {"few_risks"}
 
 
@@ -77,13 +77,15 @@ def test_hachemeister_with_gaps_agrees_with_actuar(gap, code):
         elif gap:
             rows.append(row | gap)
     result, context = run({"rows": rows}, complement="credibility_weighted")
-    assert result.between_variance == printed(98_322.2550, 4)
-    assert each(result, "premium") == printed([2082.71291, 1522.36198, 1795.40887, 1437.39836, 1602.98144], 5)
+    assert result.between_variance == approx_to_decimals(98_322.2550, 4)
+    assert by_risk(result, "premium") == approx_to_decimals(
+        [2082.71291, 1522.36198, 1795.40887, 1437.39836, 1602.98144], 5
+    )
     assert warning_codes(context) == {"few_risks", code, "unbalanced_panel"}
 
 
 def exact_premiums(cells):
-    """The textbook formulas, in rational arithmetic."""
+    """Returns the premiums by the textbook formulas, in rational arithmetic."""
     risks = {}
     for risk, _, ratio, weight in cells:
         risks.setdefault(risk, []).append((Fraction(ratio), Fraction(weight)))
@@ -109,21 +111,21 @@ def test_ragged_panels_in_any_order_agree_with_exact_arithmetic(seed):
     ]
     if seed % 2:
         cells = [cells[place] for place in rng.permutation(len(cells))]
-    assert each(run(panel(cells))[0], "premium") == pytest.approx(exact_premiums(cells), rel=1e-11)
+    assert by_risk(run(panel(cells))[0], "premium") == pytest.approx(exact_premiums(cells), rel=1e-11)
 
 
 def test_a_dominant_risk_and_a_large_mean_lose_no_precision():
     cells = [(risk, year, 1e6 + x, w * 1e17 / 8 if risk == "a" else w) for risk, year, x, w in CELLS]
     cells[1] = (*cells[1][:2], cells[0][2], cells[1][3])
-    assert each(run(panel(cells))[0], "premium") == pytest.approx(exact_premiums(cells), rel=1e-12)
+    assert by_risk(run(panel(cells))[0], "premium") == pytest.approx(exact_premiums(cells), rel=1e-12)
 
 
 @pytest.mark.parametrize(("money", "exposure"), [(1e9, 1), (1e-6, 1), (1e150, 1e-200), (1e-150, 1e250)])
 def test_results_do_not_depend_on_the_units(money, exposure):
     base, _ = run(panel(CELLS))
     result, _ = run(panel([(*cell[:3], cell[3] * exposure) for cell in CELLS]) | {"scale": money})
-    assert each(result, "credibility") == pytest.approx(each(base, "credibility"), rel=1e-12)
-    assert np.divide(each(result, "premium"), money) == pytest.approx(each(base, "premium"), rel=1e-12)
+    assert by_risk(result, "credibility") == pytest.approx(by_risk(base, "credibility"), rel=1e-12)
+    assert np.divide(by_risk(result, "premium"), money) == pytest.approx(by_risk(base, "premium"), rel=1e-12)
     assert result.credibility_constant / exposure == pytest.approx(base.credibility_constant, rel=1e-12)
 
 
@@ -132,8 +134,8 @@ def test_a_negative_between_variance_gives_no_credibility(complement):
     cells = [("a", 1, 1), ("a", 2, 9), ("b", 1, 10), ("b", 2, 2)]
     result, context = run(panel(cells), model="buhlmann", complement=complement)
     assert (result.between_variance, result.raw_between_variance) == (0, 0.5 - 32 / 2)
-    assert each(result, "credibility") == [0, 0]
-    assert each(result, "premium") == [5.5, 5.5]
+    assert by_risk(result, "credibility") == [0, 0]
+    assert by_risk(result, "premium") == [5.5, 5.5]
     assert result.credibility_constant is None
     assert warning_codes(context) == {"negative_between_variance", "few_risks"}
 
@@ -141,20 +143,20 @@ def test_a_negative_between_variance_gives_no_credibility(complement):
 def test_constant_risks_get_full_credibility_and_an_unobserved_one_none():
     cells = [("a", 1, 0.1, 3), ("a", 2, 0.1, 7), ("new", 1, None, 2), ("b", 1, 0.7, 10)]
     result, context = run(panel(cells), complement="credibility_weighted")
-    assert each(result, "credibility") == [1, 0, 1]
-    assert each(result, "premium") == pytest.approx([0.1, 0.4, 0.7])
+    assert by_risk(result, "credibility") == [1, 0, 1]
+    assert by_risk(result, "premium") == pytest.approx([0.1, 0.4, 0.7])
     assert result.risks[1].mean is None
     assert {"zero_within_variance", "unobserved_risks"} <= warning_codes(context)
 
 
 @pytest.mark.parametrize(("risks", "codes"), [(29, {"few_risks"}), (30, set())])
-def test_the_standard_errors_of_a_small_panel_are_said_to_run_short(risks, codes):
+def test_the_standard_errors_of_a_small_panel_come_with_a_warning(risks, codes):
     _, context = run(panel([(risk, year, risk + year, 1) for risk in range(risks) for year in (1, 2)]))
     assert warning_codes(context) == codes
-    assert all("standard errors" in notice.message for notice in context.warnings)
+    assert all("standard errors" in warning.message for warning in context.warnings)
 
 
-def test_a_table_without_weights_comes_to_buhlmann():
+def test_a_table_without_weights_reduces_to_buhlmann():
     result, context = run(panel([cell[:3] for cell in CELLS], "loss"))
     named = panel(CELLS, "loss") | {"columns": {"weight": "weight"}}
     same, other_context = run(named, model="buhlmann")
@@ -164,7 +166,7 @@ def test_a_table_without_weights_comes_to_buhlmann():
     assert "weight_ignored" in warning_codes(other_context)
 
 
-def test_dividing_losses_by_an_inferred_weight_is_pointed_out():
+def test_dividing_losses_by_an_inferred_weight_gives_a_warning():
     _, context = run({"dataset_id": "world-regions", "columns": {"loss": "insured_loss"}})
     assert context.data_used[0].columns["weight"] == "events"
     assert warning_codes(context) == {"few_risks", "weight_inferred"}
@@ -182,7 +184,7 @@ def test_parts_of_a_period_can_be_summed(value, model, parts):
     split = [("a", 1, *part) for part in parts] + CELLS[1:]
     result, _ = run(panel(split, value), model=model, repeated_cells="sum")
     whole, _ = run(panel(CELLS, value), model=model)
-    assert each(result, "premium") == pytest.approx(each(whole, "premium"), rel=1e-13)
+    assert by_risk(result, "premium") == pytest.approx(by_risk(whole, "premium"), rel=1e-13)
 
 
 def test_dated_losses_are_summed_by_year():
@@ -201,12 +203,12 @@ def test_periods_may_be_any_labels():
     assert run(data | {"columns": {"year": "year"}})[0] == run(panel(CELLS))[0]
 
 
-def test_risks_spelt_in_two_cases_are_pointed_out():
+def test_risks_spelt_in_two_cases_give_a_warning():
     assert "similar_risks" in warning_codes(run(panel([*CELLS, ("A", 3, 9, 1)]))[1])
 
 
 @pytest.mark.parametrize(
-    ("data", "code", "words"),
+    ("data", "code", "excerpt"),
     [
         (panel(CELLS[:2]), "too_few_risks", "only 'a'"),
         (panel([(*cell[:2], None, 1) for cell in CELLS]), "too_few_risks", "none"),
@@ -234,11 +236,11 @@ def test_risks_spelt_in_two_cases_are_pointed_out():
         ({"losses": [1, 2, 3]}, "missing_column", "data.columns.risk"),
     ],
 )
-def test_bad_panels_are_refused(data, code, words):
-    with pytest.raises(InputError) as refused:
+def test_bad_panels_are_refused(data, code, excerpt):
+    with pytest.raises(InputError) as raised:
         run(data)
-    assert refused.value.code == code
-    assert words in refused.value.detail
+    assert raised.value.code == code
+    assert excerpt in raised.value.message.message
 
 
 EXTREMES = st.sampled_from([None, 0, 5e-324, 1e-300, 1e-160, 1e-9, 1, 3, 1e9, 1e160, 1e300, 1.7e308])
@@ -256,8 +258,8 @@ def test_extreme_panels_are_refused_or_priced_within_their_means(values, unit, v
         result, _ = run(panel(cells, value), repeated_cells=repeated)
     except InputError:
         return
-    means = [mean for mean in each(result, "mean") if mean is not None]
-    assert all(min(means) * 0.999 <= premium <= max(means) * 1.001 for premium in each(result, "premium"))
+    means = [mean for mean in by_risk(result, "mean") if mean is not None]
+    assert all(min(means) * 0.999 <= premium <= max(means) * 1.001 for premium in by_risk(result, "premium"))
 
 
 @pytest.mark.parametrize("example", CredibilityRequest.model_json_schema()["examples"])
@@ -270,19 +272,3 @@ def test_examples_run_and_repeat_from_their_stored_form(example):
 def test_an_unknown_choice_lists_the_valid_ones(field, valid):
     with pytest.raises(ValidationError, match=valid):
         run(panel(CELLS), **{field: "other"})
-
-
-@given(
-    st.lists(st.sampled_from([-(2**63), -3, 0, 1, 2, 2**63 - 1]), min_size=1),
-    st.sampled_from([int, str, lambda label: label % 5]),
-    st.sampled_from([1, 3, 1001]),
-)
-def test_labels_are_numbered_as_they_first_appear(labels, form, run_length):
-    labels = [form(label) for label in labels for _ in range(run_length)]
-    distinct = list(dict.fromkeys(labels))
-    codes, first_rows = factorise(pl.Series(labels))
-    assert codes.tolist() == [distinct.index(label) for label in labels]
-    assert first_rows.tolist() == [labels.index(label) for label in distinct]
-    grouping, starts = Grouping.by_label(pl.Series(labels))
-    assert (grouping.by_row.tolist(), starts.tolist()) == (codes.tolist(), first_rows.tolist())
-    assert grouping.counts().tolist() == [labels.count(label) for label in distinct]

@@ -8,94 +8,110 @@ from benchmarks.credibility_errors import error_ratio
 from services.errors import InputError
 from services.tables import table_rows
 from tests.reference import warning_codes
-from tests.services.credibility.panels import each, frame_of, panel, printed, run
+from tests.services.credibility.panels import approx_to_decimals, by_risk, frame_of, panel, run
 
 COMPLEMENTS = ["exposure_weighted", "credibility_weighted"]
 ESTIMATORS = ["unbiased", "ohlsson", "iterative"]
-BALANCED = {"complement": "credibility_weighted"}
+CREDIBILITY_WEIGHTED = {"complement": "credibility_weighted"}
 
 
-def cohorts():
+def hachemeister_in_groups():
     rows = table_rows(frame_of("hachemeister"))
     return {"rows": [row | {"group": [1, 2, 1, 2, 2][int(row["state"]) - 1]} for row in rows]}
 
 
-def ragged(seed, whole=False):
-    """Risk 0 is alone in its group; unless whole, risk 1 has one period, and risk 12 and its group none."""
+def ragged_cells(seed, complete=False):
+    """Returns the cells of 12 risks in four groups, with risk 0 alone in its group.
+
+    Unless `complete`, their periods differ, risk 1 has only one, and risk 12, alone in its group, has none.
+    """
     rng = np.random.default_rng(seed)
     cells = []
     for risk in range(12):
         group, level, slope = (risk + 3) // 4, rng.normal(200, 20), rng.normal(0, 4)
-        first, length = (0, 7) if whole else (rng.integers(5), 1 if risk == 1 else rng.integers(2, 7))
+        first, length = (0, 7) if complete else (rng.integers(5), 1 if risk == 1 else rng.integers(2, 7))
         for year in range(first, first + length):
             weight = (1 + risk) * rng.uniform(0.8, 1.2)
             ratio = level + 60 * group + slope * year + rng.normal(0, 15 / weight**0.5)
             cells.append((risk, year, ratio, weight, group))
-    return cells if whole else [*cells, (12, 0, None, 1, 4)]
+    return cells if complete else [*cells, (12, 0, None, 1, 4)]
 
 
 def test_the_iterative_estimator_agrees_with_actuar():
-    result, _ = run({"dataset_id": "hachemeister"}, estimator="iterative", **BALANCED)
-    assert result.between_variance == printed(64_366.507, 3)
-    assert each(result, "premium") == printed([2053.06255, 1528.63465, 1789.94177, 1467.97726, 1604.85862], 5)
+    result, _ = run({"dataset_id": "hachemeister"}, estimator="iterative", **CREDIBILITY_WEIGHTED)
+    assert result.between_variance == approx_to_decimals(64_366.507, 3)
+    assert by_risk(result, "premium") == approx_to_decimals(
+        [2053.06255, 1528.63465, 1789.94177, 1467.97726, 1604.85862], 5
+    )
 
 
 def test_the_hierarchical_model_agrees_with_actuar():
-    result, context = run(cohorts(), model="hierarchical", **BALANCED)
-    assert [result.hierarchy.between_variance, result.between_variance] == printed(
+    result, context = run(hachemeister_in_groups(), model="hierarchical", **CREDIBILITY_WEIGHTED)
+    assert [result.hierarchy.between_variance, result.between_variance] == approx_to_decimals(
         [87_263.696, 13_414.843], 3
     )
-    assert each(result, "premium") == printed([2049.73256, 1522.03165, 1864.28006, 1488.50435, 1587.09672], 5)
-    assert each(result, "group") == list("12122")
+    assert by_risk(result, "premium") == approx_to_decimals(
+        [2049.73256, 1522.03165, 1864.28006, 1488.50435, 1587.09672], 5
+    )
+    assert by_risk(result, "group") == list("12122")
     assert warning_codes(context) == {"few_risks", "few_groups"}
 
 
 def test_the_iterative_hierarchical_model_agrees_with_the_actuar_vignette():
-    result, _ = run(cohorts(), model="hierarchical", estimator="iterative", **BALANCED)
+    result, _ = run(
+        hachemeister_in_groups(), model="hierarchical", estimator="iterative", **CREDIBILITY_WEIGHTED
+    )
     structure = [result.collective_mean, result.hierarchy.between_variance, result.between_variance]
-    assert structure == printed([1746, 88_981, 10_952], 0)
-    assert [group.premium for group in result.hierarchy.groups] == printed([1949, 1543], 0)
-    assert each(result, "premium") == printed([2048, 1524, 1875, 1497, 1585], 0)
+    assert structure == approx_to_decimals([1746, 88_981, 10_952], 0)
+    assert [group.premium for group in result.hierarchy.groups] == approx_to_decimals([1949, 1543], 0)
+    assert by_risk(result, "premium") == approx_to_decimals([2048, 1524, 1875, 1497, 1585], 0)
 
 
 def test_the_regression_model_agrees_with_actuar():
-    result, context = run({"dataset_id": "hachemeister"}, model="regression", **BALANCED)
-    assert each(result, "premium") == printed([2456.51916, 1651.00525, 2071.25240, 1596.98708, 1697.87121], 5)
+    result, context = run({"dataset_id": "hachemeister"}, model="regression", **CREDIBILITY_WEIGHTED)
+    assert by_risk(result, "premium") == approx_to_decimals(
+        [2456.51916, 1651.00525, 2071.25240, 1596.98708, 1697.87121], 5
+    )
     assert (result.regression.period, result.regression.credibility_matrix) == (13, "diagonal")
     assert warning_codes(context) == {"few_risks"}
 
 
 def test_the_estimators_within_groups_follow_their_definitions():
-    results = {name: run(panel(ragged(1)), model="hierarchical", estimator=name)[0] for name in ESTIMATORS}
+    results = {
+        name: run(panel(ragged_cells(1)), model="hierarchical", estimator=name)[0] for name in ESTIMATORS
+    }
     found = results["iterative"]
-    surpluses, divisors, squares, freedom = [], [], 0, 0
+    numerators, divisors, squares, degrees_of_freedom = [], [], 0, 0
     for group in "123":
         own = [risk for risk in found.risks if risk.group == group]
         w, x, z = np.array([(risk.weight, risk.mean, risk.credibility) for risk in own]).T
-        surpluses.append(w @ (x - np.average(x, weights=w)) ** 2 - (len(w) - 1) * found.within_variance)
+        numerators.append(w @ (x - np.average(x, weights=w)) ** 2 - (len(w) - 1) * found.within_variance)
         divisors.append(w.sum() - w @ w / w.sum())
-        squares, freedom = squares + z @ (x - np.average(x, weights=z)) ** 2, freedom + len(w) - 1
-    expected = [np.maximum(np.divide(surpluses, divisors), 0).mean(), sum(surpluses) / sum(divisors)]
+        squares, degrees_of_freedom = (
+            squares + z @ (x - np.average(x, weights=z)) ** 2,
+            degrees_of_freedom + len(w) - 1,
+        )
+    expected = [np.maximum(np.divide(numerators, divisors), 0).mean(), sum(numerators) / sum(divisors)]
     assert [each.between_variance for each in results.values()] == pytest.approx(
-        [*expected, squares / freedom]
+        [*expected, squares / degrees_of_freedom]
     )
 
 
-def test_the_iterative_estimator_is_found_where_substitution_would_crawl():
-    # With two risks it equals the unbiased estimator, which here is 1e-6 of the noise.
+def test_the_iterative_estimator_is_found_where_substitution_would_be_slow():
+    # With two risks it equals the unbiased estimator, which here is 1e-6 of the sampling variance.
     gap = (1.25 * (1 + 1e-6)) ** 0.5
     cells = [("a", 1, 4, 4), ("a", 2, 5, 4), ("b", 1, 4.5 + gap, 2)]
     result, _ = run(panel(cells), estimator="iterative")
     assert result.between_variance == pytest.approx(1.25e-6 / 2, rel=1e-7)
 
 
-def about_own_mean(year, risk, weight):
+def years_about_own_mean(year, risk, weight):
     same = (risk == risk[:, None]) * weight
     return year - same @ year / same.sum(axis=1)
 
 
 def mixed_model(cells, result):
-    """Premiums and errors from the covariance matrix of all the observations, at the result's variances."""
+    """Returns premiums and errors from the covariance of all the observations, at the result's variances."""
     risk, year, ratio, weight, group = np.array([cell for cell in cells if cell[2] is not None]).T
     own_groups = dict.fromkeys((cell[0], cell[4]) for cell in cells)
     line, n = result.regression, len(ratio)
@@ -112,7 +128,9 @@ def mixed_model(cells, result):
     if result.complement == "credibility_weighted":
         basis = design[:n].T @ precision
     else:
-        basis = np.array([*([about_own_mean(year, risk[:n], weight)] if line else []), np.ones(n)]) * weight
+        basis = (
+            np.array([*([years_about_own_mean(year, risk[:n], weight)] if line else []), np.ones(n)]) * weight
+        )
     collective = np.linalg.solve(basis @ design[:n], basis)
     predictor = design[n:] @ collective + covariance[n:, :n] @ precision @ (
         np.eye(n) - design[:n] @ collective
@@ -126,11 +144,11 @@ def mixed_model(cells, result):
 @pytest.mark.parametrize("model", ["buhlmann_straub", "hierarchical", "regression"])
 def test_ragged_panels_get_the_best_linear_predictor_and_its_error(model, complement, estimator):
     for seed in range(3):
-        cells = ragged(seed)
+        cells = ragged_cells(seed)
         result, _ = run(panel(cells), model=model, complement=complement, estimator=estimator)
         premiums, errors = mixed_model(cells, result)
-        assert each(result, "premium") == pytest.approx(premiums, rel=1e-9)
-        assert each(result, "standard_error") == pytest.approx(errors, rel=1e-9)
+        assert by_risk(result, "premium") == pytest.approx(premiums, rel=1e-9)
+        assert by_risk(result, "standard_error") == pytest.approx(errors, rel=1e-9)
         assert result.balance.losses == pytest.approx(sum(x * w for _, _, x, w, _ in cells if x))
         assert (result.balance.factor == pytest.approx(1, rel=1e-10)) == (
             complement == "credibility_weighted"
@@ -139,13 +157,15 @@ def test_ragged_panels_get_the_best_linear_predictor_and_its_error(model, comple
 
 @pytest.mark.parametrize("complement", COMPLEMENTS)
 def test_the_diagonal_form_is_the_full_one_when_the_risks_share_a_barycentre(complement):
-    cells = [(risk, year, x, (1 + risk) * (3 + year), g) for risk, year, x, _, g in ragged(1, whole=True)]
+    cells = [
+        (risk, year, x, (1 + risk) * (3 + year), g) for risk, year, x, _, g in ragged_cells(1, complete=True)
+    ]
     cells.append((12, 0, None, 1, 0))
     result, _ = run(panel(cells), model="regression", complement=complement, predict_period=9.5)
     premiums, errors = mixed_model(cells, result)
     assert result.regression.credibility_matrix == "diagonal"
-    assert each(result, "premium") == pytest.approx(premiums, rel=1e-9)
-    assert each(result, "standard_error") == pytest.approx(errors, rel=1e-9)
+    assert by_risk(result, "premium") == pytest.approx(premiums, rel=1e-9)
+    assert by_risk(result, "standard_error") == pytest.approx(errors, rel=1e-9)
 
 
 def test_a_costly_risk_that_joins_late_is_no_trend():
@@ -155,12 +175,12 @@ def test_a_costly_risk_that_joins_late_is_no_trend():
     cells += [(5, year, 3 + noise[year], 100) for year in range(4, 8)]
     result, _ = run(panel(cells), model="regression")
     assert result.regression.slope == pytest.approx(0, abs=1e-12)
-    z, mean = np.array(each(result, "credibility")), (8 * sum(levels) + 4 * 3) / 44
-    assert each(result, "premium") == pytest.approx(z * [*levels, 3] + (1 - z) * mean)
+    z, mean = np.array(by_risk(result, "credibility")), (8 * sum(levels) + 4 * 3) / 44
+    assert by_risk(result, "premium") == pytest.approx(z * [*levels, 3] + (1 - z) * mean)
 
 
-def test_the_diagonal_form_owns_up_to_its_error_off_centre():
-    cells = [cell for cell in ragged(2) if cell[0] not in (1, 12)]
+def test_the_diagonal_form_states_its_true_error_when_risks_are_off_centre():
+    cells = [cell for cell in ragged_cells(2) if cell[0] not in (1, 12)]
     result, context = run(panel(cells), model="regression", credibility_matrix="diagonal")
     assert "off_centre_risks" in warning_codes(context)
     line, rng = result.regression, np.random.default_rng(1)
@@ -174,7 +194,7 @@ def test_the_diagonal_form_owns_up_to_its_error_off_centre():
         root = np.sqrt(weight[rows])[:, None]
         return np.linalg.pinv(design[rows] * root) @ (ratios[rows] * root)
 
-    basis = np.array([np.ones(len(year)), about_own_mean(year, risk, weight)]) * weight
+    basis = np.array([np.ones(len(year)), years_about_own_mean(year, risk, weight)]) * weight
     collective = np.linalg.solve(basis @ design, basis @ ratios)
     for index, priced in enumerate(result.risks):
         z = np.array([[priced.credibility], [priced.line.slope_credibility]])
@@ -196,17 +216,17 @@ def test_standard_errors_match_simulated_errors(model):
 )
 def test_a_level_with_no_variance_drops_out_of_the_hierarchy(levels, code, estimator):
     cells = [(r, t, x + t * (1 + r), 1 + r, r // 2) for r, x in enumerate(levels) for t in (0, 1, 2)]
-    result, context = run(panel(cells), model="hierarchical", estimator=estimator, **BALANCED)
+    result, context = run(panel(cells), model="hierarchical", estimator=estimator, **CREDIBILITY_WEIGHTED)
     assert code in warning_codes(context)
     premiums, errors = mixed_model(cells, result)
-    assert each(result, "premium") == pytest.approx(premiums)
-    assert each(result, "standard_error") == pytest.approx(errors)
+    assert by_risk(result, "premium") == pytest.approx(premiums)
+    assert by_risk(result, "standard_error") == pytest.approx(errors)
 
 
 def test_parallel_falling_lines_share_a_slope_and_may_go_below_zero():
     cells = [(r, t, 30 + 20 * r - 9 * t + t % 2, 1) for r in range(5) for t in range(4)]
     result, context = run(panel(cells), model="regression", predict_period=8)
-    assert [line.slope for line in each(result, "line")] == pytest.approx([-8.8] * 5)
+    assert [line.slope for line in by_risk(result, "line")] == pytest.approx([-8.8] * 5)
     assert warning_codes(context) == {
         "few_risks",
         "negative_slope_variance",
@@ -226,20 +246,22 @@ def test_parallel_falling_lines_share_a_slope_and_may_go_below_zero():
     ],
 )
 def test_periods_may_be_on_any_even_scale(label, period):
-    cells = ragged(1, whole=True)
+    cells = ragged_cells(1, complete=True)
     result, context = run(panel([(r, label(t), x, w) for r, t, x, w, _ in cells]), model="regression")
     assert result.regression.period == pytest.approx(period, rel=1e-13)
-    assert each(result, "premium") == pytest.approx(each(run(panel(cells), model="regression")[0], "premium"))
+    assert by_risk(result, "premium") == pytest.approx(
+        by_risk(run(panel(cells), model="regression")[0], "premium")
+    )
     assert warning_codes(context) == {"few_risks"}
 
 
-def test_month_codes_are_pointed_out():
-    cells = [(r, 202409 + t + 88 * (t > 3), x, w) for r, t, x, w, _ in ragged(1, whole=True)]
+def test_month_codes_give_a_warning():
+    cells = [(r, 202409 + t + 88 * (t > 3), x, w) for r, t, x, w, _ in ragged_cells(1, complete=True)]
     assert "uneven_periods" in warning_codes(run(panel(cells), model="regression")[1])
 
 
 def test_next_weights_give_total_premiums():
-    result, context = run(panel(ragged(1, whole=True)), next_weights={"0": 30, "2": 0, "3": 2.5})
+    result, context = run(panel(ragged_cells(1, complete=True)), next_weights={"0": 30, "2": 0, "3": 2.5})
     first, second, third, fourth = result.risks[:4]
     assert (first.total_premium, second.total_premium, third.total_premium) == (30 * first.premium, None, 0)
     assert first.total_standard_error**2 == pytest.approx(
@@ -249,40 +271,45 @@ def test_next_weights_give_total_premiums():
     assert warning_codes(context) == {"few_risks", "missing_next_weights"}
 
 
-WHOLE = ragged(1, whole=True)
+COMPLETE = ragged_cells(1, complete=True)
 LOPSIDED = [(0, 0, 1, 1e-9), (0, 1, 0, 2), (0, 2, 0, 2), (0, 9e4, 0, 1e-9), (1, 0, 1, 1e-9), (1, 2, 0, 2)]
-GROUPED, SLOPED = {"model": "hierarchical"}, {"model": "regression"}
+HIERARCHICAL, REGRESSION = {"model": "hierarchical"}, {"model": "regression"}
 
 
 @pytest.mark.parametrize(
-    ("cells", "options", "code", "words"),
+    ("cells", "options", "code", "excerpt"),
     [
-        ([*WHOLE, (0, 9, 1, 1, 2)], GROUPED, "risk_in_two_groups", "row 85"),
-        ([*WHOLE, (0, 9, 1, 1, None)], GROUPED, "missing_group", "row 85"),
-        ([cell[:4] for cell in WHOLE], GROUPED, "missing_column", "data.columns.group"),
-        ([(*cell[:4], 1) for cell in WHOLE], GROUPED, "too_few_groups", "one group"),
-        ([(*cell[:4], cell[0]) for cell in WHOLE], GROUPED, "too_few_risks", "No group"),
-        ([cell for cell in WHOLE if cell[1] < 2], SLOPED, "too_few_periods", "one with three"),
-        (ragged(1), SLOPED | {"credibility_matrix": "diagonal"}, "too_few_periods", "'1'"),
-        ([(r, f"term {t}", x, w) for r, t, x, w, _ in WHOLE], SLOPED, "invalid_period", "'term 0'"),
-        ([(r, t * 1e-200, x, w) for r, t, x, w, _ in WHOLE], SLOPED, "invalid_period", "too close"),
-        ([*WHOLE, (0, 1e15, 1, 1)], SLOPED, "invalid_period", "too close"),
-        ([(r, t, r * (1 + t), w) for r, t, _, w, _ in ragged(1)], SLOPED, "zero_within_variance", "straight"),
-        (LOPSIDED, SLOPED | BALANCED, "out_of_range", "too uneven"),
-        (WHOLE, {"next_weights": {"typo": 1}}, "unknown_risk", "'typo'"),
-        (WHOLE, {"next_weights": {"1": 1e308}}, "out_of_range", "totals"),
+        ([*COMPLETE, (0, 9, 1, 1, 2)], HIERARCHICAL, "risk_in_two_groups", "row 85"),
+        ([*COMPLETE, (0, 9, 1, 1, None)], HIERARCHICAL, "missing_group", "row 85"),
+        ([cell[:4] for cell in COMPLETE], HIERARCHICAL, "missing_column", "data.columns.group"),
+        ([(*cell[:4], 1) for cell in COMPLETE], HIERARCHICAL, "too_few_groups", "one group"),
+        ([(*cell[:4], cell[0]) for cell in COMPLETE], HIERARCHICAL, "too_few_risks", "No group"),
+        ([cell for cell in COMPLETE if cell[1] < 2], REGRESSION, "too_few_periods", "one with three"),
+        (ragged_cells(1), REGRESSION | {"credibility_matrix": "diagonal"}, "too_few_periods", "'1'"),
+        ([(r, f"term {t}", x, w) for r, t, x, w, _ in COMPLETE], REGRESSION, "invalid_period", "'term 0'"),
+        ([(r, t * 1e-200, x, w) for r, t, x, w, _ in COMPLETE], REGRESSION, "invalid_period", "too close"),
+        ([*COMPLETE, (0, 1e15, 1, 1)], REGRESSION, "invalid_period", "too close"),
+        (
+            [(r, t, r * (1 + t), w) for r, t, _, w, _ in ragged_cells(1)],
+            REGRESSION,
+            "zero_within_variance",
+            "straight",
+        ),
+        (LOPSIDED, REGRESSION | CREDIBILITY_WEIGHTED, "out_of_range", "too uneven"),
+        (COMPLETE, {"next_weights": {"typo": 1}}, "unknown_risk", "'typo'"),
+        (COMPLETE, {"next_weights": {"1": 1e308}}, "out_of_range", "totals"),
     ],
 )
-def test_panels_that_cannot_carry_the_model_are_refused(cells, options, code, words):
-    with pytest.raises(InputError) as refused:
+def test_panels_that_do_not_suit_the_model_are_refused(cells, options, code, excerpt):
+    with pytest.raises(InputError) as raised:
         run(panel(cells), **options)
-    assert refused.value.code == code
-    assert words in refused.value.detail
+    assert raised.value.code == code
+    assert excerpt in raised.value.message.message
 
 
 def test_a_period_to_predict_needs_the_regression_model():
     with pytest.raises(ValidationError, match="regression"):
-        run(panel(WHOLE), predict_period=13)
+        run(panel(COMPLETE), predict_period=13)
 
 
 @settings(max_examples=100, deadline=None)
@@ -303,4 +330,4 @@ def test_extreme_panels_are_refused_or_priced(values, times, model, estimator, c
         result, _ = run(panel(cells), model=model, estimator=estimator, complement=complement)
     except InputError:
         return
-    assert all(0 <= credibility <= 1 for credibility in each(result, "credibility"))
+    assert all(0 <= credibility <= 1 for credibility in by_risk(result, "credibility"))
