@@ -40,7 +40,7 @@ class SampleQuantile(Result):
 
 
 class LossSummary(Result):
-    """Amounts are in the unit of the losses."""
+    """The size and shape of the losses. Amounts are in their unit."""
 
     n: int
     """The number of positive losses."""
@@ -97,7 +97,7 @@ class DiagnosticTest(Result):
     statistic: float
     """The test statistic, without unit."""
     p_value: float
-    """The chance of so extreme a statistic if the assumption tested holds."""
+    """The probability of so extreme a statistic if the assumption tested holds."""
     reject: bool
     """Whether the p-value is at most `significance`."""
     reading: str
@@ -151,7 +151,7 @@ class IndependenceTests(Result):
 
 
 class TrendTest(DiagnosticTest):
-    """Growth at a constant rate."""
+    """A test for growth at a constant rate."""
 
     annual_change: float | None
     """Relative change a year: 0.03 is a rise of 3%."""
@@ -160,7 +160,7 @@ class TrendTest(DiagnosticTest):
 
 
 class FrequencyTrend(TrendTest):
-    """In the number of losses a year. The statistic is the correlation of count and year."""
+    """A trend in the number of losses a year. The statistic is the correlation of count and year."""
 
     dispersion: float | None
     """Variance ÷ mean of the counts about the trend: 1 for Poisson counts."""
@@ -170,9 +170,9 @@ class TrendTests(Result):
     """Whether losses are becoming more frequent, or larger."""
 
     frequency: FrequencyTrend | None
-    """In the number of losses a year, loss-free years included."""
+    """The trend in the number of losses a year, loss-free years included."""
     severity: TrendTest | None
-    """In the geometric mean of a year's losses. The statistic is Student's t."""
+    """The trend in the geometric mean of a year's losses. The statistic is Student's t."""
 
 
 class HurstExponent(Result):
@@ -202,7 +202,7 @@ class DistributionPoint(Result):
     cumulative_hazard: float
     """The Nelson-Aalen estimate H."""
     probability: float
-    """1 − exp(−H): the estimated chance of a loss no larger."""
+    """1 − exp(−H): the estimated probability of a loss no larger."""
     empirical: float
     """The share of the losses that are no larger."""
     interval: Interval
@@ -219,7 +219,7 @@ class TailCurvePoint(Result):
 
 
 class MeanExcessPoint(TailCurvePoint):
-    """A rising straight line points to a Pareto tail."""
+    """The mean excess over a threshold. A rising straight line points to a Pareto tail."""
 
     mean_excess: float
     """The mean amount by which those losses exceed the threshold."""
@@ -228,7 +228,7 @@ class MeanExcessPoint(TailCurvePoint):
 
 
 class HillPoint(TailCurvePoint):
-    """A level stretch points to a Pareto tail."""
+    """Hill's estimate at a threshold. A level stretch points to a Pareto tail."""
 
     xi: float
     """Hill's estimate of ξ, the reciprocal of the tail index."""
@@ -261,7 +261,7 @@ class OmittedPart(Result):
 
 
 class DiagnosticsResult(Result):
-    """A part that the data cannot give is null, and `omitted` says why."""
+    """The summaries, tests and curves. A part that the data cannot give is null, and `omitted` says why."""
 
     summary: LossSummary
     """Size and shape of the losses."""

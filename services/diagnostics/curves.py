@@ -1,4 +1,7 @@
-"""Curves over the sorted losses, thinned so that both the body and the far tail stay visible."""
+"""Curves over the sorted losses, thinned so that both the body and the far tail stay visible.
+
+Each takes the losses in ascending order, and gives at most `points` points, by rising loss or threshold.
+"""
 
 import math
 
@@ -6,46 +9,51 @@ import numpy as np
 from scipy import special, stats
 
 from schemas.diagnostics import DistributionPoint, HillPoint, MeanExcessPoint, StabilityPoint
-from services.diagnostics.gpd_intervals import gpd_intervals
+from services.diagnostics.gpd_intervals import gpd_profile_intervals
 from services.errors import InputError
+from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats, Ints
 from services.severity.mle.gpd import fit_gpd
 
-_LEAST_EXCEEDANCES, _LEAST_FOR_GPD = 10, 25
-_MOST_GPD_FITS = 40
-# Beyond this the exact Kolmogorov quantile is slow, and its limit is right to a thousandth of itself.
-_LARGEST_EXACT_BAND = 20_000
+_MIN_EXCEEDANCES, _MIN_EXCEEDANCES_FOR_GPD = 10, 25
+_MAX_GPD_FITS = 40
+# A GPD is fitted only if the excesses, in units of their median, lie in this range.
+_MIN_EXCESS, _MAX_EXCESS = 1e-100, 1e100
+# Beyond this many losses the exact Kolmogorov quantile is slow, and its limit is within 0.1% of it.
+_MAX_LOSSES_FOR_EXACT_BAND = 20_000
 
 
-def distribution(ascending: Floats, points: int, confidence: float) -> list[DistributionPoint]:
+def distribution_curve(ascending: Floats, points: int, confidence: float) -> list[DistributionPoint]:
+    """Returns the Nelson-Aalen and the empirical distribution function, with a Kolmogorov-Smirnov band."""
     n = len(ascending)
-    above = np.append(_thinned(_counts_above(ascending), points - 1), 0)
+    above = np.append(_thin_counts(_counts_above(ascending), points - 1), 0)
     # Σ 1 / (number at risk), with tied losses leaving one at a time.
     hazards = special.digamma(n + 1) - special.digamma(above + 1)
-    exact = n <= _LARGEST_EXACT_BAND
-    width = stats.kstwo.ppf(confidence, n) if exact else special.kolmogi(1 - confidence) / math.sqrt(n)
+    exact = n <= _MAX_LOSSES_FOR_EXACT_BAND
+    half_width = stats.kstwo.ppf(confidence, n) if exact else special.kolmogi(1 - confidence) / math.sqrt(n)
     return [
         DistributionPoint(
             loss=loss,
             cumulative_hazard=hazard,
             probability=-math.expm1(-hazard),
             empirical=share,
-            interval=[max(share - width, 0.0), min(share + width, 1.0)],
+            interval=[max(share - half_width, 0.0), min(share + half_width, 1.0)],
         )
         for loss, hazard, share in zip(ascending[n - above - 1], hazards, 1 - above / n, strict=True)
     ]
 
 
-def mean_excess(ascending: Floats, points: int, confidence: float) -> list[MeanExcessPoint]:
+def mean_excess_curve(ascending: Floats, points: int, confidence: float) -> list[MeanExcessPoint]:
+    """Returns the mean excess over each threshold, with Student's t interval for its logarithm."""
     curve = []
-    for count in _exceedances(ascending, points, _LEAST_EXCEEDANCES):
+    for count in _exceedance_counts(ascending, points, _MIN_EXCEEDANCES):
         threshold = ascending[-count - 1]
         unit = ascending[-1] - threshold
         excesses = (ascending[-count:] - threshold) / unit
         mean = excesses.mean()
         # On the log scale, which keeps the interval positive and leans it the way that the mean is skewed.
-        error = excesses.std(ddof=1) / mean / math.sqrt(count)
-        factor = math.exp(special.stdtrit(count - 1, (1 + confidence) / 2) * error)
+        relative_error = excesses.std(ddof=1) / mean / math.sqrt(count)
+        factor = math.exp(special.stdtrit(count - 1, (1 + confidence) / 2) * relative_error)
         curve.append(
             MeanExcessPoint(
                 threshold=threshold,
@@ -57,7 +65,8 @@ def mean_excess(ascending: Floats, points: int, confidence: float) -> list[MeanE
     return curve
 
 
-def hill(ascending: Floats, points: int, confidence: float) -> list[HillPoint]:
+def hill_curve(ascending: Floats, points: int, confidence: float) -> list[HillPoint]:
+    """Returns Hill's estimate of ξ at each threshold u, which is the mean of ln(loss ÷ u) above it."""
     spacings = np.diff(np.log(ascending))[::-1]
     log_excesses = np.cumsum(spacings * np.arange(1, len(ascending)))
     return [
@@ -71,27 +80,29 @@ def hill(ascending: Floats, points: int, confidence: float) -> list[HillPoint]:
                 for side in (confidence, -confidence)
             ],
         )
-        for count in _exceedances(ascending, points, _LEAST_EXCEEDANCES)
+        for count in _exceedance_counts(ascending, points, _MIN_EXCEEDANCES)
     ]
 
 
-def threshold_stability(ascending: Floats, points: int, confidence: float) -> list[StabilityPoint]:
-    counts = _exceedances(ascending, min(points, _MOST_GPD_FITS), _LEAST_FOR_GPD)
+def threshold_stability_curve(ascending: Floats, points: int, confidence: float) -> list[StabilityPoint]:
+    """Returns a GPD fitted by maximum likelihood above each threshold, with profile-likelihood intervals."""
+    counts = _exceedance_counts(ascending, min(points, _MAX_GPD_FITS), _MIN_EXCEEDANCES_FOR_GPD)
     fits = (_gpd_point(ascending[-count - 1], ascending[-count:], confidence) for count in counts)
     if curve := [point for point in fits if point]:
         return curve
-    raise InputError("no_gpd_fit", "The losses are too tied or too far apart for a GPD above any threshold.")
+    raise InputError(messages.NO_GPD_FIT())
 
 
 def _gpd_point(threshold: float, tail: Floats, confidence: float) -> StabilityPoint | None:
+    """Returns the fit to the losses in `tail`, or None if they are all equal or too far apart."""
     # In units of the median excess, the search stays within floating point.
     unit = float(tail[len(tail) // 2] - threshold)
     with np.errstate(over="ignore", under="ignore"):
         excesses = (tail - threshold) / unit
-    if tail[0] == tail[-1] or excesses[0] < 1e-100 or excesses[-1] > 1e100:
+    if tail[0] == tail[-1] or excesses[0] < _MIN_EXCESS or excesses[-1] > _MAX_EXCESS:
         return None
     fit = fit_gpd(excesses)
-    xi_interval, modified_interval = gpd_intervals(excesses, threshold / unit, fit, confidence)
+    xi_interval, modified_interval = gpd_profile_intervals(excesses, threshold / unit, fit, confidence)
     return StabilityPoint(
         threshold=threshold,
         exceedances=len(tail),
@@ -104,22 +115,27 @@ def _gpd_point(threshold: float, tail: Floats, confidence: float) -> StabilityPo
 
 
 def _counts_above(ascending: Floats) -> Ints:
-    """For each distinct amount but the largest, how many losses exceed it; rising."""
+    """Returns, for each distinct amount but the largest, how many losses exceed it, in rising order."""
     return np.flatnonzero(np.diff(ascending[::-1])) + 1
 
 
-def _exceedances(ascending: Floats, points: int, least: int) -> list[int]:
+def _exceedance_counts(ascending: Floats, points: int, minimum: int) -> list[int]:
+    """Returns the number of losses above each threshold of a curve, falling to no less than `minimum`."""
     counts = _counts_above(ascending)
-    if not (counts >= least).any():
-        code = "too_few_losses" if len(ascending) <= least else "too_many_ties"
-        raise InputError(code, f"No loss has {least} larger ones above it.")
-    return [int(count) for count in _thinned(counts[counts >= least], points)]
+    if not (counts >= minimum).any():
+        if len(ascending) <= minimum:
+            raise InputError(messages.TOO_FEW_LOSSES_FOR_CURVE(minimum=minimum))
+        raise InputError(messages.TOO_MANY_TIES_FOR_CURVE(minimum=minimum))
+    return [int(count) for count in _thin_counts(counts[counts >= minimum], points)]
 
 
-def _thinned(counts: Ints, points: int) -> Ints:
-    """At most `points` of the rising counts, falling: half evenly spaced, and half by equal ratios."""
+def _thin_counts(counts: Ints, points: int) -> Ints:
+    """Returns at most `points` of the rising counts, in falling order.
+
+    Half of them are evenly spaced, and half are spaced by equal ratios.
+    """
     if len(counts) > points:
         ends = counts[0], counts[-1]
-        wanted = np.append(np.linspace(*ends, points // 2), np.geomspace(*ends, points - points // 2))
-        counts = counts[np.unique(np.searchsorted(counts, wanted.round()))]
+        targets = np.append(np.linspace(*ends, points // 2), np.geomspace(*ends, points - points // 2))
+        counts = counts[np.unique(np.searchsorted(counts, targets.round()))]
     return counts[::-1]

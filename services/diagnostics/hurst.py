@@ -11,61 +11,75 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special, stats
 
-from services.diagnostics.permutation import SHUFFLES, two_sided_p_value
+from services.diagnostics.permutation import PERMUTATIONS, two_sided_p_value
 from services.errors import InputError
+from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats
 
-_LEAST_YEARS, _MOST_YEARS = 20, 300
-_LEAST_DISTINCT = 10
+_MIN_YEARS, _MAX_YEARS = 20, 300
+_MIN_DISTINCT_TOTALS = 10
 _SHORTEST_WINDOW = 8
+# The grid has steps of 0.05. Its middle point, 0.5, is that of independent years.
 _EXPONENTS = np.linspace(0, 1, 21)
 
 
 @dataclass(frozen=True)
-class Memory:
+class HurstEstimate:
+    """The calibrated exponent with its interval, and the p-value against independent years."""
+
     exponent: float
     low: float
     high: float
+    # The classical estimate: the slope of log R/S on log window length.
     uncorrected: float
     p_value: float
     years: int
 
 
-def memory(totals: Floats, confidence: float, rng: np.random.Generator, draws: int = SHUFFLES) -> Memory:
-    totals = totals[-_MOST_YEARS:]
+def estimate_hurst_exponent(
+    totals: Floats, confidence: float, rng: np.random.Generator, draws: int = PERMUTATIONS
+) -> HurstEstimate:
+    """Returns the exponent of the latest annual totals, calibrated on `draws` series for each exponent."""
+    totals = totals[-_MAX_YEARS:]
     n = len(totals)
-    if n < _LEAST_YEARS:
-        raise InputError("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
-    if len(np.unique(totals)) < _LEAST_DISTINCT:
-        raise InputError("too_many_ties", f"The annual totals take fewer than {_LEAST_DISTINCT} values.")
+    if n < _MIN_YEARS:
+        raise InputError(messages.PERIOD_TOO_SHORT(minimum=_MIN_YEARS))
+    if len(np.unique(totals)) < _MIN_DISTINCT_TOTALS:
+        raise InputError(messages.TOO_FEW_DISTINCT_TOTALS(minimum=_MIN_DISTINCT_TOTALS))
+    # The windows are the whole series, its halves, its quarters and so on.
     windows = [n >> halvings for halvings in range(n.bit_length()) if n >> halvings >= _SHORTEST_WINDOW]
     scores = special.ndtri(stats.rankdata(totals) / (n + 1))
-    # The height of the R/S curve, which is far steadier than its slope.
-    observed = float(_log_ranges(scores[None], windows).mean())
+    # The statistic is the height of the R/S curve, which is far steadier than its slope.
+    observed = float(_log_rescaled_ranges(scores[None], windows).mean())
     noise, series = rng.standard_normal((draws, n)), np.empty((draws, n))
     simulated = []
     for exponent in _EXPONENTS:
-        order = np.argsort(noise @ noise_factor(exponent, n), axis=1)
+        order = np.argsort(noise @ fractional_noise_factor(exponent, n), axis=1)
         np.put_along_axis(series, order, np.sort(scores)[None], axis=1)
-        simulated.append(_log_ranges(series, windows).mean(axis=0))
+        simulated.append(_log_rescaled_ranges(series, windows).mean(axis=0))
     quantiles = np.quantile(simulated, [(1 + confidence) / 2, 0.5, (1 - confidence) / 2], axis=1)
-    low, middle, high = (
+    low, median, high = (
         float(np.interp(observed, np.maximum.accumulate(curve), _EXPONENTS)) for curve in quantiles
     )
-    slope = np.polyfit(np.log(windows), _log_ranges(totals[None] / totals.max(), windows)[:, 0], 1)[0]
+    classical = _log_rescaled_ranges(totals[None] / totals.max(), windows)[:, 0]
+    slope = np.polyfit(np.log(windows), classical, 1)[0]
     independent = simulated[len(_EXPONENTS) // 2]
-    return Memory(middle, low, high, float(slope), two_sided_p_value(observed, independent), n)
+    return HurstEstimate(median, low, high, float(slope), two_sided_p_value(observed, independent), n)
 
 
-def noise_factor(exponent: float, n: int) -> Floats:
-    """Rows of white noise times this matrix are fractional Gaussian noise."""
-    # The covariance is singular at 1.
+def fractional_noise_factor(exponent: float, n: int) -> Floats:
+    """Returns the Cholesky factor of the covariance of n points of fractional Gaussian noise.
+
+    Rows of white noise times this matrix are such noise. For an exponent H, the covariance at lag k is half
+    the second difference of |k|²ᴴ.
+    """
+    # The exponent is kept off the ends of its range, since the covariance is singular at 1.
     powers = np.abs(np.arange(-1.0, n + 1)) ** (2 * np.clip(exponent, 0.001, 0.999))
     return np.asarray(linalg.cholesky(linalg.toeplitz(np.diff(powers, 2) / 2)), dtype=np.float64)
 
 
-def _log_ranges(series: Floats, windows: list[int]) -> Floats:
-    """For each window length and series, the log of the mean R/S over the windows that vary."""
+def _log_rescaled_ranges(series: Floats, windows: list[int]) -> Floats:
+    """Returns, for each window length and series, the log of the mean R/S over the windows that vary."""
     curve = []
     for window in windows:
         blocks = series[:, series.shape[1] % window :].reshape(len(series), -1, window)

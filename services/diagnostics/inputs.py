@@ -1,4 +1,4 @@
-"""From a `data` selector to all that the diagnostics read."""
+"""Reads all that the diagnostics need from a `data` selector."""
 
 from dataclasses import dataclass, replace
 
@@ -7,42 +7,40 @@ import numpy as np
 from schemas.data import Data
 from services.context import Context
 from services.errors import InputError
+from services.messages import Message
+from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats, Ints
 from services.tables import EventLosses, annual_series, event_losses, select
 from services.tables.cells import as_dates
 
-# Leaves room for the upper ends of the intervals.
-_LARGEST_TOTAL = 1e304
-
-NO_YEARS = InputError(
-    "no_years",
-    "No single column gives a year for every loss. Name one in `data.columns.year`, or give `data.years`.",
-)
+# This leaves room in floating point for the upper ends of the intervals.
+_MAX_TOTAL = 1e304
 
 
 @dataclass(frozen=True)
-class Inputs:
+class DiagnosticsInputs:
+    """The positive losses, and what the table says about when they occurred."""
+
     events: EventLosses
     # Each loss's date as a day number, where the year column holds dates.
     days: Ints | None
-    # For every year of the period, or the reason that they are not known.
-    annual_totals: Floats | InputError
+    # The total of every year of the period, or the reason why the totals are not known.
+    annual_totals: Floats | Message
 
 
-def read_inputs(data: Data, context: Context) -> Inputs:
+def read_diagnostics_inputs(data: Data, context: Context) -> DiagnosticsInputs:
+    """Returns the selected losses, with their dates and annual totals where the table gives them."""
     events = event_losses(data, context)
-    if np.sum(events.losses / _LARGEST_TOTAL) > 1:
-        raise InputError(
-            "out_of_range", "The losses add up to more than can be computed with. Reduce `data.scale`."
-        )
+    if np.sum(events.losses / _MAX_TOTAL) > 1:
+        raise InputError(messages.TOTAL_OUT_OF_RANGE())
     if events.years is None:
-        return Inputs(events, None, NO_YEARS)
-    # These are second looks at a selection that is already on record.
-    again = replace(context, data_used=[])
-    selection = select(data, again, ["loss", "year"])
+        return DiagnosticsInputs(events, None, messages.NO_YEARS())
+    # The selection is in `data_used` already, and reading it again must not add it twice.
+    unrecorded = replace(context, data_used=[])
+    selection = select(data, unrecorded, ["loss", "year"])
     dates = as_dates(selection.cells("year")).filter(selection.amounts("loss") > 0)
     days = None if dates.null_count() else dates.to_physical().to_numpy().astype(np.int64)
     try:
-        return Inputs(events, days, annual_series(data, again).totals)
-    except InputError as reason:
-        return Inputs(events, days, reason)
+        return DiagnosticsInputs(events, days, annual_series(data, unrecorded).totals)
+    except InputError as error:
+        return DiagnosticsInputs(events, days, error.message)

@@ -1,4 +1,4 @@
-"""The losses in a few numbers: as a whole, by year and by group."""
+"""Summary statistics of the losses: as a whole, by year and by group."""
 
 import math
 
@@ -8,15 +8,16 @@ from schemas.data import Period
 from schemas.diagnostics import GroupTally, LossSummary, SampleQuantile, YearTally
 from services.numerics.arrays import Floats, Ints
 
-MOST_GROUPS = 1000
+MAX_GROUPS = 1000
 _LEVELS = (0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
 
-def summarise(ascending: Floats) -> LossSummary:
+def summarise_losses(ascending: Floats) -> LossSummary:
+    """Returns the size, moments and quantiles of losses that are in ascending order."""
     n, span = len(ascending), float(ascending[-1] - ascending[0])
     sd, skewness, kurtosis = (0.0 if n > 1 else None), None, None
     if span:
-        # Within 0 and 1, no power overflows and no small spread is lost beside a large mean.
+        # Rescaled to lie from 0 to 1, no power overflows and no small spread is lost beside a large mean.
         deviations = (ascending - ascending[0]) / span
         deviations -= deviations.mean()
         squares = deviations**2
@@ -40,7 +41,8 @@ def summarise(ascending: Floats) -> LossSummary:
     )
 
 
-def by_year(losses: Floats, years: Ints, period: Period) -> list[YearTally]:
+def tally_by_year(losses: Floats, years: Ints, period: Period) -> list[YearTally]:
+    """Returns the count, total and largest loss of every year of the period, loss-free ones included."""
     tallies = _tallies(losses, years - period.first, period.last - period.first + 1)
     return [
         YearTally(year=year, count=count, total=total, maximum=maximum)
@@ -48,11 +50,15 @@ def by_year(losses: Floats, years: Ints, period: Period) -> list[YearTally]:
     ]
 
 
-def by_group(losses: Floats, groups: Ints, labels: list[str]) -> list[GroupTally]:
-    largest = np.argsort(-np.bincount(groups, losses), kind="stable")[:MOST_GROUPS]
-    places = np.full(len(labels), MOST_GROUPS)
-    places[largest] = np.arange(len(largest))
-    tallies = _tallies(losses, places[groups], min(len(labels), MOST_GROUPS + 1))
+def tally_by_group(losses: Floats, groups: Ints, labels: list[str]) -> list[GroupTally]:
+    """Returns the count, total and largest loss of each group, with the largest total first.
+
+    Any groups beyond `MAX_GROUPS` share one last entry, which has no label.
+    """
+    largest = np.argsort(-np.bincount(groups, losses), kind="stable")[:MAX_GROUPS]
+    bins = np.full(len(labels), MAX_GROUPS)
+    bins[largest] = np.arange(len(largest))
+    tallies = _tallies(losses, bins[groups], min(len(labels), MAX_GROUPS + 1))
     names = [*(labels[group] for group in largest), None]
     return [
         GroupTally(group=name, count=count, total=total, maximum=maximum)
@@ -60,8 +66,9 @@ def by_group(losses: Floats, groups: Ints, labels: list[str]) -> list[GroupTally
     ]
 
 
-def _tallies(losses: Floats, places: Ints, size: int) -> list[tuple[int, float, float]]:
+def _tallies(losses: Floats, bins: Ints, size: int) -> list[tuple[int, float, float]]:
+    """Returns the count, total and largest loss in each of `size` bins."""
     maxima = np.zeros(size)
-    np.maximum.at(maxima, places, losses)
-    counts, totals = np.bincount(places, minlength=size), np.bincount(places, losses, size)
+    np.maximum.at(maxima, bins, losses)
+    counts, totals = np.bincount(bins, minlength=size), np.bincount(bins, losses, size)
     return list(zip(counts.tolist(), totals.tolist(), maxima.tolist(), strict=True))

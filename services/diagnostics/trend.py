@@ -1,4 +1,7 @@
-"""Growth at a constant rate. The year is the unit of evidence, since its losses may share a cause."""
+"""Tests for growth at a constant rate in the number and the size of losses.
+
+Each year counts as one observation, since its losses may share a cause.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,77 +9,98 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from services.diagnostics.permutation import shuffled, upper_p_value
+from services.diagnostics.permutation import permutation_distribution, upper_p_value
 from services.errors import InputError
+from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats, Ints
 
-_LEAST_YEARS = 5
+_MIN_YEARS = 5
 # Log losses that differ by less are equal but for rounding.
 _ROUNDING = 1e-12
+# The slope of the log frequency is sought between minus and plus this.
+_MAX_SLOPE = 40
+# An expected count that underflows is raised to this, so that it can divide.
+_MIN_EXPECTED_COUNT = 1e-200
 
 
 @dataclass(frozen=True)
-class Growth:
+class GrowthEstimate:
+    """A test for a trend, and the estimated rate of growth."""
+
     statistic: float
     p_value: float
-    # Of the logarithm, a year; NaN if there is no finite estimate.
+    # The change in the logarithm each year, or NaN if there is no finite estimate.
     slope: float
-    margin: float
+    # Half the width of the slope's confidence interval.
+    half_width: float
+    # Pearson's estimate of variance ÷ mean about the trend, for counts only.
     dispersion: float = math.nan
 
 
-def frequency_growth(counts: Ints, confidence: float, rng: np.random.Generator) -> Growth:
-    """A quasi-Poisson regression, whose score is tested by shuffling the years."""
-    if len(counts) < _LEAST_YEARS:
-        raise InputError("too_few_years", f"The period is shorter than {_LEAST_YEARS} years.")
+def frequency_growth(counts: Ints, confidence: float, rng: np.random.Generator) -> GrowthEstimate:
+    """Returns the growth of the yearly counts, by a quasi-Poisson regression on time.
+
+    The statistic is the correlation of count and year, which is proportional to the regression's score. Its
+    p-value comes from permuting the years. The interval takes the dispersion to be at least 1.
+    """
+    if len(counts) < _MIN_YEARS:
+        raise InputError(messages.PERIOD_TOO_SHORT(minimum=_MIN_YEARS))
     if not np.ptp(counts):
-        raise InputError("constant_counts", "Every year has the same number of losses.")
+        raise InputError(messages.CONSTANT_COUNTS())
     time = np.arange(len(counts)) - (len(counts) - 1) / 2
     deviations = counts - counts.mean()
     direction = time / np.linalg.norm(time) / np.linalg.norm(deviations)
     correlation = float(deviations @ direction)
     p_value = upper_p_value(
-        abs(correlation), np.abs(shuffled(deviations, lambda rows: rows @ direction, rng))
+        abs(correlation), np.abs(permutation_distribution(deviations, lambda rows: rows @ direction, rng))
     )
     total = int(counts.sum())
     if total in (counts[0], counts[-1]):
-        return Growth(correlation, p_value, math.nan, math.nan)
+        # With every loss in the first or the last year, the likelihood has no maximum.
+        return GrowthEstimate(correlation, p_value, math.nan, math.nan)
+    # At the maximum, the fitted mean time of a loss equals the observed one.
     centre = counts @ time / total
-    slope = optimize.brentq(lambda slope: special.softmax(slope * time) @ time - centre, -40, 40)
-    expected = np.maximum(total * special.softmax(slope * time), 1e-200)
-    freedom = len(counts) - 2
-    dispersion = float(np.sum((counts - expected) ** 2 / expected) / freedom)
-    error = math.sqrt(max(dispersion, 1) / (expected @ (time - centre) ** 2))
-    margin = float(stats.t.ppf((1 + confidence) / 2, freedom)) * error
-    return Growth(correlation, p_value, slope, margin, dispersion)
+    slope = optimize.brentq(
+        lambda slope: special.softmax(slope * time) @ time - centre, -_MAX_SLOPE, _MAX_SLOPE
+    )
+    expected = np.maximum(total * special.softmax(slope * time), _MIN_EXPECTED_COUNT)
+    degrees_of_freedom = len(counts) - 2
+    dispersion = float(np.sum((counts - expected) ** 2 / expected) / degrees_of_freedom)
+    standard_error = math.sqrt(max(dispersion, 1) / (expected @ (time - centre) ** 2))
+    half_width = float(stats.t.ppf((1 + confidence) / 2, degrees_of_freedom)) * standard_error
+    return GrowthEstimate(correlation, p_value, slope, half_width, dispersion)
 
 
-def severity_growth(losses: Floats, years: Ints, confidence: float) -> Growth:
-    """A random-effects regression of each year's mean log loss, with Knapp and Hartung's t test."""
+def severity_growth(losses: Floats, years: Ints, confidence: float) -> GrowthEstimate:
+    """Returns the growth of the geometric mean loss.
+
+    It comes from a random-effects regression of each year's mean log loss, with Knapp and Hartung's t test.
+    """
     observed, index, counts = np.unique(years, return_inverse=True, return_counts=True)
-    if len(observed) < _LEAST_YEARS:
-        raise InputError("too_few_years", f"Fewer than {_LEAST_YEARS} years have a loss.")
+    if len(observed) < _MIN_YEARS:
+        raise InputError(messages.TOO_FEW_YEARS_WITH_A_LOSS(minimum=_MIN_YEARS))
     logs = np.log(losses) - math.log(losses[0])
     means = np.bincount(index, logs) / counts
     if np.ptp(means) < _ROUNDING:
-        raise InputError("too_many_ties", "The typical loss is the same in every year.")
+        raise InputError(messages.CONSTANT_TYPICAL_LOSS())
     within = np.sum((logs - means[index]) ** 2) / max(len(logs) - len(observed), 1)
-    freedom = len(observed) - 2
+    degrees_of_freedom = len(observed) - 2
     # The variance of the years' true means about the line, by DerSimonian and Laird's moments.
-    _, squares, _, leverage = _line(observed, means, counts.astype(np.float64))
-    between = max(float((squares - freedom * within) / (counts @ (1 - leverage))), 0.0)
+    _, squares, _, leverage = _weighted_line(observed, means, counts.astype(np.float64))
+    between = max(float((squares - degrees_of_freedom * within) / (counts @ (1 - leverage))), 0.0)
     weights = 1 / np.maximum(between + within / counts, _ROUNDING**2)
-    slope, squares, spread, _ = _line(observed, means, weights)
-    error = max(math.sqrt(squares / freedom / spread), _ROUNDING)
-    margin = float(stats.t.ppf((1 + confidence) / 2, freedom)) * error
-    return Growth(slope / error, float(2 * stats.t.sf(abs(slope / error), freedom)), slope, margin)
+    slope, squares, time_squares, _ = _weighted_line(observed, means, weights)
+    standard_error = max(math.sqrt(squares / degrees_of_freedom / time_squares), _ROUNDING)
+    half_width = float(stats.t.ppf((1 + confidence) / 2, degrees_of_freedom)) * standard_error
+    t = slope / standard_error
+    return GrowthEstimate(t, float(2 * stats.t.sf(abs(t), degrees_of_freedom)), slope, half_width)
 
 
-def _line(years: Ints, values: Floats, weights: Floats) -> tuple[float, float, float, Floats]:
-    """The slope, the weighted squares of the residuals and of the centred years, and the leverages."""
+def _weighted_line(years: Ints, values: Floats, weights: Floats) -> tuple[float, float, float, Floats]:
+    """Returns the slope, the sums of squares of the residuals and the centred years, and the leverages."""
     time = years - np.average(years, weights=weights)
     values = values - np.average(values, weights=weights)
-    spread = float(weights @ time**2)
-    slope = float(weights @ (time * values)) / spread
-    leverage = weights * (1 / weights.sum() + time**2 / spread)
-    return slope, float(weights @ (values - slope * time) ** 2), spread, leverage
+    time_squares = float(weights @ time**2)
+    slope = float(weights @ (time * values)) / time_squares
+    leverage = weights * (1 / weights.sum() + time**2 / time_squares)
+    return slope, float(weights @ (values - slope * time) ** 2), time_squares, leverage

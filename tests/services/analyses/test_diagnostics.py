@@ -31,48 +31,48 @@ def omitted(result):
 
 
 @pytest.fixture(scope="module")
-def us():
+def us_result():
     result, context = run(**DiagnosticsRequest.model_json_schema()["examples"][0])
     assert warning_codes(context) == {"heavy_tail"}
     assert len(context.data_used) == 1
     return result
 
 
-def test_kruskal_wallis_of_deng_et_al(us):
-    test = us.identical_distribution
+def test_kruskal_wallis_of_deng_et_al(us_result):
+    test = us_result.identical_distribution
     assert [test.statistic, test.p_value] == pytest.approx([19.4233, 0.4945], abs=5e-5)
     assert (test.degrees_of_freedom, test.reject) == (20, False)
     assert "no evidence" in test.reading
 
 
-def test_positions_are_paired_by_year(us):
-    pair = next(pair for pair in us.independence.pairs if (pair.first, pair.second) == (1, 5))
+def test_positions_are_paired_by_year(us_result):
+    pair = next(pair for pair in us_result.independence.pairs if (pair.first, pair.second) == (1, 5))
     assert pair.kendall.statistic == pytest.approx(0.0588, abs=5e-5)
     assert pair.kendall.p_value == pytest.approx(0.62, abs=5e-3)
-    assert min(pair.kendall.p_value for pair in us.independence.pairs) < 0.05
-    assert not us.independence.kendall.reject
-    assert not us.independence.spearman.reject
+    assert min(pair.kendall.p_value for pair in us_result.independence.pairs) < 0.05
+    assert not us_result.independence.kendall.reject
+    assert not us_result.independence.spearman.reject
 
 
-def test_summary_and_years(us):
+def test_summary_and_years(us_result):
     losses, years = column("us-disasters.csv", "loss"), column("us-disasters.csv", "year")
-    summary = us.summary
+    summary = us_result.summary
     assert (summary.n, summary.total) == (462, pytest.approx(868_557.81))
     expected = [losses.std(ddof=1), stats.skew(losses), stats.kurtosis(losses, fisher=False)]
     assert [summary.sd, summary.skewness, summary.kurtosis] == pytest.approx(expected, rel=1e-12)
-    assert [each.year for each in us.by_year] == list(range(1980, 2017))
-    for each in us.by_year:
+    assert [each.year for each in us_result.by_year] == list(range(1980, 2017))
+    for each in us_result.by_year:
         own = losses[years == each.year]
         assert (each.count, each.total, each.maximum) == pytest.approx(
             (len(own), own.sum(), own.max(initial=0))
         )
 
 
-def test_the_stored_request_repeats(us):
+def test_the_stored_request_repeats(us_result):
     stored = DiagnosticsRequest.model_validate({"data": {"dataset_id": "us-disasters"}}).model_dump(
         mode="json"
     )
-    assert run(**stored)[0] == us
+    assert run(**stored)[0] == us_result
 
 
 def test_without_years_the_rest_is_given():
@@ -80,6 +80,10 @@ def test_without_years_the_rest_is_given():
     needs_years = ["by_year", "identical_distribution", "identical_across_years", "independence.pairs"]
     assert omitted(result) == dict.fromkeys([*needs_years, "trend", "hurst"], "no_years")
     assert warning_codes(context) == {"no_years"}
+    # One warning lists all the parts, and keeps the remedies of their common reason.
+    [warning] = context.warnings
+    assert warning.fact.startswith("Left out: the totals by year, the comparison within years, ")
+    assert [remedy.fields for remedy in warning.remedies] == [["data.columns.year"], ["data.years"]]
     assert result.independence.serial
     assert result.threshold_stability
 
@@ -92,7 +96,7 @@ def test_a_table_sorted_by_size_gives_no_spurious_dependence(name):
     assert result.identical_across_years
 
 
-def dated(distinct_days):
+def dated_losses(distinct_days):
     rng = np.random.default_rng(2)
     days = np.sort(rng.choice(np.linspace(0, 3650, distinct_days).astype(int), 300, distinct_days < 300))
     dates = [datetime.date(2000, 1, 1) + datetime.timedelta(int(day)) for day in days]
@@ -100,7 +104,7 @@ def dated(distinct_days):
 
 
 def test_dates_restore_the_order_of_a_sorted_table():
-    frame = dated(3000)
+    frame = dated_losses(3000)
     result, _ = run({"dataset_id": "t"}, frame.sort("loss"), positions=6)
     expected, _ = run({"dataset_id": "t"}, frame.with_columns(pl.col("date").dt.year()), positions=6)
     assert (result.order, expected.order) == ("dates", "rows")
@@ -109,9 +113,9 @@ def test_dates_restore_the_order_of_a_sorted_table():
 
 
 def test_sorting_within_a_date_is_undone():
-    result, _ = run({"dataset_id": "t"}, dated(30).sort("loss"), significance=0.005, positions=2)
+    result, _ = run({"dataset_id": "t"}, dated_losses(30).sort("loss"), significance=0.005, positions=2)
     assert not result.independence.serial.reject
-    yearly = dated(30).with_columns(pl.col("date").dt.truncate("1y")).sort("loss")
+    yearly = dated_losses(30).with_columns(pl.col("date").dt.truncate("1y")).sort("loss")
     assert omitted(run({"dataset_id": "t"}, yearly)[0])["independence"] == "sorted_by_size"
 
 
@@ -125,8 +129,8 @@ def test_real_departures_are_found():
     assert severity.interval[0] < math.expm1(-0.15) < severity.interval[1]
     assert "rises" in frequency.reading
     assert "falls" in severity.reading
-    found = [independence.kendall, independence.spearman, independence.serial, result.identical_across_years]
-    assert all(test.reject for test in [*found, result.hurst])
+    tests = [independence.kendall, independence.spearman, independence.serial, result.identical_across_years]
+    assert all(test.reject for test in [*tests, result.hurst])
 
 
 def test_groups_are_tallied_and_compared():
@@ -177,16 +181,25 @@ def test_equal_losses_give_nulls_with_reasons(n):
 
 
 @pytest.mark.parametrize("scale", [1e-290, 1e290])
-def test_results_do_not_depend_on_the_unit(us, scale):
+def test_results_do_not_depend_on_the_unit(us_result, scale):
     result, _ = run({"dataset_id": "us-disasters", "scale": scale}, positions=2)
 
-    def unitless(found):
-        point = found.threshold_stability[5]
-        shapes = [found.summary.kurtosis, found.hill[5].xi, point.xi, found.hurst.uncorrected]
-        amounts = [found.mean_excess[5].interval[1], point.modified_scale_interval[1], found.summary.sd]
-        return [*shapes, found.trend.severity.p_value, *np.divide(amounts, found.summary.mean)]
+    def unitless(diagnostics):
+        point = diagnostics.threshold_stability[5]
+        shapes = [
+            diagnostics.summary.kurtosis,
+            diagnostics.hill[5].xi,
+            point.xi,
+            diagnostics.hurst.uncorrected,
+        ]
+        amounts = [
+            diagnostics.mean_excess[5].interval[1],
+            point.modified_scale_interval[1],
+            diagnostics.summary.sd,
+        ]
+        return [*shapes, diagnostics.trend.severity.p_value, *np.divide(amounts, diagnostics.summary.mean)]
 
-    assert unitless(result) == pytest.approx(unitless(us), rel=1e-6)
+    assert unitless(result) == pytest.approx(unitless(us_result), rel=1e-6)
 
 
 @settings(max_examples=40, deadline=None)
