@@ -1,1 +1,5 @@
-"""A study: other analyses, run in the analyst's order and summed up."""
+"""A study runs other analyses in the order that an analyst would, and sums them up.
+
+`table_profile` works out what the table is. `severity`, `return_periods`, `forecast` and `credibility` run
+the parts through `steps`, `choice` picks the severity model, and `findings` states the conclusions.
+"""

@@ -9,24 +9,28 @@ from schemas.forecasts import ForecastResult
 from schemas.studies import StudyReturnPeriod
 from services.messages.formatting import amount, counted, listed, model_name, money, quoted
 from services.studies.choice import Choice
-from services.studies.return_periods import ReturnPeriods
+from services.studies.return_periods import ReturnPeriodTable
 from services.studies.table_profile import TableProfile
 
-# The return period of Solvency II, to which the headline keeps as near as it can.
+# The findings quote the return period that is nearest to this one, which is Solvency II's.
 _HEADLINE_YEARS = 200
-_FORECASTS_TO_TEST = 10
-_FAR_BEYOND = 5
+# A backtest with fewer forecasts is not quoted.
+_MIN_BACKTEST_FORECASTS = 10
+# A headline loss further above the worst year on record should be checked against the values at risk.
+_MAX_MULTIPLE_OF_WORST_YEAR = 5
 # On the scale of Kass and Raftery (1995), a difference in BIC under 2 is no evidence.
-_INDISTINCT = 2.0
-_LOSS_YEARS_TO_TRUST = 5
-_WHY_TRUNCATED = {
+_MIN_BIC_DIFFERENCE = 2.0
+# A forecast from fewer years with a loss is called a guess.
+_MIN_LOSS_YEARS = 5
+_TRUNCATION_SOURCES = {
     "given": "by the threshold given",
     "publisher": "as the publisher states",
     "losses": "judging by how abruptly they start",
 }
 
 
-def about_data(table: TableProfile) -> str:
+def data_finding(table: TableProfile) -> str:
+    """Returns the finding that says what the table holds, in what unit, and above what threshold."""
     used, unit = table.used, table.used.unit
     units = f"Its amounts are in {unit}." if unit else "The table states no unit; amounts are in its own."
     if table.events is None:
@@ -52,13 +56,14 @@ def about_data(table: TableProfile) -> str:
     if table.truncation:
         text += (
             f" Losses below {money(table.truncation.at, unit, 6)} were not recorded, "
-            f"{_WHY_TRUNCATED[table.truncation.source]}. The models allow for that, and every figure counts "
-            "only losses of that size and up."
+            f"{_TRUNCATION_SOURCES[table.truncation.source]}. The models allow for that, and every figure "
+            "counts only losses of that size and up."
         )
     return text
 
 
-def about_model(choice: Choice) -> str:
+def model_finding(choice: Choice) -> str:
+    """Returns the finding that says which severity model was chosen, and why."""
     chosen, best, plausible = choice.chosen, choice.fitted[0], choice.plausible
     name, fitted = model_name(chosen.fit.model), counted(len(choice.fitted), "model")
     if not plausible:
@@ -75,13 +80,13 @@ def about_model(choice: Choice) -> str:
         text += ", whose tail is near the middle of theirs." if len(plausible) > 2 else "."
     if best is chosen:
         text += " It also has the best score over all the losses (BIC)."
-    elif best.bic < chosen.bic - _INDISTINCT:
-        fault = "it describes the largest ones less well"
+    elif best.bic < chosen.bic - _MIN_BIC_DIFFERENCE:
+        drawback = "it describes the largest ones less well"
         if best in plausible:
-            fault = f"its tail is {'heavier' if best.rare_loss > chosen.rare_loss else 'lighter'}"
+            drawback = f"its tail is {'heavier' if best.rare_loss > chosen.rare_loss else 'lighter'}"
         text += (
             f" The {model_name(best.fit.model)} scores better over all the losses (BIC), but the many "
-            f"small ones rule that score, and {fault}."
+            f"small ones rule that score, and {drawback}."
         )
     if (index := chosen.fit.tail_index) is not None and index <= 1:
         text += (
@@ -90,13 +95,15 @@ def about_model(choice: Choice) -> str:
     return text
 
 
-def about_return_periods(periods: ReturnPeriods, table: TableProfile) -> str:
+def return_periods_finding(periods: ReturnPeriodTable, table: TableProfile) -> str:
+    """Returns the finding that quotes the shortest and the headline return period, beside the record."""
     unit = table.used.unit
-    first, headline = periods.rows[0], periods.rows[_headline(periods.rows)]
+    first, headline = periods.rows[0], periods.rows[_headline_index(periods.rows)]
     subject = "a year's total loss" if periods.per_year else "a single loss"
-    every = "years" if periods.per_year else "losses"
+    period_unit = "years" if periods.per_year else "losses"
     clauses = [
-        f"{money(row.loss, unit)} once in {amount(row.years)} {every}{_interval(row.interval, unit)}"
+        f"{money(row.loss, unit)} once in {amount(row.years)} {period_unit}"
+        f"{_interval_clause(row.interval, unit)}"
         for row in ([headline] if first is headline else [first, headline])
     ]
     text = f"By the model, {subject} exceeds {', and '.join(clauses)}."
@@ -111,7 +118,7 @@ def about_return_periods(periods: ReturnPeriods, table: TableProfile) -> str:
         drawn = ", drawn at that rate with no model," if periods.annual else ""
         text += (
             f" The recorded losses themselves{drawn} give {money(first.empirical_loss, unit)} once in "
-            f"{amount(first.years)} {every}."
+            f"{amount(first.years)} {period_unit}."
         )
     events, span = table.events, table.span
     if periods.per_year and events is not None and events.years is not None:
@@ -119,7 +126,7 @@ def about_return_periods(periods: ReturnPeriods, table: TableProfile) -> str:
         text += f" In {counted(span, 'year')} on record the worst, {totals.argmax()}, "
         text += f"cost {money(totals.max(), unit)}"
         text += "; longer return periods are extrapolated." if periods.rows[-1].years > span else "."
-        if headline.loss and headline.loss > _FAR_BEYOND * totals.max():
+        if headline.loss and headline.loss > _MAX_MULTIPLE_OF_WORST_YEAR * totals.max():
             text += (
                 f" The {amount(headline.years)}-year loss is {amount(headline.loss / totals.max(), 2)} times "
                 "that, and the model knows no limit to what is exposed: hold it against the values at risk."
@@ -127,12 +134,13 @@ def about_return_periods(periods: ReturnPeriods, table: TableProfile) -> str:
     return text
 
 
-def about_disagreement(periods: ReturnPeriods, unit: str | None) -> str:
-    index = _headline(periods.rows)
+def disagreement_finding(periods: ReturnPeriodTable, unit: str | None) -> str:
+    """Returns the finding that compares the chosen model's headline loss with those of the alternatives."""
+    index = _headline_index(periods.rows)
     row = periods.rows[index]
     figure = f"{amount(row.years)}-year loss" if periods.per_year else f"1-in-{amount(row.years)} loss"
 
-    def views(*, plausible: bool) -> str:
+    def listed_losses(*, plausible: bool) -> str:
         others = [each for each in periods.alternatives if each.plausible == plausible]
         return listed([f"{money(each.losses[index], unit)} ({model_name(each.model)})" for each in others])
 
@@ -140,30 +148,33 @@ def about_disagreement(periods: ReturnPeriods, unit: str | None) -> str:
     if row.model_range is None:
         text += " No other model is plausible."
     else:
-        text += f" Other plausible models give {views(plausible=True)}"
+        text += f" Other plausible models give {listed_losses(plausible=True)}"
         low, high = row.model_range
         if low and high:
             spread = f"{high / low - 1:.0%} above" if high < 2 * low else f"{amount(high / low, 2)} times"
             text += f"; the highest of all is {spread} the lowest"
         text += "."
     if not all(each.plausible for each in periods.alternatives):
-        text += f" Models that fit the largest losses less well give {views(plausible=False)}."
+        text += f" Models that fit the largest losses less well give {listed_losses(plausible=False)}."
     return f"{text} The intervals take the chosen model as right, and so leave this out."
 
 
-def about_forecast(
+def forecast_finding(
     forecast: ForecastResult, backtest: ForecastBacktestResult | None, unit: str | None
 ) -> str:
-    ahead = forecast.forecasts[0]
-    bounds = {bound.level: money(bound.loss, unit) for bound in ahead.bounds}
+    """Returns the finding that gives next year's forecast, and how such forecasts fared in the backtest."""
+    next_year = forecast.forecasts[0]
+    bounds = {bound.level: money(bound.loss, unit) for bound in next_year.bounds}
     text = (
-        f"From the annual totals alone, the median forecast for {ahead.year} is {bounds[0.5]}, with one "
+        f"From the annual totals alone, the median forecast for {next_year.year} is {bounds[0.5]}, with one "
         f"chance in 10 of exceeding {bounds[0.9]} and one in 100 of exceeding {bounds[0.99]}."
     )
-    if (known := sum(year.loss > 0 for year in forecast.history)) < _LOSS_YEARS_TO_TRUST:
-        text += f" That rests on only {counted(known, 'year')} with a loss, and is little more than a guess."
+    if (loss_years := sum(year.loss > 0 for year in forecast.history)) < _MIN_LOSS_YEARS:
+        text += (
+            f" That rests on only {counted(loss_years, 'year')} with a loss, and is little more than a guess."
+        )
     tested = [each for each in backtest.models if each.model == forecast.model] if backtest else []
-    if not tested or len(tested[0].points) < _FORECASTS_TO_TEST:
+    if not tested or len(tested[0].points) < _MIN_BACKTEST_FORECASTS:
         return f"{text} The record is too short to test such forecasts."
     coverage = next(each for each in tested[0].coverage if each.level == 0.9)
     return (
@@ -173,7 +184,11 @@ def about_forecast(
     )
 
 
-def about_credibility(premiums: CredibilityResult, unit: str | None, *, of_groups: bool) -> str:
+def credibility_finding(premiums: CredibilityResult, unit: str | None, *, of_groups: bool) -> str:
+    """Returns the finding that gives the range of the credibilities and of the premiums.
+
+    `of_groups` says that the risks are the groups in a list of losses, and not those of a panel.
+    """
     risks = [risk for risk in premiums.risks if risk.premium is not None]
     low, high = (pick(risks, key=lambda risk: risk.premium or 0.0) for pick in (min, max))
     weights = sorted({f"{risk.credibility:.0%}" for risk in risks}, key=lambda text: float(text[:-1]))
@@ -188,11 +203,13 @@ def about_credibility(premiums: CredibilityResult, unit: str | None, *, of_group
     return text
 
 
-def _headline(rows: list[StudyReturnPeriod]) -> int:
+def _headline_index(rows: list[StudyReturnPeriod]) -> int:
+    """Returns the index of the row whose return period is nearest to the headline's."""
     return min(range(len(rows)), key=lambda index: abs(rows[index].years - _HEADLINE_YEARS))
 
 
-def _interval(interval: Interval | None, unit: str | None) -> str:
+def _interval_clause(interval: Interval | None, unit: str | None) -> str:
+    """Returns the interval in brackets, to follow an amount, or nothing if it has no lower end."""
     if interval is None or interval[0] is None:
         return ""
     if interval[1] is None:

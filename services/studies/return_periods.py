@@ -1,47 +1,55 @@
-"""The losses of a study's return periods, by the chosen model and by its rivals."""
+"""The losses at a study's return periods, by the chosen model, by its alternatives and with no model."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from schemas import kinds
 from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
 from schemas.annual_models import Frequency, FrequencyProjection
 from schemas.diagnostics import DiagnosticsResult
 from schemas.risk_measures import RiskMeasuresRequest, RiskMeasuresResult, Severity
 from schemas.studies import Alternative, StudyRequest, StudyReturnPeriod
-from services.messages.formatting import amount
+from services.messages import Message
+from services.messages.catalogue import studies as messages
+from services.messages.formatting import amount, exact
 from services.numerics.arrays import finite_or_none
 from services.studies.choice import Candidate, Choice
-from services.studies.steps import Done, Steps, result_of
+from services.studies.steps import FinishedPart, Steps, result_of
 from services.studies.table_profile import TableProfile
 
-NO_YEARS = (
-    "no_years",
-    "The table has no years, so it does not tell how often losses occur. "
-    "If it has a column of years or dates, name it in `data.columns.year`.",
-)
 # A trend is carried into next year only from a record long enough to tell it from a cycle.
-_YEARS_FOR_TREND = 10
-_YEARS_FOR_DISPERSION = 5
+_MIN_YEARS_FOR_TREND = 10
+# With fewer years the counts are taken as Poisson.
+_MIN_YEARS_FOR_DISPERSION = 5
+# The latest year that a request may name.
+_MAX_YEAR = 9999
 
 
 @dataclass(frozen=True)
-class ReturnPeriods:
+class ReturnPeriodTable:
+    """The loss at each return period, and what the alternative models give. It is empty if none is known."""
+
     rows: list[StudyReturnPeriod] = field(default_factory=list)
     alternatives: list[Alternative] = field(default_factory=list)
+    # False where the return periods count single losses instead of years.
     per_year: bool = True
+    # The annual losses that the rows come from, if they do.
     annual: AnnualLossesResult | None = None
 
 
-def of_event_table(request: StudyRequest, steps: Steps) -> ReturnPeriods:
-    asked = AnnualLossesRequest(data=request.data, return_periods=_years(request), seed=request.seed)
-    annual = steps.run("annual_losses", asked, AnnualLossesResult)
-    return ReturnPeriods(_annual_rows(annual), annual=annual.result) if annual else ReturnPeriods()
+def event_table_return_periods(request: StudyRequest, steps: Steps) -> ReturnPeriodTable:
+    """Returns the return periods of a catastrophe model's event loss table, which needs no fit."""
+    annual = steps.run(
+        kinds.ANNUAL_LOSSES,
+        AnnualLossesRequest(data=request.data, return_periods=_sorted_periods(request), seed=request.seed),
+    )
+    return ReturnPeriodTable(_annual_rows(annual), annual=annual.result) if annual else ReturnPeriodTable()
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """Reads the return periods off a severity, in the same way for every one."""
+class _ReturnPeriodRunner:
+    """Runs the analyses that give the return periods, in the same way for every severity."""
 
     request: StudyRequest
     table: TableProfile
@@ -50,133 +58,142 @@ class _Reading:
 
     @property
     def levels(self) -> list[float]:
+        """The level of the severity's quantile for each return period."""
         # Annual totals are fitted without their loss-free years, which lengthen every return period.
         share = self.table.losses.size / self.table.span if self.table.layout == "annual_totals" else 1.0
-        return [1 - 1 / (each * share) for each in _years(self.request)]
+        return [1 - 1 / (each * share) for each in _sorted_periods(self.request)]
 
-    def single(self, severity: Severity, name: str | None = None) -> Done[RiskMeasuresResult] | None:
-        asked = RiskMeasuresRequest(severity=severity, levels=self.levels)
-        return self.steps.run("risk_measures", asked, RiskMeasuresResult, name=name)
+    def run_risk_measures(
+        self, severity: Severity, name: str | None = None
+    ) -> FinishedPart[RiskMeasuresResult] | None:
+        request = RiskMeasuresRequest(severity=severity, levels=self.levels)
+        return self.steps.run(kinds.RISK_MEASURES, request, name=name)
 
-    def annual(self, severity: Severity, name: str | None = None) -> Done[AnnualLossesResult] | None:
-        years, seed = _years(self.request), self.request.seed
-        asked = AnnualLossesRequest(
+    def run_annual_losses(
+        self, severity: Severity, name: str | None = None
+    ) -> FinishedPart[AnnualLossesResult] | None:
+        years, seed = _sorted_periods(self.request), self.request.seed
+        request = AnnualLossesRequest(
             severity=severity, frequency=self.frequency, return_periods=years, seed=seed
         )
-        return self.steps.run("annual_losses", asked, AnnualLossesResult, name=name)
+        return self.steps.run(kinds.ANNUAL_LOSSES, request, name=name)
 
-    def empirical(self, *, annual: bool) -> list[float | None]:
+    def empirical_losses(self, *, annual: bool) -> list[float | None]:
+        """Returns the loss at each return period, with the recorded losses in place of a model."""
         if annual:
-            done = self.annual(Severity(data=self.request.data), "empirical_annual_losses")
-            return [row.loss for row in _annual_rows(done)]
+            part = self.run_annual_losses(Severity(data=self.request.data), "empirical_annual_losses")
+            return [row.loss for row in _annual_rows(part)]
         return [float(np.quantile(self.table.losses, level, method="inverted_cdf")) for level in self.levels]
 
 
-def of_fit(
+def fitted_return_periods(
     request: StudyRequest,
     table: TableProfile,
     fit_id: str,
     choice: Choice,
     diagnostics: DiagnosticsResult | None,
     steps: Steps,
-) -> ReturnPeriods:
-    years, reason = _years(request), _why_no_frequency(table)
-    read = _Reading(request, table, steps, None if reason else _frequency(table, diagnostics))
-    chosen = Severity(fit_id=fit_id, model=choice.chosen.fit.label)
-    measures, annual = read.single(chosen), None
-    if reason:
-        steps.skip("annual_losses", *reason)
-    else:
-        annual = read.annual(chosen)
-    rows = _annual_rows(annual) if annual else _single_rows(measures, years)
-    per_year = annual is not None or table.layout == "annual_totals"
-    record = table.span if per_year else table.losses.size
-    if measures and not annual:
-        steps.pass_on("risk_measures", measures.warnings)
+) -> ReturnPeriodTable:
+    """Returns the return periods of the chosen model, beside those of its alternatives and of the record.
 
-    # Capped losses would make any model look too heavy.
+    They come from the annual losses if the table gives a frequency, and otherwise from the risk measures.
+    """
+    years, reason = _sorted_periods(request), _reason_for_no_frequency(table)
+    frequency = None if reason else _choose_frequency(table, diagnostics)
+    runner = _ReturnPeriodRunner(request, table, steps, frequency)
+    chosen = Severity(fit_id=fit_id, model=choice.chosen.fit.label)
+    measures, annual = runner.run_risk_measures(chosen), None
+    if reason:
+        steps.skip(kinds.ANNUAL_LOSSES, reason)
+    else:
+        annual = runner.run_annual_losses(chosen)
+    rows = _annual_rows(annual) if annual else _single_loss_rows(measures, years)
+    per_year = annual is not None or table.layout == "annual_totals"
+    record_length = table.span if per_year else table.losses.size
+    if measures and not annual:
+        steps.pass_on_warnings(kinds.RISK_MEASURES, measures.warnings)
+
+    # Beside capped losses, any model would look too heavy.
     capped = request.censoring is not None and table.losses.max() >= request.censoring
-    if not capped and (on_record := [row for row in rows if row.years <= record]):
-        for row, loss in zip(on_record, read.empirical(annual=annual is not None), strict=False):
+    if not capped and (within_record := [row for row in rows if row.years <= record_length]):
+        for row, loss in zip(within_record, runner.empirical_losses(annual=annual is not None), strict=False):
             row.empirical_loss = loss
 
     alternatives = []
-    for rival in choice.rivals if rows else []:
-        severity = Severity(fit_id=fit_id, model=rival.fit.label)
-        other: Done[AnnualLossesResult] | Done[RiskMeasuresResult] | None
+    for candidate in choice.rivals if rows else []:
+        severity = Severity(fit_id=fit_id, model=candidate.fit.label)
+        part: FinishedPart[AnnualLossesResult] | FinishedPart[RiskMeasuresResult] | None
         if annual:
-            other_rows = _annual_rows(other := read.annual(severity, "alternative"))
+            other_rows = _annual_rows(part := runner.run_annual_losses(severity, "alternative"))
         else:
-            other_rows = _single_rows(other := read.single(severity, "alternative"), years)
-        if other:
-            alternatives.append(_alternative(rival, choice, other_rows, other.id))
-    _add_ranges(rows, [each for each in alternatives if each.plausible])
-    periods = ReturnPeriods(rows, alternatives, per_year, result_of(annual))
-    _warn_of_reach(periods, table, steps)
+            other_rows = _single_loss_rows(part := runner.run_risk_measures(severity, "alternative"), years)
+        if part:
+            alternatives.append(_alternative(candidate, choice, other_rows, part.id))
+    _add_model_ranges(rows, [each for each in alternatives if each.plausible])
+    periods = ReturnPeriodTable(rows, alternatives, per_year, result_of(annual))
+    _warn_of_extrapolation(periods, table, steps)
     return periods
 
 
-def _warn_of_reach(periods: ReturnPeriods, table: TableProfile, steps: Steps) -> None:
-    """In place of the parts' own, which count levels that a study does not quote."""
-    record, every = (float(table.span), "years") if periods.per_year else (table.losses.size, "losses")
-    holds = amount(record, 12)
+def _warn_of_extrapolation(periods: ReturnPeriodTable, table: TableProfile, steps: Steps) -> None:
+    """Warns if a return period is longer than the record.
+
+    The parts' own warnings of this are not passed on, since they count levels that a study does not quote.
+    """
+    record_length = float(table.span) if periods.per_year else table.losses.size
+    record = exact(record_length)
     if frequency := periods.annual and periods.annual.frequency:
-        record = table.losses.size / frequency.mean
-        holds = f"as many losses as this frequency brings in {amount(record, 3)}"
-    if periods.rows and (longest := periods.rows[-1].years) > record:
-        steps.context.warn(
-            "extrapolation",
-            f"The return periods reach {amount(longest)} {every}, but the record holds only {holds}. Beyond "
-            "that they rest on the model's shape, which the intervals take to be right.",
-        )
+        record_length = table.losses.size / frequency.mean
+        record = messages.RECORD_AT_FREQUENCY(years=amount(record_length, 3))
+    if periods.rows and (longest := periods.rows[-1].years) > record_length:
+        unit = messages.YEARS() if periods.per_year else messages.LOSSES()
+        steps.context.warn(messages.EXTRAPOLATION(longest=longest, unit=unit, record=record))
 
 
 def _alternative(
-    rival: Candidate, choice: Choice, rows: list[StudyReturnPeriod], analysis_id: str
+    candidate: Candidate, choice: Choice, rows: list[StudyReturnPeriod], analysis_id: str
 ) -> Alternative:
     return Alternative(
-        model=rival.fit.model,
-        bic_difference=rival.bic - choice.chosen.bic,
-        tail_aic_difference=finite_or_none(rival.tail_aic - choice.chosen.tail_aic),
-        plausible=rival in choice.plausible,
+        model=candidate.fit.model,
+        bic_difference=candidate.bic - choice.chosen.bic,
+        tail_aic_difference=finite_or_none(candidate.tail_aic - choice.chosen.tail_aic),
+        plausible=candidate in choice.plausible,
         losses=[row.loss for row in rows],
         analysis_id=analysis_id,
     )
 
 
-def _years(request: StudyRequest) -> list[float]:
+def _sorted_periods(request: StudyRequest) -> list[float]:
     return sorted(set(request.return_periods))
 
 
-def _why_no_frequency(table: TableProfile) -> tuple[str, str] | None:
+def _reason_for_no_frequency(table: TableProfile) -> Message | None:
+    """Returns why the table gives no number of events a year, or None if it gives one."""
     if table.used.period is None:
-        return NO_YEARS
+        return messages.NO_YEARS()
     if table.layout == "annual_totals":
-        return (
-            "annual_totals",
-            "Each row is already a year's loss, so the risk measures give the return periods.",
-        )
+        return messages.ANNUAL_TOTALS()
     if table.fixed_count:
-        return "fixed_count", (
-            "Every year has the same number of rows, so they are not taken for events that occur at random. "
-            "If they are, send them to /v1/annual-losses with a `frequency`."
-        )
+        return messages.FIXED_COUNT()
     return None
 
 
-def _frequency(table: TableProfile, diagnostics: DiagnosticsResult | None) -> Frequency:
-    """A negative binomial comes to a Poisson where the counts vary no more than that."""
+def _choose_frequency(table: TableProfile, diagnostics: DiagnosticsResult | None) -> Frequency:
+    """Returns the model of the yearly counts, projected to next year if the diagnostics found a trend.
+
+    A negative binomial reduces to a Poisson where the counts vary no more than a Poisson's would.
+    """
     period = table.used.period
     assert period is not None
     trend = diagnostics.trend.frequency if diagnostics and diagnostics.trend else None
-    if trend and trend.reject and table.span >= _YEARS_FOR_TREND:
+    if trend and trend.reject and table.span >= _MIN_YEARS_FOR_TREND:
         return Frequency(
-            model="negative_binomial", trend=FrequencyProjection(year=min(period.last + 1, 9999))
+            model="negative_binomial", trend=FrequencyProjection(year=min(period.last + 1, _MAX_YEAR))
         )
-    return Frequency(model="negative_binomial" if table.span >= _YEARS_FOR_DISPERSION else "poisson")
+    return Frequency(model="negative_binomial" if table.span >= _MIN_YEARS_FOR_DISPERSION else "poisson")
 
 
-def _annual_rows(annual: Done[AnnualLossesResult] | None) -> list[StudyReturnPeriod]:
+def _annual_rows(annual: FinishedPart[AnnualLossesResult] | None) -> list[StudyReturnPeriod]:
     return [
         StudyReturnPeriod(
             years=row.years,
@@ -189,14 +206,17 @@ def _annual_rows(annual: Done[AnnualLossesResult] | None) -> list[StudyReturnPer
     ]
 
 
-def _single_rows(measures: Done[RiskMeasuresResult] | None, years: list[float]) -> list[StudyReturnPeriod]:
+def _single_loss_rows(
+    measures: FinishedPart[RiskMeasuresResult] | None, years: list[float]
+) -> list[StudyReturnPeriod]:
     if measures is None:
         return []
     pairs = zip(years, measures.result.measures, strict=True)
     return [StudyReturnPeriod(years=each, loss=row.var, interval=row.var_interval) for each, row in pairs]
 
 
-def _add_ranges(rows: list[StudyReturnPeriod], plausible: list[Alternative]) -> None:
+def _add_model_ranges(rows: list[StudyReturnPeriod], plausible: list[Alternative]) -> None:
+    """Fills in each row's lowest and highest loss among the chosen model and its plausible alternatives."""
     for index, row in enumerate(rows if plausible else []):
         losses = [row.loss, *(each.losses[index] for each in plausible)]
         known = [loss for loss in losses if loss is not None]

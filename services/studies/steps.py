@@ -1,88 +1,96 @@
-"""Runs the parts of a study, so that one which cannot run spares the rest."""
+"""Runs the parts of a study, so that one which cannot run does not stop the rest."""
 
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+from schemas import kinds
 from schemas.common import Request, Result
-from schemas.messages import Notice
+from schemas.kinds import Kind
 from schemas.studies import StudyPart, StudyRequest
 from services.context import Context
 from services.errors import InputError
-from services.remedies import with_fields
+from services.messages import Code, Message, about, with_remedies_for
+from services.messages.catalogue import studies as messages
 
+Q = TypeVar("Q", bound=Request)
 R = TypeVar("R", bound=Result)
 
-# About as many as a full study has; only the progress depends on it.
+# A full study has about this many parts. Only the progress depends on it.
 _EXPECTED_PARTS = 12
+# The progress stops here until the study has finished, however many parts it has.
+_MAX_PROGRESS = 0.95
 # These stay on their part: they concern figures that a study does not quote, or it says so itself.
 _NOT_PASSED_ON = {
-    "barely_finite_mean",
-    "extrapolation",
-    "hurst_off_scale",
-    "infinite_variance",
-    "loss_free_quantile",
-    "loss_free_years",
-    "no_overdispersion",
-    "plug_in_quantiles",
-    "recorded_population",
+    Code.BARELY_FINITE_MEAN,
+    Code.EXTRAPOLATION,
+    Code.HURST_OFF_SCALE,
+    Code.INFINITE_VARIANCE,
+    Code.LOSS_FREE_QUANTILE,
+    Code.LOSS_FREE_YEARS,
+    Code.NO_OVERDISPERSION,
+    Code.PLUG_IN_QUANTILES,
+    Code.RECORDED_POPULATION,
 }
-_SIFTED_BY_THE_CALLER = ("diagnostics", "fit", "risk_measures", "forecast_backtest")
-_SUBJECTS = {
-    "diagnostics": "Diagnostics",
-    "fit": "Model",
-    "risk_measures": "Return periods",
-    "annual_losses": "Return periods",
-    "forecast": "Forecast",
-    "credibility_premiums": "Credibility",
-}
+# For these kinds, the caller chooses which warnings to pass on.
+_FILTERED_BY_CALLER = (kinds.DIAGNOSTICS, kinds.FIT, kinds.RISK_MEASURES, kinds.FORECAST_BACKTEST)
 
 
 @dataclass(frozen=True)
-class Done(Generic[R]):
+class FinishedPart(Generic[R]):
+    """A part of a study that has run and is stored as the analysis `id`."""
+
     id: str
     result: R
-    warnings: list[Notice]
+    warnings: list[Message]
 
 
-def result_of(done: Done[R] | None) -> R | None:
-    return done.result if done else None
-
-
-def _for_a_study(message: str) -> str:
-    """Without the remedies that only the part's own request offers."""
-    return with_fields(
-        message, lambda name: f"`{name}`" if name.partition(".")[0] in StudyRequest.model_fields else None
-    )
+def result_of(part: FinishedPart[R] | None) -> R | None:
+    """Returns the part's result, or None if it did not run."""
+    return part.result if part else None
 
 
 @dataclass(frozen=True)
 class Steps:
+    """Runs a study's parts, and keeps the list of those that ran and those that did not."""
+
     context: Context
     parts: list[StudyPart] = field(default_factory=list)
 
-    def run(self, kind: str, request: Request, schema: type[R], *, name: str | None = None) -> Done[R] | None:
-        """A part under its kind's own name passes its warnings on."""
+    def run(self, kind: Kind[Q, R], request: Q, *, name: str | None = None) -> FinishedPart[R] | None:
+        """Returns the finished part, or None after listing it with the error that stopped it.
+
+        A part with a `name` of its own, such as an alternative model's, passes on none of its warnings.
+        """
         try:
-            analysis_id, stored = self.context.run_part(kind, request)
-        except InputError as refusal:
-            self.skip(kind, refusal.code, refusal.detail, name=name)
+            analysis_id, stored = self.context.run_part(kind.name, request)
+        except InputError as error:
+            self.skip(kind, error.message, name=name)
             return None
-        self._add(StudyPart(name=name or kind, kind=kind, analysis_id=analysis_id, reason=None))
-        if name is None and kind not in _SIFTED_BY_THE_CALLER:
-            self.pass_on(kind, stored.warnings)
-        return Done(analysis_id, schema.model_validate(stored.result), stored.warnings)
+        self._add(StudyPart(name=name or kind.name, kind=kind.name, analysis_id=analysis_id, reason=None))
+        if name is None and kind not in _FILTERED_BY_CALLER:
+            self.pass_on_warnings(kind, stored.warnings)
+        return FinishedPart(analysis_id, kind.result_schema.model_validate(stored.result), stored.warnings)
 
-    def skip(self, kind: str, code: str, message: str, *, name: str | None = None) -> None:
-        reason = Notice(code=code, message=_for_a_study(message))
-        self._add(StudyPart(name=name or kind, kind=kind, analysis_id=None, reason=reason))
+    def skip(self, kind: Kind[Any, Any], reason: Message, *, name: str | None = None) -> None:
+        """Lists a part as not run, for this reason."""
+        reason = _with_study_remedies(reason)
+        self._add(StudyPart(name=name or kind.name, kind=kind.name, analysis_id=None, reason=reason))
 
-    def pass_on(self, kind: str, warnings: list[Notice]) -> None:
-        """Parts repeat one another's warnings in their own words; the first to raise one words it."""
-        known = _NOT_PASSED_ON | {notice.code for notice in self.context.warnings}
-        for notice in warnings:
-            if notice.code not in known:
-                self.context.warn(notice.code, f"{_SUBJECTS[kind]}: {_for_a_study(notice.message)}")
+    def pass_on_warnings(self, kind: Kind[Any, Any], warnings: list[Message]) -> None:
+        """Gives the study a part's warnings, under the part's subject.
+
+        Parts repeat one another's warnings in their own words, so only the first part to use a code is heard.
+        """
+        left_out = {*_NOT_PASSED_ON, *(warning.code for warning in self.context.warnings)}
+        for warning in warnings:
+            if warning.code not in left_out:
+                self.context.warn(about(messages.PART_SUBJECTS[kind.name](), _with_study_remedies(warning)))
 
     def _add(self, part: StudyPart) -> None:
         self.parts.append(part)
-        self.context.progress(min(len(self.parts) / _EXPECTED_PARTS, 0.95))
+        self.context.progress(min(len(self.parts) / _EXPECTED_PARTS, _MAX_PROGRESS))
+
+
+def _with_study_remedies(message: Message) -> Message:
+    """Returns the message without the remedies that only the part's own request offers."""
+    return with_remedies_for(message, lambda path: path.partition(".")[0] in StudyRequest.model_fields)

@@ -10,18 +10,20 @@ from tests.reference import column, data_file
 
 US = {"data": {"dataset_id": "us-disasters"}}
 # Each return period's interval takes time.
-BRIEF = {"return_periods": [10, 200]}
+TWO_RETURN_PERIODS = {"return_periods": [10, 200]}
 
 
 def parts(study):
     return {part["name"]: part for part in study["result"]["parts"]}
 
 
-def not_run(study):
+def skipped_parts(study):
+    """Returns the code of the reason for each part that did not run."""
     return {name: part["reason"]["code"] for name, part in parts(study).items() if part["reason"]}
 
 
 def part(service, study, name):
+    """Returns the stored analysis behind a part."""
     return service.analysis(parts(study)[name]["analysis_id"])
 
 
@@ -31,22 +33,14 @@ def finding(study, topic):
 
 def study_of(service, name):
     dataset = service.http.post("/v1/datasets", content=data_file(name).read_bytes()).json()
-    return service.analyse(
-        "studies",
-        {
-            "data": {
-                "dataset_id": dataset["id"],
-            }
-        }
-        | BRIEF,
-    )
+    return service.analyse("studies", {"data": {"dataset_id": dataset["id"]}} | TWO_RETURN_PERIODS)
 
 
 def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
-    study = service.analyse("studies", US | BRIEF)
+    study = service.analyse("studies", US | TWO_RETURN_PERIODS)
     result = study["result"]
     assert (result["chosen"]["model"], result["unit"]) == ("burr", "US$ millions, 2016 prices")
-    assert not_run(study) == {"credibility_premiums": "no_groups"}
+    assert skipped_parts(study) == {"credibility_premiums": "no_groups"}
 
     annual = part(service, study, "annual_losses")
     assert (annual["kind"], annual["study_id"]) == ("annual_losses", study["id"])
@@ -56,11 +50,11 @@ def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
         (row["years"], row["aep"], row["aep_interval"]) for row in annual["result"]["gross"]["return_periods"]
     ]
     for index, row in enumerate(result["return_periods"]):
-        views = [
+        losses = [
             row["loss"],
             *(each["losses"][index] for each in result["alternatives"] if each["plausible"]),
         ]
-        assert row["model_range"] == [min(views), max(views)]
+        assert row["model_range"] == [min(losses), max(losses)]
         assert row["interval"][0] < row["loss"] < row["interval"][1]
 
     ids = {each["analysis_id"] for each in result["parts"]} - {None}
@@ -92,15 +86,15 @@ def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service)
     assert empirical[:2] == pytest.approx(np.quantile(totals, [0.9, 0.96]), rel=0.015)
     # The record has 37 years.
     assert empirical[2:] == [None] * 4
-    reach = next(each["message"] for each in study["warnings"] if each["code"] == "extrapolation")
-    assert "reach 250 years" in reach
-    assert f"brings in {462 / frequency['mean']:.3g}." in reach
+    extrapolation = next(each["message"] for each in study["warnings"] if each["code"] == "extrapolation")
+    assert "reach 250 years" in extrapolation
+    assert f"brings in {462 / frequency['mean']:.3g}." in extrapolation
 
 
 @on_sqlite
 def test_noaa_s_list_needs_no_further_input(service):
     study = study_of(service, "events-US-1980-2025.csv")
-    assert not_run(study) == {}
+    assert skipped_parts(study) == {}
     assert (
         study["result"]["chosen"]["truncation"] == part(service, study, "fit")["result"]["truncation"] == 1000
     )
@@ -120,10 +114,10 @@ def test_noaa_s_list_needs_no_further_input(service):
 
 
 @on_sqlite
-def test_a_short_record_spares_all_but_the_backtest(service):
+def test_a_short_record_runs_all_but_the_backtest(service):
     study = study_of(service, "danishuni.csv")
     assert study["result"]["chosen"]["truncation"] == 1
-    assert set(not_run(study)) == {"forecast_backtest", "credibility_premiums"}
+    assert set(skipped_parts(study)) == {"forecast_backtest", "credibility_premiums"}
     reason = parts(study)["forecast_backtest"]["reason"]["message"]
     assert "21 years" in reason
     assert "`" not in reason + "".join(each["message"] for each in study["warnings"])
@@ -135,7 +129,7 @@ def test_without_years_the_return_periods_count_losses(service):
     study = service.analyse("studies", {"data": {"losses": losses.tolist()}, "return_periods": [250]})
     result, burr = study["result"], study["result"]["chosen"]["parameters"]
     assert result["return_period_basis"] == "single_loss"
-    assert set(not_run(study).values()) == {"no_years"}
+    assert set(skipped_parts(study).values()) == {"no_years"}
     expected = stats.burr12.isf(1 / 250, burr["c"], burr["d"], scale=burr["scale"])
     assert result["return_periods"][-1]["loss"] == pytest.approx(expected)
     # Of 462 losses, one in 250 leaves room for just one above it.
@@ -161,7 +155,7 @@ def test_annual_totals_are_not_taken_for_events(service):
 def test_rows_by_region_and_year_get_premiums_and_no_frequency(service):
     data = {"dataset_id": "world-regions", "columns": {"loss": "economic_loss"}}
     study = service.analyse("studies", {"data": data})
-    assert not_run(study)["annual_losses"] == "fixed_count"
+    assert skipped_parts(study)["annual_losses"] == "fixed_count"
     # Jindrová and Kopecká print a credibility of 0.7608.
     assert "76%" in finding(study, "credibility")
     assert part(service, study, "credibility_premiums")["result"]["risks"][0]["premium"] == pytest.approx(
@@ -174,7 +168,7 @@ def test_an_event_loss_table_is_not_fitted(service):
     study = service.analyse(
         "studies", {"data": {"rows": [{"rate": 0.5, "loss": 10}]}, "return_periods": [100]}
     )
-    assert set(not_run(study).values()) == {"event_table"}
+    assert set(skipped_parts(study).values()) == {"event_table"}
     assert study["result"]["return_periods"][0]["loss"] == pytest.approx(
         10 * stats.poisson.ppf(0.99, 0.5), rel=1e-3
     )
@@ -188,7 +182,7 @@ def test_a_panel_gets_premiums_only(service):
         for n in range(4)
     ]
     study = service.analyse("studies", {"data": {"rows": rows}})
-    assert set(parts(study)) - set(not_run(study)) == {"credibility_premiums"}
+    assert set(parts(study)) - set(skipped_parts(study)) == {"credibility_premiums"}
 
 
 @on_sqlite
@@ -196,8 +190,8 @@ def test_a_panel_gets_premiums_only(service):
 def test_losses_that_cannot_be_fitted_say_why(service, losses):
     study = service.analyse("studies", {"data": {"losses": losses}})
     assert study["result"]["chosen"] is None
-    assert not_run(study)["fit"] in ("too_few_losses", "all_losses_equal")
-    assert not_run(study)["risk_measures"] == "no_fit"
+    assert skipped_parts(study)["fit"] in ("too_few_losses", "all_losses_equal")
+    assert skipped_parts(study)["risk_measures"] == "no_fit"
 
 
 @on_sqlite
@@ -206,10 +200,10 @@ def test_a_threshold_above_a_loss_is_refused(service):
 
 
 @on_sqlite
-def test_a_study_that_is_killed_takes_up_its_parts(launch):
+def test_a_study_that_is_killed_reuses_its_finished_parts(launch):
     service = launch().started()
     study_id = service.begin(
-        "studies", {"data": US["data"] | {"period": {"first": 2005, "last": 2016}}} | BRIEF
+        "studies", {"data": US["data"] | {"period": {"first": 2005, "last": 2016}}} | TWO_RETURN_PERIODS
     )
     early = eventually(lambda: [each for each in service.everything()[1]["items"] if each["kind"] == "fit"])
     assert service.analysis(study_id)["status"] == "running"
