@@ -17,7 +17,7 @@ from services.analyses import fits
 from services.context import Context
 from services.numerics.arrays import Floats
 from services.severity.families import FAMILIES
-from services.severity.mle.models import MODELS
+from services.severity.mle.models import estimate
 from services.severity.sample import Sample
 
 SIZE = 1_000_000
@@ -29,7 +29,7 @@ COMPOSITES = {
 
 
 def _estimate(model: str, losses: Floats) -> object:
-    return MODELS[model].estimate(Sample.of(losses))
+    return estimate(model, Sample.of(losses))
 
 
 def run() -> Iterator[Figure]:

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.harness import Figure
 from benchmarks.var_intervals import us_disaster_fits
 from schemas.fits import FitRequest
-from services.analyses import fits as fit
+from services.analyses import fits
 from services.context import Context
 from services.errors import InputError
 from services.severity.sample import Sample
@@ -24,17 +24,17 @@ def run() -> Iterator[Figure]:
     rng, truths = np.random.default_rng(1), us_disaster_fits()
     for size in (30, 500, 5000):
         raised: Counter[str] = Counter()
-        fits = 0
+        fitted = 0
         for truth in truths:
             request = FitRequest.model_validate({"data": {"dataset_id": "benchmark"}, "models": [truth.name]})
             for _ in range(ROUNDS):
                 context = Context()
                 try:
-                    fit.compute(request, Sample.of(truth.sample(size, rng)), context)
+                    fits.compute(request, Sample.of(truth.sample(size, rng)), context)
                 except InputError:
                     continue
-                fits += 1
-                raised.update(notice.code for notice in context.warnings)
+                fitted += 1
+                raised.update(warning.code for warning in context.warnings)
         for code, level in (("tail_misfit", 0.01), ("poor_fit", 0.02)):
-            detail = f"{raised[code]} of {fits} fits"
-            yield Figure(f"{code} rate, n = {size}", raised[code] / fits, at_most=level, detail=detail)
+            detail = f"{raised[code]} of {fitted} fits"
+            yield Figure(f"{code} rate, n = {size}", raised[code] / fitted, at_most=level, detail=detail)

@@ -22,6 +22,7 @@ _THRESHOLD, _BURN_IN = 10.0, 100
 
 
 def _emcee(losses: Floats) -> tuple[float, float]:
+    """Returns Emcee's effective draws of ξ, and the CPU seconds that they took."""
     try:
         import emcee
         import pandas as pd
@@ -38,6 +39,7 @@ def _emcee(losses: Floats) -> tuple[float, float]:
 
 
 def _tailmark(losses: Floats) -> tuple[float, float]:
+    """Returns Tailmark's effective draws, and the CPU seconds that they took."""
     request = FitRequest(data={"losses": losses.tolist()}, method="bayes", models=["lognormal_gpd"])
     start = time.process_time()
     result = fits.compute(request, fits.prepare(request, Context()), Context())

@@ -20,13 +20,13 @@ from benchmarks.harness import Figure, reference_file
 from services.numerics.arrays import Floats
 from services.severity.mle.gpd import fit_gpd
 from services.severity.mle.models import estimate
-from services.severity.mle.thresholds.candidates import candidates
+from services.severity.mle.thresholds.candidates import candidate_thresholds
 from services.severity.sample import Sample
 
 MODELS = ("lognormal_gpd", "gamma_gpd", "weibull_gpd")
 
 
-def _losses(name: str, column: str) -> Floats:
+def _reference_losses(name: str, column: str) -> Floats:
     return pl.read_csv(io.BytesIO(reference_file(name)), infer_schema_length=None)[column].to_numpy() * 1.0
 
 
@@ -40,6 +40,7 @@ def _cpu_time(job: Callable[[], object], rounds: int = 5) -> float:
 
 
 def _plain_nll(losses: Floats, threshold: float) -> float:
+    """Returns the least NLL of a lognormal body and a GPD tail at this threshold, by Nelder-Mead."""
     logs, excesses = np.log(losses[losses <= threshold]), losses[losses > threshold] - threshold
 
     def body(at: Floats) -> float:
@@ -58,7 +59,7 @@ def _plain_nll(losses: Floats, threshold: float) -> float:
     return sum(optimize.minimize(nll, start, method="Nelder-Mead").fun for nll, start in starts)
 
 
-def _fit(model: str, losses: Floats) -> float:
+def _fitted_threshold(model: str, losses: Floats) -> float:
     return estimate(model, Sample.of(losses)).values["threshold"]
 
 
@@ -73,14 +74,16 @@ def run() -> Iterator[Figure]:
         "GPD fit to 100,000 excesses, times faster than SciPy", scipy / ours, at_least=10, detail=detail
     )
 
-    danish, soa = _losses("danishuni.csv", "Loss"), _losses("soa.csv", "size")
-    thresholds = candidates(None, Sample.of(danish), with_body=True)
+    danish, soa = _reference_losses("danishuni.csv", "Loss"), _reference_losses("soa.csv", "size")
+    thresholds = candidate_thresholds(None, Sample.of(danish), with_body=True)
     start = time.process_time()
     best = thresholds[np.argmin([_plain_nll(danish, threshold) for threshold in thresholds])]
     loop = time.process_time() - start
-    yield Figure("gap between the two optimal thresholds", abs(_fit(MODELS[0], danish) - best), at_most=0)
+    yield Figure(
+        "gap between the two optimal thresholds", abs(_fitted_threshold(MODELS[0], danish) - best), at_most=0
+    )
     for model in MODELS:
-        small, large = (_cpu_time(partial(_fit, model, losses)) for losses in (danish, soa))
+        small, large = (_cpu_time(partial(_fitted_threshold, model, losses)) for losses in (danish, soa))
         if model == MODELS[0]:
             detail = f"{thresholds.size} thresholds, {1000 * small:.0f} ms against {loop:.1f} s"
             yield Figure(
@@ -89,7 +92,7 @@ def run() -> Iterator[Figure]:
         detail = f"{1000 * large:.0f} ms against {1000 * small:.0f} ms"
         yield Figure(f"{model} on soa.csv, in Danish searches", large / small, at_most=10, detail=detail)
         tracemalloc.start()
-        _fit(model, soa)
+        _fitted_threshold(model, soa)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         yield Figure(f"{model} on soa.csv, peak MB", peak / 1e6, at_most=300)

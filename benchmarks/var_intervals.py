@@ -16,25 +16,32 @@ from itertools import product
 import numpy as np
 
 from benchmarks.harness import Figure
+from schemas.fits import FitRequest
 from services.errors import InputError
 from services.severity.distributions.truncated import recorded
-from services.severity.families import FAMILIES
+from services.severity.families import FAMILIES, PLAIN_FAMILIES
 from services.severity.families.family import Family
 from services.severity.intervals import var_intervals
-from services.severity.mle.models import MODELS, estimate
+from services.severity.mle.models import estimate
 from services.severity.sample import Sample
 
 LEVEL, CONFIDENCE, ROUNDS = 0.99, 0.95, 300
+# The default models that have no threshold.
+MODELS = [name for name in FitRequest.model_fields["models"].default if name in PLAIN_FAMILIES]
 
 
 def us_disaster_fits(models: Iterable[str] = MODELS) -> list[Family]:
+    """Returns each model as fitted to the US disaster losses."""
     with as_file(files("app") / "examples" / "us-disasters.csv") as path:
         sample = Sample.of(np.loadtxt(path, delimiter=",", skiprows=1, usecols=1))
     return [FAMILIES[name](**estimate(name, sample).values) for name in models]
 
 
 def every_core() -> Executor:
-    """Samples are drawn before they are shared out, so the figures do not depend on the number of cores."""
+    """Returns a pool with a process for each core.
+
+    Samples are drawn before they are shared out, so the figures do not depend on the number of cores.
+    """
     return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
 
 
@@ -49,9 +56,9 @@ def coverage(
     censoring: float = math.inf,
     threshold_as_known: bool = False,
 ) -> tuple[float, int]:
-    """The share of intervals that hold the true VaR, and the number of intervals."""
-    law = recorded(truth, truncation)
-    samples = [Sample.of(law.sample(size, rng), truncation, censoring) for _ in range(rounds)]
+    """Returns the share of intervals that hold the true VaR, and the number of intervals."""
+    distribution = recorded(truth, truncation)
+    samples = [Sample.of(distribution.sample(size, rng), truncation, censoring) for _ in range(rounds)]
     outcomes = pool.map(partial(_covers, truth, threshold_as_known), samples, chunksize=5)
     hits = [outcome for outcome in outcomes if outcome is not None]
     return float(np.mean(hits)), len(hits)
@@ -68,8 +75,9 @@ def _covers(truth: Family, threshold_as_known: bool, sample: Sample) -> bool | N
 
 
 def bounds(count: int) -> tuple[float, float]:
-    margin = 3 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / count)
-    return CONFIDENCE - margin, CONFIDENCE + margin
+    """Returns the coverages that lie three Monte Carlo standard errors from 95%, for this many intervals."""
+    half_width = 3 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / count)
+    return CONFIDENCE - half_width, CONFIDENCE + half_width
 
 
 def run() -> Iterator[Figure]:

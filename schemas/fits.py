@@ -18,13 +18,13 @@ MAX_MODELS = 50
 AVERAGE = "average"
 
 
-def _form(entry: object) -> str:
+def _entry_form(entry: object) -> str:
     return "entry" if isinstance(entry, (dict, ModelEntry)) else "name"
 
 
 # The discriminator keeps an error to the form that the user wrote.
 NameOrEntry = Annotated[
-    Annotated[ModelName, Tag("name")] | Annotated[ModelEntry, Tag("entry")], Discriminator(_form)
+    Annotated[ModelName, Tag("name")] | Annotated[ModelEntry, Tag("entry")], Discriminator(_entry_form)
 ]
 
 

@@ -58,7 +58,7 @@ class IndependentPrior(Request):
     `scale` or `mu`, and `relative_tail_scale`, which is tail_scale / threshold, for `tail_scale`."""
 
 
-def _form(prior: object) -> str:
+def _prior_form(prior: object) -> str:
     if isinstance(prior, Request):
         prior = dict(prior)
     fields = prior.keys() if isinstance(prior, dict) else set()
@@ -72,7 +72,7 @@ ModelPrior = Annotated[
     Annotated[MixturePrior, Tag("mixture")]
     | Annotated[LognormalParetoPrior, Tag("lognormal_pareto")]
     | Annotated[IndependentPrior, Tag("independent")],
-    Discriminator(_form),
+    Discriminator(_prior_form),
 ]
 
 

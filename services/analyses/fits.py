@@ -1,21 +1,21 @@
-"""The face of a fit: estimate each model, judge it, and rank them."""
+"""Fits distributions to the sizes of losses, checks each against the losses, and ranks them.
 
-import math
+`services.severity.model_fit` fits one model, and its formulas are in `services.severity.families`.
+"""
 
 import numpy as np
 
-from schemas.fit_models import ModelFit
-from schemas.fits import Criterion, FitMethod, FitRequest, FitResult, OrderedLoss
-from schemas.messages import Notice
+from schemas.fits import FitMethod, FitRequest, FitResult, OrderedLoss
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import amount, exact
-from services.severity.bayes import inference
+from services.messages import about
+from services.messages.catalogue import fits as messages
 from services.severity.bayes.comparison import compare
+from services.severity.bayes.inference import check_bayesian_entry
 from services.severity.families.gpd import Gpd
-from services.severity.goodness_of_fit import AD_CRITICAL, SIGNIFICANCE
-from services.severity.mle.thresholds import candidates
+from services.severity.mle.thresholds.candidates import check_threshold
 from services.severity.model_fit import fit_entry
+from services.severity.ranking import rank_fits
 from services.severity.recording import recorded_sample, suggested_truncation, warn_of_indexed_bounds
 from services.severity.sample import Sample
 from services.tables import event_losses
@@ -28,65 +28,52 @@ _PLOTTED_LOSSES = 200
 
 
 def is_long(request: FitRequest) -> bool:
-    """A Bayesian fit takes seconds even on a small table."""
+    """Returns whether the fit is Bayesian, which takes seconds even on a small table."""
     return request.method != "ml"
 
 
 def prepare(request: FitRequest, context: Context) -> Sample:
+    """Returns the selected losses as a sample, once they and each model's options have been checked."""
     losses = event_losses(request.data, context).losses
     if losses.size < MIN_LOSSES:
-        raise InputError(
-            "too_few_losses",
-            f"A fit needs at least {MIN_LOSSES} positive losses, and there are {losses.size}. Add losses, or "
-            "widen `data.where` or `data.period`.",
-        )
+        raise InputError(messages.TOO_FEW_LOSSES(minimum=MIN_LOSSES, n=losses.size))
     if losses.min() >= losses.max() * (1 - _EQUAL_WITHIN):
-        raise InputError(
-            "all_losses_equal",
-            f"All {losses.size:,} positive losses are equal ({exact(losses[0])}), so they say "
-            "nothing about a distribution's shape. Check that `data.columns.loss` names the losses.",
-        )
+        raise InputError(messages.ALL_LOSSES_EQUAL(n=losses.size, loss=losses[0]))
     sample = recorded_sample(losses, request.truncation, request.censoring)
     if sample.uncensored < MIN_LOSSES or sample.losses[0] >= sample.censoring * (1 - _EQUAL_WITHIN):
         raise InputError(
-            "too_few_losses",
-            f"A fit needs at least {MIN_LOSSES} losses clearly below the limit, {exact(sample.censoring)}, "
-            f"and {sample.censored:,} of the {sample.n:,} reach it. Give `censoring` in the unit of the "
-            "losses after `data.scale`.",
+            messages.TOO_FEW_UNCENSORED_LOSSES(
+                minimum=MIN_LOSSES, limit=sample.censoring, censored=sample.censored, n=sample.n
+            )
         )
     for index, entry in enumerate(request.entries):
-        candidates.check(entry.threshold, sample, f"models[{index}].threshold")
+        check_threshold(entry.threshold, sample, f"models[{index}].threshold")
         if request.method == "bayes":
-            inference.check(entry, sample, f"models[{index}]")
+            check_bayesian_entry(entry, sample, f"models[{index}]")
     if request.data.inflation is not None:
         warn_of_indexed_bounds(sample, context)
     return sample
 
 
 def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
+    """Returns the fitted models, best first. It raises an `InputError` only if none can be fitted."""
     fits = []
     for entry in request.entries:
         fits.append(fit_entry(entry, sample, request))
         context.progress(len(fits) / len(request.models))
     failed = [fit for fit in fits if fit.reason]
     tails = [fit for fit in fits if not fit.reason and fit.model == Gpd.name]
-    ranked = sorted(
-        (fit for fit in fits if not fit.reason and fit.model != Gpd.name),
-        key=lambda fit: (_is_degenerate(fit), _score(fit, request.rank_by)),
-    )
+    # The figures of `gpd` concern its exceedances alone, so they cannot be ranked with the others.
+    ranked = rank_fits((fit for fit in fits if not fit.reason and fit.model != Gpd.name), request.rank_by)
     if not ranked and not tails:
-        reasons = " ".join(f"{fit.label}: {fit.reason.message}" for fit in failed if fit.reason)
-        raise InputError("no_model_fitted", f"None of the models can be fitted. {reasons}")
-    for rank, fit in enumerate(ranked, start=1):
-        fit.rank = rank
-    if ranked and (verdict := _poor_fit(ranked[0])):
-        ranked[0].warnings.insert(0, verdict)
+        reasons = [about(fit.label, fit.reason) for fit in failed if fit.reason]
+        raise InputError(messages.NO_MODEL_FITTED(reasons=reasons))
     fits = ranked + tails + failed
     suggestion = suggested_truncation(sample) if request.truncation is None else None
     _warn_of_sample(sample, suggestion, request.method, context)
     for fit in fits:
-        for notice in fit.warnings:
-            context.warn(notice.code, notice.message)
+        for warning in fit.warnings:
+            context.warn(warning)
     return FitResult(
         n=sample.n,
         method=request.method,
@@ -105,65 +92,15 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
     )
 
 
-def _is_degenerate(fit: ModelFit) -> bool:
-    """Its likelihood is as high as it is only because the bound on xi stops it there."""
-    return any(notice.code == "xi_at_bound" for notice in fit.warnings)
-
-
-def _score(fit: ModelFit, criterion: Criterion) -> float:
-    if criterion == "marginal_likelihood":
-        return -fit.posterior.log_marginal_likelihood if fit.posterior else math.inf
-    score = getattr(fit.goodness_of_fit if criterion in ("ks", "ad", "cvm") else fit, criterion)
-    return math.inf if score is None else float(score)
-
-
-def _poor_fit(best: ModelFit) -> Notice | None:
-    """A ranking always has a winner, whether or not any model describes the losses."""
-    faults = []
-    if (ad := _score(best, "ad")) > AD_CRITICAL:
-        size = amount(ad) if math.isfinite(ad) else "too large to represent"
-        faults.append(
-            f"its Anderson-Darling statistic is {size}, where a right model stays below {AD_CRITICAL} in "
-            "99 samples of 100"
-        )
-    if best.tail_test and best.tail_test.p_value < SIGNIFICANCE:
-        faults.append("its tail contradicts the largest losses")
-    if not faults:
-        return None
-    return Notice(
-        code="poor_fit",
-        message=f"{best.label}: It ranks first, yet fits badly: {'; '.join(faults)}. Look for a reporting "
-        "threshold, policy limits, rounding or a mix of perils in the data, and compare its risk measures "
-        "with the empirical ones.",
-    )
-
-
 def _warn_of_sample(sample: Sample, suggestion: float | None, method: FitMethod, context: Context) -> None:
+    """Warns of what affects every model: a likely reporting threshold, few losses, or many equal ones."""
     if suggestion is not None:
-        context.warn(
-            "possible_truncation",
-            f"The losses start abruptly at {exact(sample.losses[0])}, as if smaller ones were not recorded. "
-            "A fit that ignores this bends the models to a false lower end, and distorts their tails and "
-            f"ranking. Set `truncation` to the reporting threshold, probably {exact(suggestion)}.",
-        )
+        context.warn(messages.POSSIBLE_TRUNCATION(smallest=sample.losses[0], suggestion=suggestion))
     if sample.n < _SMALL_SAMPLE:
-        effect = (
-            "the priors matter"
-            if method == "bayes"
-            else "standard errors and intervals tend to be too narrow"
-        )
-        context.warn(
-            "small_sample",
-            f"With only {sample.n} losses, {effect}, and the ranking and the checks of fit can hardly tell "
-            "models apart.",
-        )
+        effect = messages.PRIORS_MATTER() if method == "bayes" else messages.INTERVALS_TOO_NARROW()
+        context.warn(messages.SMALL_SAMPLE(n=sample.n, effect=effect))
     starts, counts = sample.ties
     commonest = int(np.argmax(counts))
     if counts[commonest] >= max(5, sample.n / 10):
-        context.warn(
-            "many_ties",
-            f"{counts[commonest]:,} of the {sample.n:,} losses equal "
-            f"{exact(sample.losses[starts[commonest]])}, and there are {starts.size:,} distinct amounts. The "
-            "models take amounts as exact, so rounded or capped ones distort the estimates and the checks of "
-            "fit. For a cap, set `censoring`.",
-        )
+        loss = sample.losses[starts[commonest]]
+        context.warn(messages.MANY_TIES(tied=counts[commonest], n=sample.n, loss=loss, distinct=starts.size))

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from schemas.fit_models import GoodnessOfFit, TailCheck, TailTest
-from schemas.messages import Notice
-from services.messages.formatting import amount, exact
+from services.messages import Message
+from services.messages.catalogue import fits as messages
+from services.messages.formatting import amount
+from services.messages.markup import Markup
 from services.numerics.arrays import finite_or_none
 from services.numerics.log_space import log_complement
 from services.severity.distributions.mixture import Mixture
@@ -15,19 +17,25 @@ from services.severity.distributions.truncated import Truncated
 from services.severity.families.family import Family
 from services.severity.sample import Sample
 
-Law = Family | Truncated | Mixture
+FittedDistribution = Family | Truncated | Mixture
 
 SIGNIFICANCE = 0.01
 # The 99% point of the Anderson-Darling statistic for known parameters. Estimating them only lowers it.
 AD_CRITICAL = 3.878
 # Below this probability, the distribution function is not taken as the complement of the survival function.
 _LOWER_TAIL = 0.005
+# Smaller p-values are reported as this bound.
+_MIN_P_VALUE = 1e-300
+# A level is checked if at least one loss is expected above its quantile.
 _LEVELS = (0.8, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def goodness_of_fit(sample: Sample, distribution: Law) -> GoodnessOfFit:
-    """Against the law of a recorded loss, over the amounts below the censoring limit."""
+def goodness_of_fit(sample: Sample, distribution: FittedDistribution) -> GoodnessOfFit:
+    """Returns the Kolmogorov-Smirnov, Anderson-Darling and Cramér-von Mises statistics.
+
+    `distribution` is that of a recorded loss, and the statistics cover the amounts below the censoring limit.
+    """
     n, r = sample.n, sample.uncensored
     starts, counts = sample.ties
     distinct = sample.losses[starts]
@@ -55,9 +63,11 @@ def goodness_of_fit(sample: Sample, distribution: Law) -> GoodnessOfFit:
     return GoodnessOfFit(ks=ks, ad=finite_or_none(ad), cvm=cvm)
 
 
-def tail_test(sample: Sample, distribution: Law) -> TailTest:
-    """Exact tests of the upper quantiles and of the maximum, joined by Bonferroni's bound."""
-    checks = [_check(sample, distribution, level) for level in _LEVELS if sample.n * (1 - level) > 0.999]
+def tail_test(sample: Sample, distribution: FittedDistribution) -> TailTest:
+    """Returns exact tests of the upper quantiles and of the maximum, joined by Bonferroni's bound."""
+    checks = [
+        _quantile_check(sample, distribution, level) for level in _LEVELS if sample.n * (1 - level) > 0.999
+    ]
     if sample.censored:
         checks = [check for check in checks if (check.quantile or math.inf) < sample.censoring]
         maximum = _binomial_test(sample.censored, sample.n, float(distribution.survival(sample.censoring)))
@@ -70,71 +80,86 @@ def tail_test(sample: Sample, distribution: Law) -> TailTest:
     )
 
 
-def _check(sample: Sample, distribution: Law, level: float) -> TailCheck:
-    n, chance = sample.n, round(1 - level, 12)
+def _quantile_check(sample: Sample, distribution: FittedDistribution, level: float) -> TailCheck:
+    """Returns the binomial test of the number of losses above the model's quantile at this level."""
+    n, probability = sample.n, round(1 - level, 12)
     quantile = float(distribution.quantile(level))
     observed = n - sample.count_up_to(quantile)
     return TailCheck(
         level=level,
         quantile=finite_or_none(quantile),
-        empirical_quantile=float(sample.losses[n - 1 - math.floor(round(n * chance, 6))]),
-        expected=round(n * chance, 6),
+        empirical_quantile=float(sample.losses[n - 1 - math.floor(round(n * probability, 6))]),
+        expected=round(n * probability, 6),
         observed=observed,
-        p_value=_binomial_test(observed, n, chance),
+        p_value=_binomial_test(observed, n, probability),
     )
 
 
-def _binomial_test(observed: int, n: int, chance: float) -> float:
-    return _two_sided(float(bdtr(observed, n, chance)), float(bdtrc(observed - 1, n, chance)))
+def _binomial_test(observed: int, n: int, probability: float) -> float:
+    return _two_sided(float(bdtr(observed, n, probability)), float(bdtrc(observed - 1, n, probability)))
 
 
 def _two_sided(at_most: float, at_least: float) -> float:
     return min(1.0, 2 * abs(min(at_most, at_least)))
 
 
-def tail_misfit(sample: Sample, distribution: Law, test: TailTest) -> Notice | None:
-    """Words for the quantile that fails worst, and for the failed check that lies farthest out."""
-    if test.p_value >= SIGNIFICANCE:
-        return None
+def tail_misfit_warning(sample: Sample, distribution: FittedDistribution, test: TailTest) -> Message:
+    """Returns the warning for a tail test that has failed.
+
+    It describes the quantile that fails worst, and the failed check that lies farthest out.
+    """
     checks = len(test.quantiles) + 1
     failed = [check for check in test.quantiles if check.p_value * checks < SIGNIFICANCE]
-    findings = []
-    if failed:
-        findings.append(_quantile_finding(sample, min(failed, key=lambda check: check.p_value)))
+    worst = min(failed, key=lambda check: check.p_value, default=None)
+    findings = [_quantile_finding(sample, worst)] if worst else []
     if test.maximum_p_value * checks < SIGNIFICANCE:
         findings.append(_maximum_finding(sample, distribution))
-    else:
+    elif failed[-1] is not worst:
         findings.append(_quantile_finding(sample, failed[-1]))
     (direction, evidence), (far_direction, far_evidence) = findings[0], findings[-1]
-    p_value = f"p = {test.p_value:.2g}" if test.p_value > 1e-300 else "p < 1e-300"
-    message = f"The tail is too {direction} for the data ({p_value}): {evidence}."
-    if far_evidence != evidence:
-        message += f" Further out it is too {far_direction}: {far_evidence}."
-    return Notice(code="tail_misfit", message=f"{message} Do not rely on its VaR or TVaR.")
-
-
-def _quantile_finding(sample: Sample, check: TailCheck) -> tuple[str, str]:
-    return (
-        "heavy" if check.observed < check.expected else "light",
-        f"its {100 * check.level:g}% quantile is {amount(check.quantile)} where the data's is "
-        f"{'at least ' if check.empirical_quantile == sample.censoring else ''}"
-        f"{amount(check.empirical_quantile)}, and {check.observed:,} of the {sample.n:,} losses exceed it "
-        f"where {check.expected:,.1f} are expected",
+    further_out = messages.FURTHER_OUT(direction=far_direction, evidence=far_evidence)
+    if test.p_value > _MIN_P_VALUE:
+        p_value = messages.P_VALUE(p_value=test.p_value)
+    else:
+        p_value = messages.P_VALUE_BELOW(bound=_MIN_P_VALUE)
+    return messages.TAIL_MISFIT(
+        direction=direction,
+        p_value=p_value,
+        evidence=evidence,
+        further_out=further_out if len(findings) > 1 else "",
     )
 
 
-def _maximum_finding(sample: Sample, distribution: Law) -> tuple[str, str]:
+def _quantile_finding(sample: Sample, check: TailCheck) -> tuple[Markup, Markup]:
+    """Returns whether a quantile shows the tail to be too heavy or too light, and the evidence."""
+    empirical = check.empirical_quantile
+    evidence = messages.QUANTILE_EVIDENCE(
+        percent=100 * check.level,
+        quantile=check.quantile,
+        empirical=messages.CENSORED_QUANTILE(limit=empirical)
+        if empirical == sample.censoring
+        else amount(empirical),
+        observed=check.observed,
+        n=sample.n,
+        expected=check.expected,
+    )
+    return messages.HEAVY() if check.observed < check.expected else messages.LIGHT(), evidence
+
+
+def _maximum_finding(sample: Sample, distribution: FittedDistribution) -> tuple[Markup, Markup]:
+    """Returns the same for the largest loss, or for the number of censored losses if there are any."""
     if sample.censored:
         expected = sample.n * float(distribution.survival(sample.censoring))
         return (
-            "heavy" if sample.censored < expected else "light",
-            f"{sample.censored:,} losses reach the limit of {exact(sample.censoring)} where {expected:,.1f} "
-            "are expected",
+            messages.HEAVY() if sample.censored < expected else messages.LIGHT(),
+            messages.CENSORED_COUNT_EVIDENCE(
+                censored=sample.censored, limit=sample.censoring, expected=expected
+            ),
         )
     largest = float(sample.losses[-1])
+    # The median of the largest of n losses.
     typical = float(distribution.inverse_survival(-math.expm1(-math.log(2) / sample.n)))
     return (
-        "heavy" if largest < typical else "light",
-        f"the largest of {sample.n:,} losses would typically be {amount(typical)}, "
-        f"and it is {amount(largest)}",
+        messages.HEAVY() if largest < typical else messages.LIGHT(),
+        messages.MAXIMUM_EVIDENCE(n=sample.n, typical=typical, largest=largest),
     )

@@ -5,87 +5,98 @@ from dataclasses import replace
 
 from schemas.fit_models import ModelEntry, ModelFit
 from schemas.fits import FitRequest
-from schemas.messages import Notice
 from services.errors import InputError
-from services.messages.formatting import listed, percentage
+from services.messages import Message, about
+from services.messages.catalogue import fits as messages
+from services.messages.markup import Markup
 from services.numerics.arrays import finite_or_none
-from services.severity.bayes.inference import infer
+from services.severity.bayes.inference import infer_posterior
 from services.severity.bayes.predictive import predictive
 from services.severity.distributions.truncated import recorded
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
-from services.severity.goodness_of_fit import Law, goodness_of_fit, tail_misfit, tail_test
+from services.severity.goodness_of_fit import (
+    SIGNIFICANCE,
+    FittedDistribution,
+    goodness_of_fit,
+    tail_misfit_warning,
+    tail_test,
+)
 from services.severity.likelihood import Likelihood, out_of_range
 from services.severity.mle import models
 from services.severity.sample import Sample
 
 # A Bayesian fit warns of tails without a mean from this posterior probability on.
-_NOTABLE = 0.01
+_NOTABLE_PROBABILITY = 0.01
 
 
 def fit_entry(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFit:
+    """Returns the fit of one model. If it cannot be fitted, the result holds the `reason` instead."""
     try:
         fit = (
-            _by_bayes(entry, sample, request) if request.method == "bayes" else _by_likelihood(entry, sample)
+            _fit_by_bayes(entry, sample, request)
+            if request.method == "bayes"
+            else _fit_by_likelihood(entry, sample)
         )
-    except InputError as refusal:
+    except InputError as error:
         fit = ModelFit(
             model=entry.model,
             label=entry.name,
-            reason=Notice(code=refusal.code, message=refusal.detail),
-            warnings=[Notice(code="model_not_fitted", message=f"Not fitted. {refusal.detail}")],
+            reason=error.message,
+            warnings=[messages.MODEL_NOT_FITTED(cause=error.message)],
         )
     # Among the analysis's warnings, each must say which model it concerns.
-    fit.warnings = [Notice(code=each.code, message=f"{fit.label}: {each.message}") for each in fit.warnings]
+    fit.warnings = [about(fit.label, each) for each in fit.warnings]
     return fit
 
 
-def _by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
+def _fit_by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
     estimate = models.estimate(entry.model, sample, entry.threshold)
-    fit, described = _at(entry, sample, estimate.values, estimate.given)
+    fit, described = _fit_at(entry, sample, estimate.values, estimate.fixed_count)
     if fit.nll is None:
         raise out_of_range(described)
     errors = estimate.standard_errors
     fit.standard_errors = {name: finite_or_none(error) for name, error in errors.items()}
     fit.threshold_search = estimate.threshold_search
-    vast = ["a standard error"] if any(map(math.isinf, errors.values())) else []
+    overflowed = [messages.A_STANDARD_ERROR()] if any(map(math.isinf, errors.values())) else []
     distribution = recorded(FAMILIES[entry.model](**estimate.values), described.truncation)
-    fit.warnings = [*estimate.warnings, *_judge(fit, described, distribution, vast)]
+    fit.warnings = [*estimate.warnings, *_check_fit(fit, described, distribution, overflowed)]
     if fit.tail_index is not None and fit.tail_index <= 1:
-        message = (
-            f"The model has no mean and no TVaR, since its tail index, {fit.tail_index:.4g}, is 1 or less."
-        )
-        fit.warnings.append(Notice(code="infinite_mean", message=message))
+        fit.warnings.append(messages.INFINITE_MEAN(tail_index=fit.tail_index))
     return fit
 
 
-def _by_bayes(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFit:
-    found = infer(entry, sample, request.confidence, request.seed)
-    given = 2 if entry.model == Gpd.name else int(isinstance(entry.threshold, (int, float)))
-    fit, described = _at(entry, sample, found.values, given)
+def _fit_by_bayes(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFit:
+    found = infer_posterior(entry, sample, request.confidence, request.seed)
+    # As in maximum likelihood, `gpd` counts neither its threshold nor its tail probability.
+    fixed_count = 2 if entry.model == Gpd.name else int(isinstance(entry.threshold, (int, float)))
+    fit, described = _fit_at(entry, sample, found.values, fixed_count)
     fit.prior, fit.posterior = found.prior, found.posterior
-    law = predictive([(1.0, entry.model, found.posterior)], sample.truncation).distribution
+    distribution = predictive([(1.0, entry.model, found.posterior)], sample.truncation).distribution
     # The posterior means can rule out a loss.
-    vast = ["the NLL", "the AIC", "the BIC"] if fit.nll is None else []
+    overflowed = [messages.THE_NLL(), messages.THE_AIC(), messages.THE_BIC()] if fit.nll is None else []
     fit.warnings = [
         *found.warnings,
-        *_judge(fit, described, replace(law, truncation=described.truncation), vast),
+        *_check_fit(fit, described, replace(distribution, truncation=described.truncation), overflowed),
     ]
-    if (probability := found.posterior.infinite_mean_probability) >= _NOTABLE:
-        message = (
-            "The tail may be too heavy for a mean or a TVaR to exist: the posterior probability of that (a "
-            f"tail index of 1 or less) is {percentage(probability)}."
-        )
-        code = "infinite_mean" if (fit.tail_index or math.inf) <= 1 else "possible_infinite_mean"
-        fit.warnings.append(Notice(code=code, message=message))
+    if (probability := found.posterior.infinite_mean_probability) >= _NOTABLE_PROBABILITY:
+        if (fit.tail_index or math.inf) <= 1:
+            fit.warnings.append(messages.INFINITE_MEAN_AT_POSTERIOR_MEANS(probability=probability))
+        else:
+            fit.warnings.append(messages.POSSIBLE_INFINITE_MEAN(probability=probability))
     return fit
 
 
-def _at(entry: ModelEntry, sample: Sample, values: dict[str, float], given: int) -> tuple[ModelFit, Sample]:
-    """The figures at these parameters, of which `given` were not estimated, and the losses they describe."""
+def _fit_at(
+    entry: ModelEntry, sample: Sample, values: dict[str, float], fixed_count: int
+) -> tuple[ModelFit, Sample]:
+    """Returns the fit at these parameters, and the losses that it describes.
+
+    `fixed_count` of the parameters were not estimated.
+    """
     family, threshold = FAMILIES[entry.model](**values), values.get("threshold")
     described = sample.above(values["threshold"]) if isinstance(family, Gpd) else sample
-    nll, q = float(Likelihood.of(described).nll(family)), len(values) - given
+    nll, q = float(Likelihood.of(described).nll(family)), len(values) - fixed_count
     fit = ModelFit(
         model=entry.model,
         label=entry.name,
@@ -99,14 +110,24 @@ def _at(entry: ModelEntry, sample: Sample, values: dict[str, float], given: int)
     return fit, described
 
 
-def _judge(fit: ModelFit, sample: Sample, distribution: Law, vast: list[str]) -> list[Notice]:
-    """Gives the fit its checks, and returns their warnings. `vast` names figures already found too large."""
+def _check_fit(
+    fit: ModelFit, sample: Sample, distribution: FittedDistribution, overflowed: list[Markup]
+) -> list[Message]:
+    """Adds the goodness of fit and the tail test to the fit, and returns their warnings.
+
+    `overflowed` names the figures that were already found too large.
+    """
     fit.goodness_of_fit = goodness = goodness_of_fit(sample, distribution)
     fit.tail_test = tail = tail_test(sample, distribution)
-    warnings = [misfit] if (misfit := tail_misfit(sample, distribution, tail)) else []
-    vast = vast + [f"the {100 * each.level:g}% quantile" for each in tail.quantiles if each.quantile is None]
-    vast += ["the Anderson-Darling statistic"] if goodness.ad is None else []
-    if vast:
-        message = f"Some figures are too large to compute, and are not given: {listed(vast)}."
-        warnings.append(Notice(code="overflow", message=message))
+    warnings = []
+    if tail.p_value < SIGNIFICANCE:
+        warnings.append(tail_misfit_warning(sample, distribution, tail))
+    figures = [*overflowed]
+    figures += [
+        messages.THE_QUANTILE(percent=100 * each.level) for each in tail.quantiles if each.quantile is None
+    ]
+    if goodness.ad is None:
+        figures.append(messages.THE_ANDERSON_DARLING())
+    if figures:
+        warnings.append(messages.FIGURES_OVERFLOW(figures=figures))
     return warnings

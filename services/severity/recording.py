@@ -4,7 +4,7 @@ import math
 
 from services.context import Context
 from services.errors import InputError
-from services.messages.formatting import exact
+from services.messages.catalogue import fits as messages
 from services.numerics.arrays import Floats
 from services.severity.sample import ROUNDING, Sample
 
@@ -18,37 +18,30 @@ _BLUR = 0.1
 
 
 def recorded_sample(losses: Floats, truncation: float | None, censoring: float | None) -> Sample:
+    """Returns the losses as a sample with these bounds, and refuses a loss below the truncation."""
     if truncation and (below := losses[losses < truncation * (1 - ROUNDING)]).size:
         raise InputError(
-            "loss_below_truncation",
-            f"The reporting threshold is {exact(truncation)}, but the smallest loss is {exact(below.min())} "
-            f"({below.size:,} of the {losses.size:,} lie below it). Lower `truncation`, whose unit is that "
-            "of the losses after `data.scale` and `data.inflation`, or leave them out with `data.where`.",
+            messages.LOSS_BELOW_TRUNCATION(
+                truncation=truncation, smallest=below.min(), below=below.size, n=losses.size
+            )
         )
     return Sample.of(losses, truncation or 0.0, censoring or math.inf)
 
 
 def warn_of_indexed_bounds(sample: Sample, context: Context) -> None:
-    """A threshold or limit that was fixed in the money of its day is another in each year, once indexed."""
+    """Warns that a threshold or limit fixed in nominal money differs from year to year after indexation."""
     if sample.truncation:
-        context.warn(
-            "indexed_bounds",
-            f"The reporting threshold, {exact(sample.truncation)}, is applied after inflation, alike in "
-            "every year. If it was fixed in the money of the day, some years lack losses above that amount, "
-            "which biases the fit. In that case set `truncation` to the highest indexed threshold, and keep "
-            "only the losses that reach it.",
-        )
+        context.warn(messages.INDEXED_TRUNCATION(truncation=sample.truncation))
     if sample.censoring < math.inf:
-        context.warn(
-            "indexed_bounds",
-            f"The policy limit, {exact(sample.censoring)}, is applied after inflation, alike in every year. "
-            "If it was fixed in the money of the day, some capped losses pass for whole ones, and the tail "
-            "is too light. In that case set `censoring` to the lowest indexed limit.",
-        )
+        context.warn(messages.INDEXED_CENSORING(limit=sample.censoring))
 
 
 def suggested_truncation(sample: Sample) -> float | None:
-    """The roundest plausible threshold, if the losses start abruptly where a whole population thins out."""
+    """Returns the roundest plausible reporting threshold, or None if the losses do not look truncated.
+
+    A whole population thins out towards its smallest losses, so its lowest fifth is wide. Truncated losses
+    start abruptly, and their lowest fifth is hardly wider than the next two.
+    """
     fifth = sample.n // 5
     if sample.truncation or sample.n < _LEAST_FOR_SUGGESTION or 3 * fifth >= sample.uncensored:
         return None

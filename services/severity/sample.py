@@ -12,14 +12,14 @@ from services.numerics.arrays import Floats, Ints
 
 # Up to this many distinct losses, a condensed sample is exact.
 EXACT_NODES = 4096
-_BINS = 1000
+_BINS = 1000  # Of each kind, by rank and by width. Each bin becomes two nodes.
 # A loss this close, relatively, to an amount in the request differs from it only by data.scale's rounding.
 ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Condensed:
-    """Weighted log-losses, rising, whose sum of any smooth function is that of the whole sample."""
+    """Weighted log-losses in rising order, over which a smooth function sums as over the whole sample."""
 
     logs: Floats
     weights: Floats
@@ -29,12 +29,13 @@ class Condensed:
         return float(self.weights.sum())
 
     def mean(self, values: Floats) -> float:
+        """Returns the weighted mean of one value for each node."""
         return float(self.weights @ values) / self.n
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Positive losses in rising order, not all equal. Those that are censored stand at the limit."""
+    """Positive losses in rising order, not all equal. A censored loss is held as the limit itself."""
 
     losses: Floats
     truncation: float = 0.0
@@ -42,6 +43,7 @@ class Sample:
 
     @classmethod
     def of(cls, losses: Floats, truncation: float = 0.0, censoring: float = math.inf) -> Self:
+        """Returns the sorted sample, in which a loss within rounding of a bound is set to that bound."""
         ordered = np.sort(losses)
         ordered[: np.searchsorted(ordered, truncation * (1 + ROUNDING))] = truncation
         ordered[np.searchsorted(ordered, censoring * (1 - ROUNDING)) :] = censoring
@@ -53,30 +55,37 @@ class Sample:
 
     @cached_property
     def uncensored(self) -> int:
+        """Returns the number of losses below the limit."""
         return int(np.searchsorted(self.losses, self.censoring))
 
     @property
     def censored(self) -> int:
+        """Returns the number of losses that reach the limit."""
         return self.n - self.uncensored
 
     @property
     def complete(self) -> bool:
+        """Returns whether the sample is neither truncated nor censored."""
         return not (self.truncation or self.censored)
 
     def count_up_to(self, amount: float) -> int:
         return int(np.searchsorted(self.losses, amount, side="right"))
 
     def above(self, threshold: float) -> Self:
+        """Returns the losses that exceed the threshold, as a sample truncated there."""
         return type(self)(self.losses[self.count_up_to(threshold) :], threshold, self.censoring)
 
     @property
     def unit(self) -> float:
-        """The median loss. Estimators work in this unit, so the user's cannot affect them."""
+        """Returns the median loss, which is the sample's own unit.
+
+        Estimators work in this unit, so that the user's currency cannot affect them.
+        """
         return float(self.losses[self.n // 2])
 
     @cached_property
     def logs(self) -> Floats:
-        """ln(loss / unit)."""
+        """Returns ln(loss / unit) for each loss."""
         if math.log(self.losses[-1]) - math.log(self.losses[0]) > 700:  # The ratios could overflow.
             return np.log(self.losses) - math.log(self.unit)
         ratios = self.losses / self.unit
@@ -84,27 +93,27 @@ class Sample:
 
     @cached_property
     def spread(self) -> float:
-        """The standard deviation of the logarithms."""
+        """Returns the standard deviation of the log-losses."""
         return float(self.logs.std())
 
     def in_own_unit(self, amount: float) -> float:
-        """Rounded as exp(`logs`) is, so that a loss equal to the amount stays equal to it."""
+        """Returns amount / unit, rounded as exp(`logs`) is, so that a loss equal to it stays equal."""
         with np.errstate(divide="ignore", over="ignore"):
             return float(np.exp(np.log(np.array([amount]) / self.unit))[0])
 
     def amount(self, log: float) -> float:
-        """The inverse of `logs`; 0 or infinite beyond the range of floating point."""
+        """Returns unit × exp(log), which is 0 or infinite beyond the range of floating point."""
         with np.errstate(over="ignore"):
             return float(self.unit * np.exp(log) if abs(log) < 700 else np.exp(log + math.log(self.unit)))
 
     @cached_property
     def ties(self) -> tuple[Ints, Ints]:
-        """Where each distinct uncensored loss first stands, and how often it occurs."""
+        """Returns the first position of each distinct uncensored loss, and how often it occurs."""
         starts = np.flatnonzero(np.diff(self.losses[: self.uncensored], prepend=0.0))
         return starts, np.diff(starts, append=self.uncensored)
 
     def spread_ranks(self, count: int) -> Ints:
-        """Up to `count` positions, evenly spaced in log-odds so that both tails are covered closely."""
+        """Returns up to `count` positions, evenly spaced in log-odds so as to cover both tails closely."""
         if self.n <= count:
             return np.arange(self.n)
         reach = math.log(2 * self.n)
@@ -112,11 +121,11 @@ class Sample:
 
     @cached_property
     def condensed(self) -> Condensed:
-        """A few thousand nodes that make an iterative search cost the same however many losses there are."""
+        """Returns a few thousand nodes, on which a search costs the same however many losses there are."""
         return self.condensed_at(np.arange(0))
 
     def condensed_at(self, cuts: Ints, bins: int = _BINS) -> Condensed:
-        """The uncensored losses, with no node that straddles a position in `cuts`."""
+        """Returns the condensed uncensored losses, with no node that straddles a position in `cuts`."""
         starts, counts = self.ties
         if starts.size <= EXACT_NODES * bins / _BINS + cuts.size:
             return Condensed(self.logs[starts], counts.astype(np.float64))
@@ -128,7 +137,10 @@ class Sample:
 
 
 def _gauss_nodes(logs: Floats, starts: Ints) -> Condensed:
-    """Replaces each bin by the two weighted points that have its count and its first three moments."""
+    """Returns two weighted points for each bin, with the bin's count and first three moments.
+
+    This is two-point Gaussian quadrature.
+    """
     counts = np.diff(starts, append=logs.size)
     offsets = logs - np.repeat(logs[starts], counts)
     mean = np.add.reduceat(offsets, starts) / counts
@@ -137,10 +149,10 @@ def _gauss_nodes(logs: Floats, starts: Ints) -> Condensed:
     variance = np.add.reduceat(squares, starts) / counts
     third = np.add.reduceat(squares * offsets, starts) / counts
     varies = variance > 0
-    lean = np.divide(third, 2 * variance, out=np.zeros_like(third), where=varies)
-    half_gap = np.sqrt(lean**2 + variance)
-    upper_share = np.divide(half_gap - lean, 2 * half_gap, out=np.zeros_like(third), where=varies)
-    middle = logs[starts] + mean + lean
+    skew_shift = np.divide(third, 2 * variance, out=np.zeros_like(third), where=varies)
+    half_gap = np.sqrt(skew_shift**2 + variance)
+    upper_share = np.divide(half_gap - skew_shift, 2 * half_gap, out=np.zeros_like(third), where=varies)
+    middle = logs[starts] + mean + skew_shift
     # Rounding must not carry a node out of its bin, and so across a threshold.
     nodes = np.clip([middle - half_gap, middle + half_gap], logs[starts], logs[starts + counts - 1]).T.ravel()
     weights = np.column_stack([counts * (1 - upper_share), counts * upper_share]).ravel()

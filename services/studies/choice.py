@@ -1,8 +1,8 @@
-"""Which fitted model a study goes by, and which others it holds against it.
+"""The choice of the fitted model that a study uses, and of the alternatives that it shows.
 
-BIC is ruled by the many small losses: it can crown the heaviest of tails for the way that the model bends at
-the reporting threshold. So the largest losses say which models are plausible, the middle of those says how
-heavy the tail is, and BIC decides only among the models that agree with that.
+BIC is dominated by the many small losses: it can favour the heaviest tail only for the way that the model
+bends at the reporting threshold. So the largest losses decide which models are plausible, the median of those
+decides how heavy the tail is, and BIC decides only among the models that agree with that.
 """
 
 import math
@@ -19,16 +19,20 @@ from services.severity.families.family import Family
 from services.severity.sample import Sample
 
 MAX_ALTERNATIVES = 4
+# The tails are judged on this share of the losses, and on at least this many.
 _TAIL_SHARE, _LEAST_TAIL = 0.1, 10
-# A difference in AIC; a likelihood ratio of 20.
-_PLAUSIBLE = 6.0
-# Tails are compared at the loss that so many records would bring once: 200 years, from a record of 40.
+# A model is plausible if its tail's AIC is within this of the best, which is a likelihood ratio of 20.
+_MAX_TAIL_AIC_GAP = 6.0
+# Tails are compared at the loss exceeded once in this many samples: 200 years, from a record of 40.
 RECORDS = 5
-_NEAR_THE_MIDDLE = 1.5
+# A model agrees with the others if that loss is within this factor of their median.
+_MEDIAN_FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A ranked model, with the AIC of its tail and the loss that it expects once in `RECORDS` samples."""
+
     fit: ModelFit
     bic: float
     tail_aic: float
@@ -36,23 +40,27 @@ class Candidate:
 
     @property
     def is_sound(self) -> bool:
+        """Returns whether the model's tail passes its test and comes from a true maximum."""
         faults = {"tail_misfit", "xi_at_bound"} & {notice.code for notice in self.fit.warnings}
         return not faults and math.isfinite(self.tail_aic)
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The chosen model, the models that it was chosen from, and the alternatives to show."""
+
     chosen: Candidate
-    # By BIC, as is `plausible`.
+    # In order of BIC, as is `plausible`.
     fitted: list[Candidate]
-    # Empty where no model's tail passes its test, and the best BIC is taken for want of another.
+    # Empty where no model's tail passes its test. The model with the best BIC is then chosen.
     plausible: list[Candidate]
     rivals: list[Candidate]
-    # How many of the largest losses judged the tails.
+    # The number of largest losses on which the tails were judged.
     tail_size: int
 
 
 def choose(result: FitResult, sample: Sample) -> Choice:
+    """Returns the model that the study uses, and up to `MAX_ALTERNATIVES` others to compare it with."""
     tail_size = sample.censored + max(_LEAST_TAIL, int(_TAIL_SHARE * sample.n))
     below = int(np.searchsorted(sample.losses, sample.losses[max(sample.n - tail_size, 0)]))
     fitted = [
@@ -60,12 +68,12 @@ def choose(result: FitResult, sample: Sample) -> Choice:
         for fit in result.models
         if fit.rank is not None and fit.bic is not None
     ]
-    sound = _distinct([each for each in fitted if each.is_sound])
+    sound = _with_distinct_tails([each for each in fitted if each.is_sound])
     if not sound:
         return Choice(fitted[0], fitted, [], fitted[1 : 1 + MAX_ALTERNATIVES], sample.n - below)
     best = min(each.tail_aic for each in sound)
-    plausible = [each for each in sound if each.tail_aic <= best + _PLAUSIBLE]
-    chosen = _from_the_middle(plausible, float(sample.losses[-1]))
+    plausible = [each for each in sound if each.tail_aic <= best + _MAX_TAIL_AIC_GAP]
+    chosen = _best_near_the_median(plausible, float(sample.losses[-1]))
     # The two ends come first, so that the rivals span all the plausible models.
     ends = [pick(plausible, key=lambda each: each.rare_loss) for pick in (max, min)]
     wanted = [*ends, *plausible, *sound]
@@ -74,11 +82,12 @@ def choose(result: FitResult, sample: Sample) -> Choice:
     return Choice(chosen, fitted, plausible, rivals, sample.n - below)
 
 
-def _from_the_middle(plausible: list[Candidate], largest: float) -> Candidate:
+def _best_near_the_median(plausible: list[Candidate], largest: float) -> Candidate:
+    """Returns the model with the best BIC among those whose rare loss is near the median."""
     rare = [each.rare_loss for each in plausible]
-    low, high = median_low(rare) / _NEAR_THE_MIDDLE, median_high(rare) * _NEAR_THE_MIDDLE
+    low, high = median_low(rare) / _MEDIAN_FACTOR, median_high(rare) * _MEDIAN_FACTOR
     middle = [each for each in plausible if low <= each.rare_loss <= high]
-    # Capital is not set by a model that takes a loss on record for a freak, if one like it does not.
+    # A model whose rare loss is below a loss on record comes last, since it would set too little capital.
     return min(middle, key=lambda each: (each.rare_loss < largest, each.bic))
 
 
@@ -92,20 +101,20 @@ def _candidate(fit: ModelFit, sample: Sample, below: int) -> Candidate:
 
 
 def _tail_log_likelihood(family: Family, sample: Sample, below: int) -> float:
-    """Of the `below` smallest losses it uses only that they are smaller than the rest."""
-    law, largest = recorded(family, sample.truncation), sample.losses[below : sample.uncensored]
+    """Returns the log-likelihood with the `below` smallest losses known only to be smaller than the rest."""
+    distribution, largest = recorded(family, sample.truncation), sample.losses[below : sample.uncensored]
     total = float(family.log_density(largest).sum())
     if sample.truncation:
         total -= largest.size * float(family.log_survival(sample.truncation))
     if below:
-        total += below * float(law.log_cdf(largest[0]))
+        total += below * float(distribution.log_cdf(largest[0]))
     if sample.censored:
-        total += sample.censored * float(law.log_survival(sample.censoring))
+        total += sample.censored * float(distribution.log_survival(sample.censoring))
     return total
 
 
-def _distinct(candidates: list[Candidate]) -> list[Candidate]:
-    """Bodies spliced at the same threshold share one tail, which gets one vote."""
+def _with_distinct_tails(candidates: list[Candidate]) -> list[Candidate]:
+    """Returns the candidates without repeated tails. Bodies spliced at one threshold share a tail."""
     first: dict[float | str, Candidate] = {}
     for each in candidates:
         first.setdefault((each.fit.parameters or {}).get("threshold", each.fit.label), each)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from schemas.fit_models import ModelEntry
-from schemas.messages import Notice
 from schemas.posteriors import DensityCurve, IndependentPrior, ModelPrior, PosteriorPoints, PosteriorSummary
 from services.errors import InputError
+from services.messages import Message, about
 from services.numerics.arrays import Floats, finite_or_none
 from services.severity.bayes import cautions
 from services.severity.bayes.exact import conflict
@@ -21,28 +21,33 @@ from services.severity.bayes.sampled import posterior as sampling
 from services.severity.bayes.sampled import priors, summary
 from services.severity.distributions.mixture import Mixture
 from services.severity.families import FAMILIES
-from services.severity.mle.thresholds.models import rule_warnings
+from services.severity.families.gpd import Gpd
+from services.severity.mle.thresholds.estimators import threshold_rule_warnings
 from services.severity.sample import Sample
 
+# The most weighted points that a stored posterior holds.
 _POINTS, _POINTS_WITH_THRESHOLD = 500, 700
 _MOST_CURVE_POINTS = 60
 
 
 @dataclass(frozen=True)
-class Inference:
+class BayesianEstimate:
+    """A model's prior and posterior, with the point estimate and the warnings that follow from them."""
+
     prior: ModelPrior
     # Posterior means; the median where a mean is missing.
     values: dict[str, float]
     posterior: PosteriorSummary
-    warnings: tuple[Notice, ...]
+    warnings: tuple[Message, ...]
 
 
-def check(entry: ModelEntry, sample: Sample, field: str) -> None:
+def check_bayesian_entry(entry: ModelEntry, sample: Sample, field: str) -> None:
+    """Refuses a prior or a kind of posterior that does not suit the model. `field` is the entry's path."""
     model, prior = entry.model, entry.prior
     try:
         exact.check_kind(model, entry.posterior or "exact", sample.complete)
-    except InputError as refusal:
-        raise InputError(refusal.code, f"{field}: {refusal.detail}") from None
+    except InputError as error:
+        raise InputError(about(field, error.message)) from None
     if prior is None:
         return
     exact_priors.check_form(model, prior, f"{field}.prior")
@@ -51,22 +56,25 @@ def check(entry: ModelEntry, sample: Sample, field: str) -> None:
         priors.check_prior(model, prior, f"{field}.prior", fixed_threshold=fixed)
 
 
-def infer(entry: ModelEntry, sample: Sample, probability: float, seed: int) -> Inference:
-    """`probability` is that of the credible intervals."""
+def infer_posterior(entry: ModelEntry, sample: Sample, probability: float, seed: int) -> BayesianEstimate:
+    """Returns the exact posterior where the model has one, and otherwise a sampled one.
+
+    `probability` is that of the credible intervals.
+    """
     model, sampled = entry.model, None
     prior: ModelPrior
     if model in exact.EXACT_MODELS:
         assert not isinstance(entry.prior, IndependentPrior)
         prior = entry.prior or exact_priors.default_prior(model, sample)
         found = exact.posterior(model, sample, prior, entry.posterior or "exact", probability)
-        clash = conflict.prior_conflict(model, sample, prior)
+        prior_check = conflict.prior_conflict(model, sample, prior)
     else:
         given = entry.prior.parameters if isinstance(entry.prior, IndependentPrior) else {}
-        sampled = sampling.posterior(model, sample, given, entry.threshold, seed)
+        sampled = sampling.sample_posterior(model, sample, given, entry.threshold, seed)
         cautions.check_draws(sampled.draws)
         prior, found = IndependentPrior(parameters=sampled.prior), summary.summarise(sampled, probability)
-        reference = sampling.posterior(model, sample, {}, entry.threshold, seed) if given else sampled
-        clash = summary.prior_conflict(sampled, reference)
+        reference = sampling.sample_posterior(model, sample, {}, entry.threshold, seed) if given else sampled
+        prior_check = summary.prior_conflict(sampled, reference)
     thresholds = list(sampled.thresholds or ()) if sampled else []
     posterior = PosteriorSummary(
         method="importance_sampling" if sampled else entry.posterior or "exact",
@@ -81,26 +89,27 @@ def infer(entry: ModelEntry, sample: Sample, probability: float, seed: int) -> I
         threshold_range=[*thresholds] if sampled and sampled.threshold_prior else None,
         infinite_mean_probability=found.infinite_mean_probability,
         predictive_tail_index=finite_or_none(
-            predictive_tail_index(model, prior, sample, max(thresholds, default=0.0))
+            predictive_tail_index(FAMILIES[model], prior, sample, max(thresholds, default=0.0))
         ),
-        prior_conflict_p_value=clash.p_value,
-        curves={name: _drawn(curve) for name, curve in found.curves.items()},
-        points=_points(model, found.nodes, sample),
+        prior_conflict_p_value=prior_check.p_value,
+        curves={name: _density_curve(curve) for name, curve in found.curves.items()},
+        points=_stored_points(model, found.nodes, sample),
     )
     values = {name: found.medians[name] if mean is None else mean for name, mean in found.means.items()}
-    warnings = (*cautions.of_prior(entry, sample, clash), *cautions.of_posterior(found, posterior))
-    if model == "gpd":
-        warnings += rule_warnings(sample, entry.threshold, values["threshold"])
-    return Inference(prior, values, posterior, warnings)
+    warnings = (*cautions.of_prior(entry, sample, prior_check), *cautions.of_posterior(found, posterior))
+    if model == Gpd.name:
+        warnings += threshold_rule_warnings(sample, entry.threshold, values["threshold"])
+    return BayesianEstimate(prior, values, posterior, warnings)
 
 
-def _points(model: str, nodes: Nodes, sample: Sample) -> PosteriorPoints:
+def _stored_points(model: str, nodes: Nodes, sample: Sample) -> PosteriorPoints:
+    """Returns a few hundred weighted points that have the same predictive distribution as the nodes."""
     if len(nodes.values) == 1:
         ((name, values),) = nodes.values.items()
         values, weights = condense(values, nodes.weights)
         return PosteriorPoints(weights=_rounded(weights, 11), parameters={name: _rounded(values, 11)})
-    share = float(nodes.weights @ nodes.values["tail_probability"]) if model == "gpd" else 1.0
-    truncation = 0.0 if model == "gpd" else sample.truncation
+    share = float(nodes.weights @ nodes.values["tail_probability"]) if model == Gpd.name else 1.0
+    truncation = 0.0 if model == Gpd.name else sample.truncation
     whole = Mixture((FAMILIES[model](**nodes.values),), nodes.weights, 0.0, truncation)
     rows, weights = thin(whole, _POINTS_WITH_THRESHOLD if "xi" in nodes.values else _POINTS, min(share, 1.0))
     parameters = {name: _rounded(values[rows], 6) for name, values in nodes.values.items()}
@@ -108,13 +117,13 @@ def _points(model: str, nodes: Nodes, sample: Sample) -> PosteriorPoints:
 
 
 def _rounded(values: Floats, digits: int) -> list[float]:
-    """To that many significant digits, and to more where the values agree in the first few."""
+    """Returns the values to that many significant digits, and to more where they agree in the first few."""
     first, third = np.quantile(values, [0.25, 0.75], method="nearest")
     shared = -math.log10(max((third - first) / max(abs(first), abs(third), 1e-300), 1e-17))
     return [float(f"{value:.{min(digits + max(int(shared), 0), 17)}g}") for value in values.tolist()]
 
 
-def _drawn(curve: Curve) -> DensityCurve:
+def _density_curve(curve: Curve) -> DensityCurve:
     rows = np.unique(np.linspace(0, curve.values.size - 1, _MOST_CURVE_POINTS).round().astype(np.int64))
     return DensityCurve(
         values=_rounded(curve.values[rows], 5),

@@ -1,1 +1,1 @@
-"""The interface of a loss distribution, and the distributions that are not parametric families."""
+"""The interface of a loss distribution, and the kinds of distribution that implement it."""

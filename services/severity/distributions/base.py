@@ -1,4 +1,4 @@
-"""What every distribution of a loss can tell."""
+"""The interface that every loss distribution has, and the checks of its arguments."""
 
 from abc import ABC, abstractmethod
 
@@ -6,47 +6,55 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from services.errors import InputError
+from services.messages.catalogue import distributions as messages
 from services.numerics.arrays import Floats
 
 
 class Distribution(ABC):
-    """The law of a non-negative loss X. Every method works elementwise and keeps its digits in both tails."""
+    """The distribution of a non-negative loss X.
+
+    Every method works elementwise, and stays accurate in both tails.
+    """
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X ≤ x)."""
+        """Returns P(X ≤ x)."""
 
     @abstractmethod
     def survival(self, x: ArrayLike) -> Floats:
-        """P(X > x)."""
+        """Returns P(X > x)."""
 
     @abstractmethod
     def quantile(self, level: ArrayLike) -> Floats:
-        """The least x with P(X ≤ x) ≥ level."""
+        """Returns the least x with P(X ≤ x) ≥ level."""
 
     @abstractmethod
     def inverse_survival(self, probability: ArrayLike) -> Floats:
-        """The least x with P(X > x) ≤ probability."""
+        """Returns the least x with P(X > x) ≤ probability."""
 
     @abstractmethod
     def layer_mean(self, lower: ArrayLike, upper: ArrayLike) -> Floats:
-        """The integral of the survival function from lower to upper; infinite where it diverges."""
+        """Returns the expected loss to a layer, which may be infinite.
+
+        It is the integral of the survival function from `lower` to `upper`.
+        """
 
     @property
     @abstractmethod
     def tail_index(self) -> float | Floats:
-        """Moments of lower order exist, and no others; infinite where all do."""
+        """Returns the order below which moments exist, or infinity if all of them do."""
 
     def limited_mean(self, limit: ArrayLike) -> Floats:
-        """The limited expected value E[min(X, limit)]."""
+        """Returns the limited expected value E[min(X, limit)]."""
         return self.layer_mean(0.0, limit)
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """Returns random losses, drawn by inverting the survival function."""
         return self.inverse_survival(1.0 - rng.random(size))
 
 
 class TwoTailed(Distribution):
-    """A law that gives the logarithm of each tail, and inverts whichever is the smaller."""
+    """A distribution that computes the logarithm of each tail, and inverts whichever tail is smaller."""
 
     @abstractmethod
     def log_cdf(self, x: ArrayLike) -> Floats: ...
@@ -56,7 +64,7 @@ class TwoTailed(Distribution):
 
     @abstractmethod
     def _amount_between(self, below: Floats, above: Floats) -> Floats:
-        """The amount with these probabilities on its two sides."""
+        """Returns the amount that has probability `below` under it and `above` over it."""
 
     def cdf(self, x: ArrayLike) -> Floats:
         return np.exp(self.log_cdf(x))
@@ -74,24 +82,29 @@ class TwoTailed(Distribution):
 
 
 def amounts(x: ArrayLike) -> Floats:
+    """Returns the amounts as an array, and refuses NaN."""
     values = np.asarray(x, dtype=float)
     if np.isnan(values).any():
-        raise InputError("invalid_amount", "An amount is NaN; give a number.")
+        raise InputError(messages.AMOUNT_IS_NAN())
     return values
 
 
 def probabilities(p: ArrayLike) -> Floats:
+    """Returns the probabilities as an array, and refuses any outside 0 to 1."""
     values = np.asarray(p, dtype=float)
     valid = (values >= 0) & (values <= 1)
     if not valid.all():
-        raise InputError("invalid_level", f"A probability must lie from 0 to 1; found {values[~valid][0]:g}.")
+        raise InputError(messages.INVALID_PROBABILITY(value=values[~valid][0]))
     return values
 
 
 def layer_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """The bounds of a layer's part above zero, and the width of its part below, where survival is 1."""
+    """Returns the two bounds of a layer's part above zero, and the width of its part below zero.
+
+    The survival function is 1 below zero, so that width is also that part's mean.
+    """
     low, high = np.broadcast_arrays(amounts(lower), amounts(upper))
     if (low > high).any():
-        raise InputError("invalid_layer", "A layer's lower bound is above its upper bound; swap them.")
+        raise InputError(messages.LAYER_REVERSED())
     below_zero = np.minimum(high, 0.0) - np.where(low < 0, low, 0.0)
     return np.maximum(low, 0.0), np.maximum(high, 0.0), below_zero

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from services.errors import InputError
+from services.messages.catalogue import distributions as messages
 from services.numerics.arrays import Floats
 from services.severity.distributions.base import Distribution, amounts, layer_bounds, probabilities
 
@@ -16,13 +17,15 @@ _ROUNDING = 2 * math.ulp(1.0)
 
 
 class Empirical(Distribution):
+    """The empirical distribution of some losses, which may include zeros."""
+
     def __init__(self, losses: ArrayLike) -> None:
         self.losses: Floats = np.sort(amounts(losses), axis=None)
         self.n = self.losses.size
         if not self.n:
-            raise InputError("too_few_losses", "An empirical distribution needs at least one loss.")
+            raise InputError(messages.NO_EMPIRICAL_LOSSES())
         if self.losses[0] < 0 or self.losses[-1] == math.inf:
-            raise InputError("invalid_amount", "An empirical distribution needs finite losses of 0 or more.")
+            raise InputError(messages.INVALID_EMPIRICAL_LOSSES())
 
     @property
     def tail_index(self) -> float:
@@ -57,10 +60,11 @@ class Empirical(Distribution):
         return np.asarray(np.where(first == last, (high - low) * heights[first], whole + ends) + below_zero)
 
     def quantile_interval(self, level: float, confidence: float) -> tuple[float | None, float | None]:
-        """Order statistics that each miss the true quantile with probability (1 − confidence) / 2 at most.
+        """Returns a distribution-free confidence interval for a quantile.
 
-        This holds for independent losses of any law, since the count below the quantile is binomial.
-        An end is None where even the most extreme loss misses more often.
+        Its ends are the order statistics that each miss the true quantile with a probability of at most (1 −
+        confidence) / 2. This holds for any independent losses, since the count below the quantile is
+        binomial. An end is None where even the most extreme loss misses more often.
         """
         miss, ranks = (1 - confidence) / 2, range(1, self.n + 1)
         low = bisect_left(ranks, True, key=lambda k: bool(special.betaincc(k, self.n - k + 1, level) > miss))
@@ -75,6 +79,6 @@ class Empirical(Distribution):
 
 
 def expected_exceedances(n: int, level: float) -> float:
-    """n × (1 − level), made whole where only rounding says that it is not."""
+    """Returns n × (1 − level), as a whole number where only rounding keeps it from being one."""
     count = n * (1 - level)
     return float(round(count)) if abs(count - round(count)) <= n * _ROUNDING else count

@@ -1,4 +1,7 @@
-"""A stand-in for a survival function that is costly to evaluate: a power of x between each two knots."""
+"""An interpolation table for a survival function that is costly to evaluate.
+
+Between two knots, the survival function is taken to be a power of x.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +17,7 @@ from services.numerics.log_space import log_power_integral
 LOG_LARGEST = math.log(np.finfo(float).max) - 1e-9
 # The error allowed in ln S at the middle of a piece, which then becomes a knot too.
 _TOLERANCE = 2e-5
-# Past a survival probability of e^−this the tolerance widens, and at e^floor the table is flat.
+# The tolerance widens where ln S is below −_REMOTE, and the table is flat where it is below _FLOOR.
 _REMOTE, _FLOOR = 18.0, -1500.0
 _ROUNDS = 40
 _MOST_KNOTS = 30_000
@@ -22,19 +25,25 @@ _MOST_KNOTS = 30_000
 
 @dataclass(frozen=True)
 class Tabulated:
-    """S is 1 below the first knot, and the last is the largest floating-point number."""
+    """The knots of a survival function S, in logarithms.
+
+    S is 1 below the first knot, and the last knot is the largest floating-point number.
+    """
 
     log_amounts: Floats
     log_survivals: Floats
 
     @classmethod
-    def of(cls, log_survival: Callable[[Floats], Floats], landmarks: Floats) -> Self:
-        """`landmarks` are amounts that span the distribution, the least of them its lower end."""
+    def of(cls, log_survival: Callable[[Floats], Floats], initial_knots: Floats) -> Self:
+        """Returns the table of a survival function, bisecting each piece until it is within the tolerance.
+
+        `initial_knots` are amounts that span the distribution, and the least of them is its lower end.
+        """
 
         def at(logs: Floats) -> Floats:
             return np.maximum(log_survival(np.exp(logs)), _FLOOR)
 
-        marks = np.log(np.clip(landmarks, 1e-307, 1e307))
+        marks = np.log(np.clip(initial_knots, 1e-307, 1e307))
         knots = np.unique(np.minimum([*marks, *(marks.max() + 2.0 ** np.arange(-8, 12))], LOG_LARGEST))
         # Rounding must not put the first knot below an atom at the lower end.
         values = at(np.append(knots[0] + 4 * np.spacing(max(abs(knots[0]), 1)), knots[1:]))
@@ -62,7 +71,7 @@ class Tabulated:
         return np.exp(np.interp(-log_probability, -self.log_survivals, self.log_amounts, right=math.inf))
 
     def layer_mean(self, low: Floats, high: Floats) -> Floats:
-        """For 0 ≤ low ≤ high. It leaves out what lies beyond floating point."""
+        """Returns the integral of S for 0 ≤ low ≤ high, without what lies beyond floating point."""
         knots = self._knots
         certain = np.minimum(high, knots[0]) - np.minimum(low, knots[0])
         low, high = np.clip(low, knots[0], knots[-1]), np.clip(high, knots[0], knots[-1])
@@ -83,12 +92,13 @@ class Tabulated:
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
-        """The integral of S below each knot, and above it."""
+        """Returns the integral of S below each knot, and above it."""
         pieces = self._within(np.arange(self._knots.size - 1), self._knots[:-1], self._knots[1:])
         return np.append(0, np.cumsum(pieces)), np.append(np.cumsum(pieces[::-1])[::-1], 0)
 
     @np.errstate(divide="ignore", over="ignore")
     def _within(self, piece: Ints, low: Floats, high: Floats) -> Floats:
+        """Returns the integral of S from low to high, which both lie in the given piece."""
         slope = (np.diff(self.log_survivals) / np.diff(self.log_amounts))[piece]
         log_low = np.log(low)
         width = np.where(high < 2 * low, np.log1p((high - low) / low), np.log(high) - log_low)

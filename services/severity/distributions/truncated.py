@@ -1,7 +1,8 @@
-"""The losses that reach a reporting threshold."""
+"""The distribution of the losses that reach a reporting threshold."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,22 +10,27 @@ from numpy.typing import ArrayLike
 from services.numerics.arrays import Floats, Value
 from services.numerics.log_space import log_complement
 from services.severity.distributions.base import Distribution, amounts, layer_bounds, probabilities
-from services.severity.families.family import Family
+from services.severity.distributions.parametric import ParametricDistribution
 
-# With ln P(X > truncation) below this, the differences of logarithms that define the law lose their digits.
+# With ln P(X > truncation) below this, differences of log-probabilities lose their digits.
 LEAST_LOG_SHARE = -1e5
+
+_Parametric = TypeVar("_Parametric", bound=ParametricDistribution)
 
 
 @dataclass(frozen=True)
 class Truncated(Distribution):
-    """The law of X given X ≥ truncation. It works in logarithms, since that event can be very rare."""
+    """The distribution of X given X ≥ truncation.
 
-    family: Family
+    It works in logarithms, since that event can be very rare.
+    """
+
+    family: ParametricDistribution
     truncation: float
 
     @cached_property
     def log_share(self) -> Floats:
-        """ln of the probability that a loss is recorded."""
+        """Returns the log-probability that a loss is recorded."""
         return self.family.log_survival(self.truncation)
 
     @property
@@ -66,6 +72,6 @@ class Truncated(Distribution):
         return np.asarray(below_zero + certain + self.family.weighted_layer_mean(low, high, -self.log_share))
 
 
-def recorded(family: Family, truncation: float | None) -> Family | Truncated:
-    """The law of a recorded loss."""
+def recorded(family: _Parametric, truncation: float | None) -> _Parametric | Truncated:
+    """Returns the distribution of a recorded loss, which is `family` itself without a truncation."""
     return Truncated(family, truncation) if truncation else family

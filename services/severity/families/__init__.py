@@ -1,33 +1,28 @@
-"""The parametric families, one in each file, and the registry of them."""
+"""The parametric families, one in each file, and the registry of them.
 
-from services.severity.families.burr import Burr
-from services.severity.families.exponential import Exponential
-from services.severity.families.exponential_pareto import ExponentialPareto
+The registry finds a family's file by itself. A new family needs only that file and its name in `ModelName`.
+"""
+
+import importlib
+import inspect
+import pkgutil
+from typing import get_args
+
+from schemas.distributions import ModelName
 from services.severity.families.family import Family
-from services.severity.families.gamma import Gamma
-from services.severity.families.gpd import Gpd
-from services.severity.families.inverse_gamma import InverseGamma
-from services.severity.families.inverse_gamma_pareto import InverseGammaPareto
-from services.severity.families.lognormal import Lognormal
-from services.severity.families.lognormal_pareto import LognormalPareto
-from services.severity.families.lomax import Lomax
-from services.severity.families.spliced import GammaGpd, LognormalGpd, WeibullGpd
-from services.severity.families.weibull import Weibull
+from services.severity.families.gpd_tail import GpdTail
 
-_REGISTERED: tuple[type[Family], ...] = (
-    Exponential,
-    Gamma,
-    Weibull,
-    Lognormal,
-    InverseGamma,
-    Lomax,
-    Burr,
-    ExponentialPareto,
-    InverseGammaPareto,
-    LognormalPareto,
-    GammaGpd,
-    WeibullGpd,
-    LognormalGpd,
-    Gpd,
-)
-FAMILIES: dict[str, type[Family]] = {family.name: family for family in _REGISTERED}
+_MODULES = [importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
+
+
+def defined_families() -> set[type[Family]]:
+    """Returns every subclass of `Family` in this package that declares a `name`."""
+    classes = (each for module in _MODULES for _, each in inspect.getmembers(module, inspect.isclass))
+    return {each for each in classes if issubclass(each, Family) and "name" in vars(each)}
+
+
+_BY_NAME = {family.name: family for family in defined_families()}
+# A name without a family fails here, when the service starts, rather than in a request.
+FAMILIES: dict[str, type[Family]] = {name: _BY_NAME[name] for name in get_args(ModelName)}
+# The families without a threshold.
+PLAIN_FAMILIES = {name: family for name, family in FAMILIES.items() if not issubclass(family, GpdTail)}

@@ -7,19 +7,19 @@ import numpy as np
 
 from services.numerics.arrays import Floats, Value
 from services.numerics.log_space import log_cdf_from_hazard
-from services.severity.families.composite import Composite, solve
-from services.severity.families.parameter import Parameter
+from services.severity.estimate import Estimate
+from services.severity.families.composite import OneParameterComposite, best_body_size, solve_constant
+from services.severity.sample import Sample
 
 # The body's rate is K / theta. A smooth join needs a tail index of K − 1, and a continuous one this root.
-K = solve(lambda k: k * -math.expm1(-k) - 1, 1.0, 2.0)
+K = solve_constant(lambda k: k * -math.expm1(-k) - 1, 1.0, 2.0)
 TAIL_INDEX = K - 1
 C = 1 / (2 - math.exp(-K))
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExponentialPareto(Composite):
+class ExponentialPareto(OneParameterComposite):
     name = "exponential_pareto"
-    parameters = (Parameter("theta", "money"),)
     weight = C
 
     @property
@@ -34,3 +34,17 @@ class ExponentialPareto(Composite):
 
     def _body_quantile(self, level: Floats) -> Value:
         return np.log(-np.log1p(-level)) - math.log(K)
+
+    @classmethod
+    def special_estimate(cls, sample: Sample) -> Estimate:
+        """Returns the estimate at the best split, where the m smallest losses form the body."""
+        x, n = sample.losses, sample.n
+
+        def balance(m: int) -> float:
+            """Returns the value of K·Σx/θ over the body at the maximum."""
+            return m - (K - 1) * (n - m)
+
+        m = best_body_size(n, lambda m: bool(K * np.sum(x[:m] / x[m]) <= balance(m)))
+        top = float(x[m - 1])
+        theta = top * (K * float(np.sum(x[:m] / top)) / balance(m))
+        return Estimate.from_information({"theta": theta}, balance(m))

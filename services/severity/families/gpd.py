@@ -7,13 +7,16 @@ import numpy as np
 
 from services.numerics.arrays import Floats, Value
 from services.numerics.log_space import log_complement
+from services.severity.distributions.parameter import Parameter
 from services.severity.families.gpd_tail import TAIL_PARAMETERS, GpdTail
-from services.severity.families.parameter import Parameter
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gpd(GpdTail):
-    """The law of max(X, threshold). It is that of X only for amounts and layers above the threshold."""
+    """The distribution of max(X, threshold).
+
+    It is that of X only for amounts and layers above the threshold.
+    """
 
     name = "gpd"
     parameters = (

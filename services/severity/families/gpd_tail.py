@@ -8,15 +8,18 @@ import numpy as np
 
 from services.numerics.arrays import Floats, Value
 from services.numerics.log_space import NEGLIGIBLE, cumulative_hazard, log_complement, log_power_integral
+from services.severity.distributions.parameter import Parameter
 from services.severity.families.family import Family
-from services.severity.families.parameter import Parameter
 
 TAIL_PARAMETERS = (Parameter("xi", lower=-1.0, allowed_bound=-1.0), Parameter("tail_scale", "money"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class GpdTail(Family):
-    """The tail is x > threshold. A subclass says how probable it is, and what lies below."""
+    """A family with a GPD tail above `threshold`.
+
+    A subclass says how probable the tail is, and what lies below it.
+    """
 
     threshold: Value
     xi: Value
@@ -56,10 +59,11 @@ class GpdTail(Family):
 
     @property
     def _join(self) -> Value:
-        """The t of the threshold."""
+        """Returns the t of the threshold."""
         return np.log(self.threshold) - self._log_scale
 
     def _tail_hazard(self, t: Floats) -> Floats:
+        """Returns the cumulative hazard from the threshold up to t."""
         return _hazard(self.xi, t + np.log(-np.expm1(np.minimum(self._join - t, 0))))
 
     def _log_density(self, t: Floats) -> Value:
@@ -86,7 +90,10 @@ class GpdTail(Family):
         return np.where(hazard > 0, tail, np.minimum(self._body_inverse_log_survival(log_probability), tail))
 
     def _layer_means(self, low: Floats, high: Floats, log_weight: Floats) -> Floats:
-        """Above any point of the tail the excess is again GPD, so the tail's part is a closed form."""
+        """Returns the body's part of each layer mean plus the tail's.
+
+        Above any point of the tail the excess is again GPD, so the tail's part is a closed form.
+        """
         body = self._body_layer_means(
             np.minimum(low, self.threshold), np.minimum(high, self.threshold), log_weight
         )
@@ -103,7 +110,10 @@ class GpdTail(Family):
 
 @np.errstate(invalid="ignore")
 def _hazard(xi: Value, log_z: Floats) -> Floats:
-    """ln(1 + ξz)/ξ, continuous through ξ = 0, and infinite past the end of a bounded tail."""
+    """Returns the GPD's cumulative hazard ln(1 + ξz)/ξ.
+
+    It is continuous through ξ = 0, and infinite past the end of a bounded tail.
+    """
     log_product = np.log(np.abs(xi)) + log_z
     growth = np.where(xi > 0, np.logaddexp(0, log_product), np.log1p(-np.exp(np.minimum(log_product, 0))))
     return np.where((xi == 0) | (log_product < -NEGLIGIBLE), np.exp(log_z), growth / xi)

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import ClassVar
 
 from services.numerics.arrays import Floats, Value
-from services.severity.families.family import Family
+from services.severity.distributions.parameter import Parameter
+from services.severity.families.body import BodyFamily
 from services.severity.families.gamma import Gamma
 from services.severity.families.gpd_tail import TAIL_PARAMETERS, GpdTail
 from services.severity.families.lognormal import Lognormal
-from services.severity.families.parameter import Parameter
 from services.severity.families.weibull import Weibull
 
 _SPLICE = (Parameter("threshold", "money"), *TAIL_PARAMETERS)
@@ -17,15 +17,17 @@ _SPLICE = (Parameter("threshold", "money"), *TAIL_PARAMETERS)
 
 @dataclass(frozen=True, kw_only=True)
 class Spliced(GpdTail):
-    body_family: ClassVar[type[Family]]
+    """A body and a GPD tail. The tail's probability is the one that the body leaves above the threshold."""
+
+    body_family: ClassVar[type[BodyFamily]]
 
     @cached_property
-    def body(self) -> Family:
+    def body(self) -> BodyFamily:
         return self.body_family(**{p.name: getattr(self, p.name) for p in self.body_family.parameters})
 
     @property
     def _to_body(self) -> Value:
-        """What turns this family's t into the body's."""
+        """Returns the amount to add to this family's t to get the body's."""
         return self._log_scale - self.body._log_scale
 
     @cached_property

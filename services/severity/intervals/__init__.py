@@ -12,23 +12,25 @@ from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
 from services.severity.intervals import regions
 from services.severity.intervals.profile import QuantileProfile
-from services.severity.mle.models import MODELS
 from services.severity.sample import Sample
 
 
 def var_intervals(
     sample: Sample, fitted: Family, search: ThresholdSearch | None, levels: Sequence[float], confidence: float
 ) -> Iterator[tuple[float | None, float | None]]:
-    """One a level. An end is None where the likelihood sets no bound within the range of floating point."""
+    """Yields the interval of the VaR at each level.
+
+    An end is None where the likelihood sets no bound within the range of floating point.
+    """
     drop = float(chdtri(1, 1 - confidence)) / 2
     if isinstance(fitted, Spliced):
-        likely = regions.of_spliced(sample, fitted, search, drop, confidence)
+        likely = regions.spliced_regions(sample, fitted, search, drop, confidence)
     elif isinstance(fitted, Gpd):
-        likely = [regions.of_peaks(sample, fitted, drop)]
+        likely = [regions.gpd_region(sample, fitted, drop)]
     elif not sample.complete:
-        likely = [regions.of_incomplete(sample, fitted, drop)]
+        likely = [regions.incomplete_sample_region(sample, fitted, drop)]
     else:
-        profile = QuantileProfile(sample, MODELS[fitted.name], fitted)
+        profile = QuantileProfile(sample, fitted)
         yield from (profile.interval(level, drop) for level in levels)
         return
     for level in levels:

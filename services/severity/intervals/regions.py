@@ -1,7 +1,7 @@
 """The least and greatest quantile over the parameters whose likelihood is near its maximum.
 
 This is the profile-likelihood interval for models in which a quantile cannot be solved for a parameter.
-All is in the sample's own unit.
+Everything is in the sample's own unit.
 """
 
 import math
@@ -17,105 +17,116 @@ from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.numerics import newton
 from services.numerics.arrays import Floats
 from services.severity.distributions.truncated import recorded
+from services.severity.families.coordinates import Coordinates, bounded_exp
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
 from services.severity.likelihood import Likelihood
-from services.severity.mle.coordinates import Coordinates, bounded_exp, coordinates
-from services.severity.mle.incomplete import survey
+from services.severity.mle.numerical import grid_search
 from services.severity.mle.thresholds.bodies import best_bodies
-from services.severity.mle.thresholds.models import body_coordinates
 from services.severity.mle.thresholds.search import plausible_drop
 from services.severity.sample import Sample
 
 _TAIL_LOWER, _TAIL_UPPER = np.array([-25.0, -600.0]), np.array([600.0, 600.0])
-_LOG_REACH = 700.0
+_MAX_LOG_RATIO = 700.0
+# The NLL of an impossible point. It is finite, so that the search can take differences of it.
 _IMPOSSIBLE = 1e12
+# The plausible thresholds are divided into this many groups by the size of their tail.
 _THRESHOLD_GROUPS = 6
+# This many further searches start near the region's boundary.
 _OUTER_STARTS = 3
 _BINS = 100
 
 
 @dataclass(frozen=True)
-class Region:
-    """The points whose NLL is within `drop` of that at the summit, which is the first of `leads`."""
+class LikelihoodRegion:
+    """The points whose NLL is within `drop` of that at the optimum, which is the first of `starts`."""
 
-    space: Coordinates
+    space: Coordinates[Family]
     nll: Callable[[Floats], Floats]
-    leads: Floats
+    starts: Floats
     drop: float
     truncation: float = 0.0
 
     @np.errstate(all="ignore")
     def log_quantile_range(self, level: float) -> tuple[float, float]:
-        low, high = (side * self._reach(level, side) for side in (-1, 1))
-        return low if low > -_LOG_REACH else -math.inf, high if high < _LOG_REACH else math.inf
+        """Returns the least and the greatest log-quantile in the region. An unbounded end is infinite."""
+        low, high = (side * self._extreme(level, side) for side in (-1, 1))
+        return low if low > -_MAX_LOG_RATIO else -math.inf, high if high < _MAX_LOG_RATIO else math.inf
 
-    def _reach(self, level: float, side: int) -> float:
-        """A search from inside can stall on the plateau next to a limit, so others come from outside."""
-        reaches = side * self._log_quantiles(self._rim, level)
-        farthest = max(float(reaches.max()), self._search(self._rim[reaches.argmax()], level, side))
-        return max([farthest, *(self._search(start, level, side) for start in self._outside)])
+    def _extreme(self, level: float, side: int) -> float:
+        """Returns the greatest value of side × log-quantile in the region.
+
+        A search from inside can stall on the plateau next to a limit, so others start near the boundary.
+        """
+        extremes = side * self._log_quantiles(self._inner_points, level)
+        farthest = max(
+            float(extremes.max()), self._search(self._inner_points[extremes.argmax()], level, side)
+        )
+        return max([farthest, *(self._search(start, level, side) for start in self._boundary_starts)])
 
     @cached_property
-    def _ceiling(self) -> float:
-        return float(self.nll(self.leads[0])) + self.drop
+    def _max_nll(self) -> float:
+        return float(self.nll(self.starts[0])) + self.drop
 
     def _axes(self, point: Floats) -> Floats:
-        """A row for each principal axis, a standard error long, or 1 where the likelihood is flatter."""
+        """Returns a row for each principal axis, one standard error long but no longer than 1."""
         hessian = newton.derivatives(lambda _, at: self.nll(at), np.arange(1), point[None], 1e-3)[1][0]
         curvatures, axes = np.linalg.eigh(hessian)
         return np.asarray(axes.T / np.sqrt(np.maximum(np.abs(curvatures), 1))[:, None])
 
     @cached_property
-    def _rim(self) -> Floats:
-        """Points of the region, among the leads and along its axes."""
+    def _inner_points(self) -> Floats:
+        """Returns the points of the region among the starts, and among steps along its axes."""
         lengths = np.array([0.5, 1.0, 1.8, 4.0, 8.0, 12.0, 16.0, 20.0, 23.0])
-        moves = np.concatenate(np.multiply.outer(np.append(-lengths, lengths), self._axes(self.leads[0])))
-        points = np.vstack([self.leads[1:], self._inside(self.leads[0] + moves)])
-        return np.vstack([self.leads[0], points[self.nll(points) <= self._ceiling]])
+        moves = np.concatenate(np.multiply.outer(np.append(-lengths, lengths), self._axes(self.starts[0])))
+        points = np.vstack([self.starts[1:], self._clipped(self.starts[0] + moves)])
+        return np.vstack([self.starts[0], points[self.nll(points) <= self._max_nll]])
 
     @cached_property
-    def _outside(self) -> Floats:
-        """The leads nearest to the region's boundary, on either side of it."""
-        gaps = np.abs(self.nll(self.leads[1:]) - self._ceiling - self.drop / 2)
+    def _boundary_starts(self) -> Floats:
+        """Returns the starts that are nearest to the region's boundary, on either side of it."""
+        gaps = np.abs(self.nll(self.starts[1:]) - self._max_nll - self.drop / 2)
         nearest = np.argsort(gaps, kind="stable")[:_OUTER_STARTS]
-        return np.asarray(self.leads[1:][nearest[np.isfinite(gaps[nearest])]])
+        return np.asarray(self.starts[1:][nearest[np.isfinite(gaps[nearest])]])
 
-    def _inside(self, points: Floats) -> Floats:
+    def _clipped(self, points: Floats) -> Floats:
         return np.asarray(np.clip(points, self.space.lower, self.space.upper))
 
     def _log_quantiles(self, points: Floats, level: float) -> Floats:
         quantiles = recorded(self.space.at(points), self.truncation).quantile(level)[..., 0]
-        return np.asarray(np.clip(np.nan_to_num(np.log(quantiles)), -_LOG_REACH, _LOG_REACH))
+        return np.asarray(np.clip(np.nan_to_num(np.log(quantiles)), -_MAX_LOG_RATIO, _MAX_LOG_RATIO))
 
     def _search(self, start: Floats, level: float, side: int) -> float:
-        """By sequential quadratic programming. Only a point that lies in the region can set the answer."""
+        """Returns the greatest side × log-quantile that sequential quadratic programming finds from `start`.
+
+        Only a point that lies in the region can set the answer.
+        """
         step, size = 1e-4, start.size
         stencil = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
         axes, farthest = self._axes(start), -math.inf
 
         @lru_cache(maxsize=4)
-        def look(offset: tuple[float, ...]) -> tuple[Floats, Floats]:
-            """The objective and the slack at a point, and the gradient of each."""
+        def evaluate(offset: tuple[float, ...]) -> tuple[Floats, Floats]:
+            """Returns the objective and the constraint's slack at a point, and the gradient of each."""
             nonlocal farthest
-            points = self._inside(start + (np.nan_to_num(offset) + stencil) @ axes)
-            slack = self._ceiling - np.minimum(self.nll(points), _IMPOSSIBLE)
-            reach = side * self._log_quantiles(points, level)
+            points = self._clipped(start + (np.nan_to_num(offset) + stencil) @ axes)
+            slack = self._max_nll - np.minimum(self.nll(points), _IMPOSSIBLE)
+            signed_logs = side * self._log_quantiles(points, level)
             if slack[0] > -1e-4 * self.drop:
-                farthest = max(farthest, float(reach[0]))
-            both = np.array([-reach, slack])
+                farthest = max(farthest, float(signed_logs[0]))
+            both = np.array([-signed_logs, slack])
             return both[:, 0], (both[:, 1 : size + 1] - both[:, size + 1 :]) / (2 * step)
 
-        scale = max(float(np.linalg.norm(look((0.0,) * size)[1][0])), 1e-6)
+        scale = max(float(np.linalg.norm(evaluate((0.0,) * size)[1][0])), 1e-6)
         box = np.hstack([axes, -axes]).T
         room = np.concatenate([start - self.space.lower, self.space.upper - start])
 
         def values(z: Floats) -> Floats:
-            return look(tuple(z))[0]
+            return evaluate(tuple(z))[0]
 
         def slopes(z: Floats) -> Floats:
-            return look(tuple(z))[1]
+            return evaluate(tuple(z))[1]
 
         def objective(z: Floats) -> float:
             return float(values(z)[0]) / scale
@@ -141,20 +152,26 @@ class Region:
         return farthest
 
 
-def of_incomplete(sample: Sample, fitted: Family, drop: float) -> Region:
-    likelihood, space = Likelihood.condensed(sample), coordinates(fitted.name, sample.spread)
-    points = survey(sample, space)
-    return Region(space, lambda at: likelihood.nll(space.at(at)), points, drop, likelihood.truncation)
+def incomplete_sample_region(sample: Sample, fitted: Family, drop: float) -> LikelihoodRegion:
+    """Returns the region of a family without a threshold, for truncated or censored losses."""
+    likelihood, space = Likelihood.condensed(sample), fitted.coordinates(sample.spread)
+    points = grid_search(sample, space)
+    return LikelihoodRegion(
+        space, lambda at: likelihood.nll(space.at(at)), points, drop, likelihood.truncation
+    )
 
 
 @dataclass(frozen=True)
-class _Tail:
-    """A GPD in ln(1 + ξ·top/scale) and ln(scale), where every point allows the largest excess, `top`."""
+class _TailCoordinates:
+    """A GPD's coordinates ln(1 + ξ·top/scale) and ln(scale).
+
+    Every point of them allows the largest excess, `top`.
+    """
 
     threshold: float
     top: float
     # The estimate, and for one next to the bound on ξ a point off the plateau there.
-    leads: Floats
+    starts: Floats
 
     def values(self, s: Floats, log_scale: Floats) -> dict[str, Floats]:
         scale = bounded_exp(log_scale)
@@ -162,12 +179,14 @@ class _Tail:
         return {"threshold": np.asarray(self.threshold), "xi": xi, "tail_scale": scale}
 
 
-def _tail(sample: Sample, threshold: float, xi: float, scale: float) -> _Tail:
+def _tail_coordinates(sample: Sample, threshold: float, xi: float, scale: float) -> _TailCoordinates:
     top = float(sample.losses[-1]) - threshold
-    leads = [[math.log(max(1 + xi * (top / scale), 1e-10)), math.log(scale) - math.log(sample.unit)]]
+    starts = [[math.log(max(1 + xi * (top / scale), 1e-10)), math.log(scale) - math.log(sample.unit)]]
     if xi < -0.9:
-        leads.append([-2.0, leads[0][1] - 0.3])
-    return _Tail(sample.in_own_unit(threshold), top / sample.unit, np.clip(leads, _TAIL_LOWER, _TAIL_UPPER))
+        starts.append([-2.0, starts[0][1] - 0.3])
+    return _TailCoordinates(
+        sample.in_own_unit(threshold), top / sample.unit, np.clip(starts, _TAIL_LOWER, _TAIL_UPPER)
+    )
 
 
 def _split_likelihood(sample: Sample, thresholds: list[float]) -> Likelihood:
@@ -175,10 +194,13 @@ def _split_likelihood(sample: Sample, thresholds: list[float]) -> Likelihood:
     return Likelihood.condensed(sample, sample.condensed_at(cuts, _BINS))
 
 
-def of_peaks(sample: Sample, fitted: Gpd, drop: float) -> Region:
-    """The third coordinate is ln(tail_probability), of which the number of exceedances is the evidence."""
+def gpd_region(sample: Sample, fitted: Gpd, drop: float) -> LikelihoodRegion:
+    """Returns the region of `gpd`.
+
+    Its third coordinate is ln(tail_probability), whose likelihood is that of the number of exceedances.
+    """
     threshold, xi, scale, share = map(float, fitted.values.values())
-    tail = _tail(sample, threshold, xi, scale)
+    tail = _tail_coordinates(sample, threshold, xi, scale)
     above = _split_likelihood(sample, [threshold]).above(tail.threshold)
     space = Coordinates(
         Gpd,
@@ -194,44 +216,46 @@ def of_peaks(sample: Sample, fitted: Gpd, drop: float) -> Region:
         given_above = above.nll(space.at(at * [1, 1, 0]))
         return np.asarray(given_above - above.n * at[..., 2] - xlog1py(below, -np.exp(at[..., 2])))
 
-    return Region(space, nll, np.array([[*lead, math.log(share)] for lead in tail.leads]), drop)
+    return LikelihoodRegion(space, nll, np.array([[*start, math.log(share)] for start in tail.starts]), drop)
 
 
-def of_spliced(
+def spliced_regions(
     sample: Sample, fitted: Spliced, search: ThresholdSearch | None, drop: float, confidence: float
-) -> list[Region]:
-    """A region for each of several plausible thresholds, the smaller the less likely the threshold is."""
+) -> list[LikelihoodRegion]:
+    """Returns a region for each of several plausible thresholds. A less likely one has a smaller region."""
     if search is None:
         tails = [(float(fitted.threshold), float(fitted.xi), float(fitted.tail_scale), drop)]
     else:
-        best, reach = min(point.nll for point in search.profile), plausible_drop(confidence)
-        plausible = [point for point in search.profile if point.nll <= best + reach]
+        best, max_drop = min(point.nll for point in search.profile), plausible_drop(confidence)
+        plausible = [point for point in search.profile if point.nll <= best + max_drop]
         tails = [
-            (point.threshold, point.xi, point.tail_scale, drop * (1 - (point.nll - best) / reach))
+            (point.threshold, point.xi, point.tail_scale, drop * (1 - (point.nll - best) / max_drop))
             for point in _representatives(plausible)
         ]
     thresholds = [threshold for threshold, *_ in tails]
-    likelihood, body = _split_likelihood(sample, thresholds), body_coordinates(type(fitted), sample)
+    likelihood, body = _split_likelihood(sample, thresholds), fitted.body_family.coordinates(sample.spread)
     bodies, _ = best_bodies(likelihood, body, np.array([sample.in_own_unit(each) for each in thresholds]))
 
-    def region(summit: Floats, tail: _Tail, drop: float) -> Region:
+    def region(optimum: Floats, tail: _TailCoordinates, drop: float) -> LikelihoodRegion:
         space = Coordinates(
             type(fitted),
             lambda shape, place, s, log_scale: body.values(shape, place) | tail.values(s, log_scale),
             np.append(body.lower, _TAIL_LOWER),
             np.append(body.upper, _TAIL_UPPER),
         )
-        leads = np.array([[*summit, *lead] for lead in tail.leads])
-        return Region(space, lambda at: likelihood.nll(space.at(at)), leads, drop, likelihood.truncation)
+        starts = np.array([[*optimum, *start] for start in tail.starts])
+        return LikelihoodRegion(
+            space, lambda at: likelihood.nll(space.at(at)), starts, drop, likelihood.truncation
+        )
 
     return [
-        region(summit, _tail(sample, threshold, xi, scale), left)
-        for summit, (threshold, xi, scale, left) in zip(bodies, tails, strict=True)
+        region(optimum, _tail_coordinates(sample, threshold, xi, scale), left)
+        for optimum, (threshold, xi, scale, left) in zip(bodies, tails, strict=True)
     ]
 
 
 def _representatives(points: list[ThresholdPoint]) -> list[ThresholdPoint]:
-    """The likeliest in each stretch of tail sizes, and those with the lightest and the heaviest tail."""
+    """Returns the likeliest threshold in each group, and those with the lightest and the heaviest tail."""
     sizes = np.log([point.exceedances for point in points])
     groups = np.digitize(sizes, np.linspace(sizes.min(), sizes.max(), _THRESHOLD_GROUPS + 1)[1:-1])
     nll, xi = np.array([(point.nll, point.xi) for point in points]).T

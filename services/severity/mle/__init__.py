@@ -1,1 +1,1 @@
-"""Maximum likelihood, for each kind of model."""
+"""Maximum likelihood. `models.estimate` chooses the method, and a family's own estimator is in its file."""

@@ -1,8 +1,8 @@
 """Maximum likelihood for the generalised Pareto distribution (GPD) of excesses over a threshold.
 
 Given τ = ξ/scale, the best ξ is the mean of ln(1 + τy), which leaves a profile in one variable. It is scanned
-on a grid in s = ln(1 + τ·largest excess), its best trough is refined by Newton's method, and the result must
-beat the bound ξ = −1, beyond which the likelihood is unbounded.
+on a grid in s = ln(1 + τ·largest excess), its lowest local minimum is refined by Newton's method, and the
+result must beat the bound ξ = −1, beyond which the likelihood is unbounded.
 """
 
 import math
@@ -12,19 +12,21 @@ from typing import Self
 import numpy as np
 
 from services.errors import InputError
+from services.messages.catalogue import thresholds as messages
 from services.numerics.arrays import Floats, Ints
 
 # At or below this ξ the information is infinite, and standard errors do not exist.
 REGULAR_XI = -0.5
+# Values of s: even steps for ordinary tails, then geometric ones until eˢ is near overflow.
 GRID = np.concatenate([np.arange(-19.75, 16, 0.5), np.geomspace(16.5, 690, 20)])
-_SCAN_COLUMNS = 200
+_SCAN_COLUMNS = 200  # The scan merges the excesses into at most this many groups.
 # The profile's derivatives cancel as s nears 0. This close to it, ξ is 0 to seven digits.
 _LEAST_S = 1e-7
 
 
 @dataclass(frozen=True)
 class GpdFit:
-    """The standard errors are NaN where they do not exist."""
+    """A GPD's maximum-likelihood estimate. The standard errors are NaN where they do not exist."""
 
     xi: float
     scale: float
@@ -34,19 +36,19 @@ class GpdFit:
 
 
 def fit_gpd(excesses: Floats, censored: int = 0, limit: float = math.inf) -> GpdFit:
-    """Fits positive excesses, and `censored` further ones known only to reach the excess `limit`."""
+    """Returns the GPD fitted to positive excesses, and to `censored` more that reach the excess `limit`."""
     y = np.sort(excesses)
     if not (y.size and y[0] >= 0 and 0 < y[-1] < math.inf):
-        raise InputError("too_few_exceedances", "No loss exceeds the threshold. Lower it.")
+        raise InputError(messages.NO_EXCEEDANCES())
     top = np.array([limit if censored else y[-1]])
-    tails = Tails(y[None, :] / top, np.ones(y.size), np.array([float(y.size)]), censored, top)
+    tails = GpdExcesses(y[None, :] / top, np.ones(y.size), np.array([float(y.size)]), censored, top)
     xi, scale, nll = (float(each[0]) for each in tails.maxima())
-    xi_error, log_scale_error = _errors(y, censored, limit, xi, scale)
+    xi_error, log_scale_error = _standard_errors(y, censored, limit, xi, scale)
     return GpdFit(xi, scale, nll, xi_error, scale * log_scale_error)
 
 
 @dataclass(frozen=True)
-class Tails:
+class GpdExcesses:
     """The excesses over several thresholds, a row each, so that all are fitted at once."""
 
     # Rising along a row, in units of its `top`; 0 for a loss that does not exceed the row's threshold.
@@ -59,12 +61,12 @@ class Tails:
 
     @np.errstate(all="ignore")
     def maxima(self) -> tuple[Floats, Floats, Floats]:
-        """Each row's ξ, scale and NLL."""
+        """Returns each row's maximum-likelihood ξ and scale, and its NLL."""
         # Tails that differ by under 4% of their losses start from the same scan.
-        _, leaders, follows = np.unique(
+        _, representatives, group = np.unique(
             np.floor(25 * np.log(self.counts)), return_index=True, return_inverse=True
         )
-        s = self._refine(self._thinned(leaders)._scan()[follows])
+        s = self._refine(self._thinned(representatives)._scan()[group])
         xi, scale, nll = (each[:, 0] for each in self._profile(s[:, None]))
         end = 1 + self.censored / self.counts
         at_bound = self.counts * np.log(end) - (self.censored * np.log1p(-1 / end) if self.censored else 0)
@@ -76,7 +78,7 @@ class Tails:
         )
 
     def _profile(self, s: Floats) -> tuple[Floats, Floats, Floats]:
-        """ξ, scale and NLL in units of the top, for a row of values of s for each tail."""
+        """Returns ξ, the scale and the NLL in units of the top, at a row of values of s for each tail."""
         tau, counts = np.expm1(s), self.counts[:, None]
         exact = np.log1p(tau[:, :, None] * self.excesses[:, None, :]) @ self.weights
         total = exact + self.censored * s
@@ -84,7 +86,7 @@ class Tails:
         return xi, xi / tau, counts * np.log(xi / tau) + total / xi + exact
 
     def _thinned(self, rows: Ints) -> Self:
-        """Some rows, with neighbouring columns merged except near both ends."""
+        """Returns some rows, with neighbouring columns merged except near both ends."""
         excesses, weights, size = self.excesses[rows], self.weights, self.weights.size
         if size > _SCAN_COLUMNS:
             steps = np.geomspace(1, size, _SCAN_COLUMNS // 2).astype(np.int64)
@@ -94,13 +96,13 @@ class Tails:
         return type(self)(excesses, weights, self.counts[rows], self.censored, self.top[rows])
 
     def _scan(self) -> Floats:
-        """The s of each row's deepest trough; the grid's lower end where it has none."""
+        """Returns the s of each row's lowest local minimum, or the grid's lower end where it has none."""
         xi, _, nll = self._profile(GRID[None, :])
-        trough = (np.diff(nll, axis=1, prepend=-np.inf) <= 0) & (xi > -1)
-        return np.asarray(GRID[np.argmin(np.where(trough, nll, np.inf), axis=1)])
+        is_minimum = (np.diff(nll, axis=1, prepend=-np.inf) <= 0) & (xi > -1)
+        return np.asarray(GRID[np.argmin(np.where(is_minimum, nll, np.inf), axis=1)])
 
     def _refine(self, s: Floats) -> Floats:
-        """Newton's method, kept within the bracket that the slopes so far have shown."""
+        """Returns the minima near s, by Newton's method within the bracket that the slopes have shown."""
         low, high = np.full(s.size, GRID[0] - 1), np.full(s.size, GRID[-1] + 1)
         rows = np.flatnonzero(s > GRID[0])
         for _ in range(80):
@@ -109,9 +111,9 @@ class Tails:
             at = s[rows]
             slope, curvature = self._derivatives(rows, at)
             low[rows], high[rows] = np.where(slope < 0, at, low[rows]), np.where(slope < 0, high[rows], at)
-            reach = 0.5 + np.abs(at) / 8
+            max_step = 0.5 + np.abs(at) / 8
             to = at - np.where(
-                curvature > 0, np.clip(slope / curvature, -reach, reach), np.sign(slope) * reach
+                curvature > 0, np.clip(slope / curvature, -max_step, max_step), np.sign(slope) * max_step
             )
             bracketed = (to >= low[rows]) & (to <= high[rows])
             to = np.where(bracketed, to, (low[rows] + high[rows]) / 2)
@@ -120,6 +122,7 @@ class Tails:
         return s
 
     def _derivatives(self, rows: Ints, s: Floats) -> tuple[Floats, Floats]:
+        """Returns the first and second derivatives in s of the profile NLL."""
         y, tau, rise, counts = self.excesses[rows], np.expm1(s), np.exp(s), self.counts[rows]
         stretched = tau[:, None] * y
         total = np.log1p(stretched) @ self.weights + self.censored * s
@@ -132,8 +135,8 @@ class Tails:
 
 
 @np.errstate(all="ignore")
-def _errors(y: Floats, censored: int, limit: float, xi: float, scale: float) -> tuple[float, float]:
-    """The standard errors of ξ and ln(scale), from the observed information."""
+def _standard_errors(y: Floats, censored: int, limit: float, xi: float, scale: float) -> tuple[float, float]:
+    """Returns the standard errors of ξ and ln(scale), from the observed information."""
 
     def information(z: Floats, exact: bool) -> Floats:
         a = xi * z
@@ -141,9 +144,9 @@ def _errors(y: Floats, censored: int, limit: float, xi: float, scale: float) -> 
         b, damped, squares = xi * r, np.sum(r / (1 + a)), r @ r
         # The closed form cancels for a small ξz; its series does not.
         series = z * z * z * (2 / 3 - a * (3 / 2 - a * (12 / 5 - a * 10 / 3)))
-        bend = np.sum(np.where(np.abs(a) < 1e-3, series, (2 * np.log1p(a) - b * (2 + b)) / xi**3))
+        xi_curvature = np.sum(np.where(np.abs(a) < 1e-3, series, (2 * np.log1p(a) - b * (2 + b)) / xi**3))
         cross = squares - exact * damped
-        return np.array([[bend - exact * squares, cross], [cross, (1 + exact * xi) * damped]])
+        return np.array([[xi_curvature - exact * squares, cross], [cross, (1 + exact * xi) * damped]])
 
     total = information(y / scale, True)
     if censored:

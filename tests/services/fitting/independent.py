@@ -1,4 +1,4 @@
-"""Likelihoods written from their definitions, and blind searches of them, to hold the estimators against."""
+"""Likelihoods written from their definitions, and multi-start searches of them, to check the estimators."""
 
 import numpy as np
 import pytest
@@ -62,7 +62,7 @@ LOG_DENSITIES = {
 
 
 def nll_in_logs(model, losses):
-    """The NLL as a function of the parameters' logarithms."""
+    """Returns the NLL as a function of the parameters' logarithms."""
     distinct, counts = np.unique(losses, return_counts=True)
 
     def nll(logs):
@@ -78,7 +78,7 @@ def logs_of(parameters):
 
 
 def multi_start(model, losses, starts):
-    """The least NLL at the points that Nelder-Mead reaches from random starts."""
+    """Returns the least NLL at the points that Nelder-Mead reaches from random starts."""
     unit = np.median(losses)
     nll, rng = nll_in_logs(model, _merged(losses / unit)), np.random.default_rng(1)
     size = LOG_DENSITIES[model].__code__.co_argcount - 1
@@ -91,14 +91,17 @@ def multi_start(model, losses, starts):
 
 
 def _merged(losses):
-    """Past the smallest 3,000, neighbours within 0.2% stand at their geometric mean. It speeds a search."""
+    """Returns the losses with close neighbours merged, which speeds up a search.
+
+    Past the smallest 3,000, neighbours within 0.2% are replaced by their geometric mean.
+    """
     smallest, rest = np.split(np.sort(losses), [3000])
     _, bins, counts = np.unique(np.log(rest) // 0.002, return_inverse=True, return_counts=True)
     return np.append(smallest, np.exp(np.bincount(bins, np.log(rest)) / counts)[bins])
 
 
 def derivatives(function, at, step=1e-4):
-    """The gradient and the Hessian by central differences."""
+    """Returns the gradient and the Hessian, by central differences."""
     moves = step * np.eye(len(at))
 
     def gradient(point):
@@ -108,7 +111,7 @@ def derivatives(function, at, step=1e-4):
 
 
 def run_fit(losses, context=None, **options):
-    """The result of a fit, and its models by label."""
+    """Returns the result of a fit, and its models by label."""
     context = context or Context()
     request = FitRequest.model_validate({"data": {"losses": np.asarray(losses, float).tolist()}, **options})
     result = fits.compute(request, fits.prepare(request, context), context)
@@ -116,11 +119,11 @@ def run_fit(losses, context=None, **options):
 
 
 def codes(entry):
-    return {notice.code for notice in entry.warnings}
+    return {warning.code for warning in entry.warnings}
 
 
 def scipy_law(model, parameters):
-    """SciPy's own version of a family, or of a spliced model's body."""
+    """Returns SciPy's own version of a family, or of a spliced model's body."""
     first, second, *rest = [*parameters, None]
     return {
         "exponential": lambda: stats.expon(scale=1 / first),
@@ -143,5 +146,5 @@ def spliced_nll(model, parameters, losses, truncation=0, censoring=np.inf):
 
 
 def printed(figure):
-    """Equal to the last digit shown."""
+    """Returns a value that equals any number which matches the figure to its last digit."""
     return pytest.approx(float(figure), abs=10.0 ** -len(figure.partition(".")[2]), rel=0)

@@ -9,41 +9,47 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 
 from schemas.posteriors import Marginal
-from services.numerics import incomplete_gamma, newton
+from services.numerics import newton
 from services.numerics.arrays import Floats, Ints
 from services.severity.bayes.sampled import priors
+from services.severity.families.body import BodyFamily, BodyStatistics
+from services.severity.families.coordinates import Coordinates
 from services.severity.families.family import Family
-from services.severity.likelihood import Likelihood, log_share
-from services.severity.mle.coordinates import Coordinates, coordinates
+from services.severity.likelihood import Likelihood, log_recorded_probability
 from services.severity.sample import Condensed, Sample
 
-_CELLS = 1 << 15
-_LOG_REACH = 600.0
+_CELLS = 1 << 15  # The most pairs of a point and a node that are evaluated at once.
+_MAX_LOG_SCALE = 600.0
 _NEWTON_STEPS = 60
 # No direction is taken to have a standard deviation above 4.
 _LEAST_CURVATURE = 1 / 16
 
 
 @dataclass(frozen=True)
-class Block(ABC):
+class PosteriorBlock(ABC):
+    """One factor of a posterior, as a function of the log-threshold and its own coordinates."""
+
     sample: Sample
     nodes: Condensed
     prior: dict[str, Marginal]
 
     @abstractmethod
     def evaluate(self, log_u: Floats, points: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """ln(likelihood × prior) at each row's threshold and point, and the quantities in the user's unit."""
+        """Returns ln(likelihood × prior) at each row's threshold and point.
+
+        It also returns the quantities that the points stand for, in the user's unit.
+        """
 
     @property
     @abstractmethod
     def grid(self) -> Floats:
-        """Points from which to look for the mode."""
+        """Returns the points from which to look for the mode."""
 
     def _objective(self, log_u: Floats, points: Floats) -> Floats:
         return -self.evaluate(log_u, points)[0]
@@ -52,7 +58,11 @@ class Block(ABC):
     def laplace(
         self, log_u: Floats, starts: Floats | None = None, tries: int = 1
     ) -> tuple[Floats, Floats, Floats]:
-        """At each threshold: the mode, the Cholesky factor of the covariance, and ln of the integral."""
+        """Returns Laplace's approximation at each threshold.
+
+        That is the mode, the Cholesky factor of the covariance, and the logarithm of the integral. Without
+        `starts`, the mode is sought from the `tries` best points of the grid.
+        """
         n, size = self.sample.n, self.grid.shape[1]
         log_u = np.repeat(log_u, tries)
 
@@ -62,10 +72,10 @@ class Block(ABC):
 
         firsts = np.arange(0, log_u.size, tries)
         if starts is None:
-            heights = objective(firsts, np.broadcast_to(self.grid, (firsts.size, *self.grid.shape)))
-            starts = self.grid[np.argsort(heights, kind="stable")[:, :tries].ravel()]
-        endless = np.full(size, math.inf)
-        points, values = newton.minimise(objective, starts, -endless, endless, _NEWTON_STEPS)
+            objectives = objective(firsts, np.broadcast_to(self.grid, (firsts.size, *self.grid.shape)))
+            starts = self.grid[np.argsort(objectives, kind="stable")[:, :tries].ravel()]
+        unbounded = np.full(size, math.inf)
+        points, values = newton.minimise(objective, starts, -unbounded, unbounded, _NEWTON_STEPS)
         best = firsts + values.reshape(-1, tries).argmin(axis=1)
         curvatures, axes = np.linalg.eigh(n * newton.derivatives(objective, best, points[best])[1])
         variances = 1 / np.clip(np.abs(curvatures), _LEAST_CURVATURE, 1e12)
@@ -81,27 +91,24 @@ class Block(ABC):
         return np.asarray(sum(priors.log_density(self.prior[name], quantities[name]) for name in named))
 
     def _counts(self, log_u: Floats) -> Ints:
+        """Returns the number of losses at or below each threshold."""
         return np.searchsorted(self.sample.logs, log_u, side="right")
 
     def _in_batches(self, count: int, figure: Callable[[Ints], Floats]) -> Floats:
-        """Keeps each table of points by nodes within the processor's cache."""
+        """Returns `figure` for all rows, in batches whose tables fit in the processor's cache."""
         batches = np.array_split(np.arange(count), min(count, count * self.nodes.logs.size // _CELLS + 1))
         return np.concatenate([figure(rows) for rows in batches])
 
 
 @dataclass(frozen=True)
-class Plain(Block):
-    """A family that describes all the losses. It takes no notice of the threshold."""
+class FamilyBlock(PosteriorBlock):
+    """A family that describes all the losses. It ignores the threshold."""
 
-    model: str
-
-    @cached_property
-    def _space(self) -> Coordinates:
-        return coordinates(self.model, self.sample.spread)
+    family: type[Family]
 
     @cached_property
-    def _location(self) -> str:
-        return "mu" if self.model == "lognormal" else "scale"
+    def _space(self) -> Coordinates[Family]:
+        return self.family.coordinates(self.sample.spread)
 
     @property
     def grid(self) -> Floats:
@@ -110,28 +117,26 @@ class Plain(Block):
 
     def _logs(self, points: Floats) -> dict[str, Floats]:
         values = self._space.values(*points.T)
-        return {name: value if name == "mu" else np.log(value) for name, value in values.items()}
+        return {
+            p.name: values[p.name] if p.unit == "log_money" else np.log(values[p.name])
+            for p in self.family.parameters
+        }
 
     def evaluate(self, log_u: Floats, points: Floats) -> tuple[Floats, dict[str, Floats]]:
         inside = (np.abs(points[:, :-1]) < 60).all(axis=1) & np.isfinite(points[:, -1])
         points = np.where(inside[:, None], points, 0.0)
-        logs, name = self._logs(points), self._location
-        # Each shape's logarithm is a coordinate, and given them the location is linear in the last.
+        logs, scale = self._logs(points), self.family.scale_parameter()
+        name, power = scale.name, scale.currency_power
+        # Each shape's logarithm is a coordinate, and given them ln(scale) is linear in the last. So the
+        # Jacobian is that slope, which is measured over a step of 1/8.
         slope = self._logs(points + np.eye(points.shape[1])[-1] / 8)[name] - logs[name]
-        inside &= np.abs(logs[name]) + np.abs(slope) < _LOG_REACH
+        inside &= np.abs(logs[name]) + np.abs(slope) < _MAX_LOG_SCALE
         values = self._space.values(*points.T)
-        quantities = logs | {name: logs[name] + self._log_unit}
-        quantities[priors.typical_loss(self.model)] = quantities[name] + self._log_typical_over_scale(values)
+        quantities = logs | {name: logs[name] + power * self._log_unit}
+        standard = self.family.with_unit_scale(values)
+        quantities[self.family.typical_loss] = power * quantities[name] + standard.log_typical_loss
         total = self._log_likelihood(log_u, values) + self._log_prior(quantities) + np.log(8 * np.abs(slope))
         return np.where(inside, total, -math.inf), quantities
-
-    def _log_typical_over_scale(self, values: dict[str, Floats]) -> Floats:
-        if self.model == "gamma":
-            return np.log(values["shape"])
-        standard = self._space.family(
-            **values | {self._location: np.asarray(float(self.model != "lognormal"))}
-        )
-        return np.log(standard.quantile(0.5))
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -139,43 +144,36 @@ class Plain(Block):
 
     def _log_likelihood(self, log_u: Floats, values: dict[str, Floats]) -> Floats:
         def at(rows: Ints) -> Family:
-            return self._space.family(**{name: value[rows, None] for name, value in values.items()})
+            return self.family(**{name: value[rows, None] for name, value in values.items()})
 
         return -self._in_batches(log_u.size, lambda rows: self._likelihood.nll(at(rows)))
 
 
 @dataclass(frozen=True)
-class Body(Plain):
+class BodyBlock(FamilyBlock):
     """A family that describes the losses up to the threshold, and how many lie above it."""
+
+    family: type[BodyFamily]
 
     @cached_property
     def _sums(self) -> Floats:
-        """Running sums of ln x, of its square and of x − 1."""
+        """Returns the running sums of ln x, of its square and of x − 1."""
         logs = self.sample.logs
         return np.cumsum([logs, logs * logs, np.expm1(logs)], axis=1)
 
     def _log_likelihood(self, log_u: Floats, values: dict[str, Floats]) -> Floats:
-        n, below, family = self.sample.n, self._counts(log_u), self._space.family(**values)
+        n, below, family = self.sample.n, self._counts(log_u), self.family(**values)
         mean_log, mean_square, mean_less_one = self._sums[:, below - 1] / below
-        if self.model == "weibull":
-            shape, log_scale = values["shape"], np.log(values["scale"])
-            hazards = self._power_sums(log_u, shape) * np.exp(shape * (log_u - log_scale))
-            total = below * (np.log(shape) + shape * (mean_log - log_scale) - mean_log) - hazards
-        else:
-            if self.model == "lognormal":
-                variance = np.maximum(mean_square - mean_log**2, 0)
-                mean = family.log_density(np.exp(mean_log)) - variance / (2 * values["sigma"] ** 2)
-            else:
-                shape, log_mean = values["shape"], np.log1p(mean_less_one)
-                mean = incomplete_gamma.log_density(shape, log_mean - np.log(values["scale"]))
-                mean -= shape * (log_mean - mean_log) + mean_log
-            total = below * mean + (n - below) * family.log_survival(np.exp(log_u))
+        power_sums = partial(self._power_sums, log_u)
+        total = family.body_log_likelihood(
+            BodyStatistics(n, below, log_u, mean_log, mean_square, mean_less_one, power_sums)
+        )
         if self.sample.truncation:
-            total -= n * log_share(family, self.sample.in_own_unit(self.sample.truncation))
+            total -= n * log_recorded_probability(family, self.sample.in_own_unit(self.sample.truncation))
         return np.asarray(total)
 
     def _power_sums(self, log_u: Floats, shape: Floats) -> Floats:
-        """Σ min(x / u, 1)^shape over all the losses."""
+        """Returns Σ min(x / u, 1)^shape over all the losses."""
         low = self.nodes.logs < log_u.max()
         logs, weights = self.nodes.logs[low], self.nodes.weights[low]
 
@@ -186,7 +184,7 @@ class Body(Plain):
 
 
 @dataclass(frozen=True)
-class Tail(Block):
+class TailBlock(PosteriorBlock):
     """The GPD of the excesses y, in the coordinates ln(1 + τ × the largest y) and ln(σ / its best given τ).
 
     Here τ = ξ / σ. The first coordinate has no bound where the tail must reach the largest loss, and given it
@@ -195,7 +193,7 @@ class Tail(Block):
 
     @property
     def grid(self) -> Floats:
-        return np.array([(reach, 0.0) for reach in (-6, -3, -1, 0.5, 2, 4, 7, 12, 25)])
+        return np.array([(s, 0.0) for s in (-6, -3, -1, 0.5, 2, 4, 7, 12, 25)])
 
     def evaluate(self, log_u: Floats, points: Floats) -> tuple[Floats, dict[str, Floats]]:
         total, quantities = self._unbounded(log_u, points)
@@ -203,21 +201,25 @@ class Tail(Block):
         return np.where((least < xi) & (xi < most), total, -math.inf), quantities
 
     def _objective(self, log_u: Floats, points: Floats) -> Floats:
-        """Logarithmic barriers keep the mode about one standard deviation inside the range of xi."""
+        """Returns the negative log-density, with logarithmic barriers on xi.
+
+        They keep the mode about one standard deviation inside the range of xi.
+        """
         total, quantities = self._unbounded(log_u, points)
         exceedances = self.sample.n - self._counts(log_u)
         for end, side in zip(priors.xi_range(self.prior), (1, -1), strict=True):
             if math.isfinite(end):
-                # A parabola continues each through the wall, so that Newton's method can come back.
+                # A parabola continues each barrier past its bound, so that Newton's method can come back.
                 room = 4 * exceedances * side * (quantities["xi"] - end)
                 total += np.where(room > 1, np.log(room), room - 1 - (room - 1) ** 2 / 2)
         return -total
 
     def _unbounded(self, log_u: Floats, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Returns what `evaluate` does, without the prior's bounds on xi."""
         sample, u = self.sample, np.exp(log_u)
-        reach, offset = np.where(np.abs(points[:, 0]) < 1e-12, 1e-12, points[:, 0]), points[:, 1]
+        s, offset = np.where(np.abs(points[:, 0]) < 1e-12, 1e-12, points[:, 0]), points[:, 1]
         exact, longest = sample.uncensored - self._counts(log_u), math.exp(sample.logs[-1]) - u
-        tau = np.expm1(reach) / longest
+        tau = np.expm1(s) / longest
         high = self.nodes.logs > log_u.min()
         losses, weights = np.exp(self.nodes.logs[high]), self.nodes.weights[high]
 
@@ -227,13 +229,13 @@ class Tail(Block):
             return np.asarray(np.log1p(table, out=table) @ weights)
 
         growth = self._in_batches(u.size, sums)
-        log_scale = np.log((growth + sample.censored * reach) / (tau * exact)) + offset
+        log_scale = np.log((growth + sample.censored * s) / (tau * exact)) + offset
         quantities = {
             "xi": tau * np.exp(log_scale),
             "tail_scale": log_scale + self._log_unit,
             "relative_tail_scale": log_scale - log_u,
         }
         log_likelihood = -exact * (log_scale + np.exp(-offset)) - growth
-        log_jacobian = log_scale + reach - np.log(longest)
+        log_jacobian = log_scale + s - np.log(longest)
         log_prior = self._log_prior(quantities) - priors.log_xi_share(self.prior)
         return log_likelihood + log_jacobian + log_prior, quantities

@@ -1,4 +1,4 @@
-"""The way in: a model, a sample, a prior and a choice of threshold give weighted draws."""
+"""The entry point of sampling: weighted draws from a model's posterior."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,24 +10,29 @@ from schemas.fit_models import ThresholdRange
 from schemas.posteriors import Marginal
 from services.numerics.arrays import Floats
 from services.severity.bayes.sampled import importance, priors
-from services.severity.bayes.sampled.blocks import Block, Body, Plain, Tail
-from services.severity.bayes.sampled.thresholds import BINS, Joint, Knots, ThresholdPrior
-from services.severity.likelihood import check_reach
-from services.severity.mle.thresholds.candidates import Choice, candidates
-from services.severity.mle.thresholds.models import peak_threshold
+from services.severity.bayes.sampled.blocks import BodyBlock, FamilyBlock, PosteriorBlock, TailBlock
+from services.severity.bayes.sampled.thresholds import BINS, JointPosterior, LaplaceKnots, ThresholdPrior
+from services.severity.families import FAMILIES
+from services.severity.families.gpd import Gpd
+from services.severity.families.spliced import Spliced
+from services.severity.likelihood import check_loss_range
+from services.severity.mle.thresholds.candidates import ThresholdChoice, candidate_thresholds
+from services.severity.mle.thresholds.estimators import gpd_threshold
 from services.severity.sample import Sample
 
 _PLAIN_BINS = 40
-# A Burr's posterior can have a second peak towards a limit of the family.
+# The mode is sought from this many points, since a posterior can have a second one towards a family's limit.
 _TRIES = 4
 
 
 @dataclass(frozen=True)
-class Sampled:
+class SampledPosterior:
+    """Weighted draws from a posterior, with the prior that they were drawn under."""
+
     model: str
     # With its defaults filled in.
     prior: dict[str, Marginal]
-    # Their quantities are logarithms, except mu and xi.
+    # Their quantities are logarithms, except the signed ones such as mu and xi.
     draws: importance.Draws
     log_marginal_likelihood: float
     # The lowest and highest threshold allowed, which are equal where it is fixed.
@@ -35,43 +40,49 @@ class Sampled:
     threshold_prior: ThresholdPrior | None = None
 
 
-def posterior(model: str, sample: Sample, given: dict[str, Marginal], choice: Choice, seed: int) -> Sampled:
-    rng, body, log_unit = np.random.default_rng(seed), priors.body_of(model), math.log(sample.unit)
-    check_reach(sample)
-    if body is None:
-        return _peaks(sample, given, peak_threshold(sample, choice), rng)
-    prior = priors.completed(model, sample, given, 0.0)
+def sample_posterior(
+    model: str, sample: Sample, given: dict[str, Marginal], choice: ThresholdChoice, seed: int
+) -> SampledPosterior:
+    """Returns draws from the posterior under the `given` priors, and the defaults for the rest."""
+    rng, family, log_unit = np.random.default_rng(seed), FAMILIES[model], math.log(sample.unit)
+    check_loss_range(sample)
+    if family is Gpd:
+        return _sample_gpd_posterior(sample, given, gpd_threshold(sample, choice), rng)
+    prior = priors.with_default_priors(model, sample, given, 0.0)
+    # The likelihood is in the sample's own unit, and this brings its logarithm to the user's.
     shift = sample.uncensored * log_unit
-    if body == model:
-        # A Burr near its Pareto limit turns sharply at the smallest losses.
-        nodes = sample.condensed_at(np.arange(0), BINS if model == "burr" else _PLAIN_BINS)
-        draws = _given_threshold([Plain(sample, nodes, prior, model)], math.inf, rng)
-        return Sampled(model, prior, draws, draws.log_total - shift)
+    if not issubclass(family, Spliced):
+        nodes = sample.condensed_at(np.arange(0), BINS if family.has_sharp_corner else _PLAIN_BINS)
+        draws = _given_threshold([FamilyBlock(sample, nodes, prior, family)], math.inf, rng)
+        return SampledPosterior(model, prior, draws, draws.log_total - shift)
     low, high = threshold_range(choice, sample)
     own = [_own_log(sample, end) for end in (low, high)]
     nodes = sample.condensed_at(np.array([sample.count_up_to(low)]), BINS)
-    blocks = [Body(sample, nodes, prior, body), Tail(sample, nodes, prior)]
+    blocks = [BodyBlock(sample, nodes, prior, family.body_family), TailBlock(sample, nodes, prior)]
     if own[1] - own[0] < 1e-10:
         draws = _given_threshold(blocks, own[0], rng)
-        return Sampled(model, prior, draws, draws.log_total - shift, (low, low))
+        return SampledPosterior(model, prior, draws, draws.log_total - shift, (low, low))
     threshold_prior = ThresholdPrior(own[0], own[1], log_unit, prior.get("threshold"))
-    draws = importance.sample(Joint(blocks, threshold_prior).target(), 5, rng)
-    return Sampled(model, prior, draws, draws.log_total - shift, (low, high), threshold_prior)
+    draws = importance.importance_sample(JointPosterior(blocks, threshold_prior).target(), 5, rng)
+    return SampledPosterior(model, prior, draws, draws.log_total - shift, (low, high), threshold_prior)
 
 
-def threshold_range(choice: Choice, sample: Sample) -> tuple[float, float]:
-    """The range of a search by maximum likelihood. An end that was given need not be a loss."""
-    allowed = candidates(choice, sample, with_body=True)
+def threshold_range(choice: ThresholdChoice, sample: Sample) -> tuple[float, float]:
+    """Returns the lowest and highest threshold of the prior, as for a maximum-likelihood search.
+
+    An end that the user gave need not be a loss.
+    """
+    allowed = candidate_thresholds(choice, sample, with_body=True)
     low, high = float(allowed[0]), float(allowed[-1])
     if isinstance(choice, ThresholdRange):
-        widest = candidates(ThresholdRange(min=0.0), sample, with_body=True)
+        widest = candidate_thresholds(ThresholdRange(min=0.0), sample, with_body=True)
         low = low if choice.min is None else max(choice.min, float(widest[0]))
         high = high if choice.max is None else min(choice.max, float(widest[-1]))
     return low, max(low, high)
 
 
 def _own_log(sample: Sample, threshold: float) -> float:
-    """ln(threshold / unit), on the same side of each loss as the threshold is, whatever the rounding."""
+    """Returns ln(threshold / unit), kept on the threshold's side of each loss whatever the rounding."""
     below = sample.count_up_to(threshold)
     log = math.log(threshold) - math.log(sample.unit) if threshold else -math.inf
     return min(
@@ -79,19 +90,30 @@ def _own_log(sample: Sample, threshold: float) -> float:
     )
 
 
-def _given_threshold(blocks: list[Block], log_u: float, rng: np.random.Generator) -> importance.Draws:
-    knots = Knots.at(blocks, np.array([log_u]), tries=_TRIES)
+def _given_threshold(
+    blocks: list[PosteriorBlock], log_u: float, rng: np.random.Generator
+) -> importance.Draws:
+    """Returns draws from the blocks' posterior with the threshold held fixed."""
+    knots = LaplaceKnots.at(blocks, np.array([log_u]), tries=_TRIES)
 
     def target(z: Floats) -> tuple[Floats, dict[str, Floats]]:
         return knots.evaluate(blocks, np.full(len(z), log_u), z)
 
-    return importance.sample(target, knots.modes.size, rng)
+    return importance.importance_sample(target, knots.modes.size, rng)
 
 
-def _peaks(sample: Sample, given: dict[str, Marginal], threshold: float, rng: np.random.Generator) -> Sampled:
-    """The tail's probability is independent of its shape, and has Jeffreys' prior."""
-    prior, below = priors.completed("gpd", sample, given, threshold), sample.count_up_to(threshold)
-    tail = Tail(sample, sample.condensed_at(np.array([below]), BINS), prior)
+def _sample_gpd_posterior(
+    sample: Sample, given: dict[str, Marginal], threshold: float, rng: np.random.Generator
+) -> SampledPosterior:
+    """Returns draws for `gpd`.
+
+    The tail's probability is independent of its shape, and has Jeffreys' prior.
+    """
+    prior, below = (
+        priors.with_default_priors(Gpd.name, sample, given, threshold),
+        sample.count_up_to(threshold),
+    )
+    tail = TailBlock(sample, sample.condensed_at(np.array([below]), BINS), prior)
     draws = _given_threshold([tail], _own_log(sample, threshold), rng)
     count = draws.log_weights.size
     levels = (rng.permutation(count) + 0.5) / count
@@ -100,4 +122,4 @@ def _peaks(sample: Sample, given: dict[str, Marginal], threshold: float, rng: np
     shares = np.ones(count) if certain else special.betaincinv(sample.n - below + 0.5, below + 0.5, levels)
     draws = replace(draws, quantities=draws.quantities | {"tail_probability": np.log(shares)})
     shift = (sample.uncensored - below) * math.log(sample.unit)
-    return Sampled("gpd", prior, draws, draws.log_total - shift, (threshold, threshold))
+    return SampledPosterior(Gpd.name, prior, draws, draws.log_total - shift, (threshold, threshold))

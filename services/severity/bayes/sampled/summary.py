@@ -1,16 +1,17 @@
-"""From weighted draws to a posterior's figures, and the check of the prior against the losses."""
+"""The summary of a sampled posterior, and the check of its prior against the losses."""
 
 import math
 
 import numpy as np
 
-from schemas.messages import Notice
+from services.messages import Message
+from services.messages.catalogue import sampled_posteriors as messages
 from services.numerics.arrays import Floats
 from services.severity.bayes.exact import result
 from services.severity.bayes.exact.conflict import Conflict
 from services.severity.bayes.points import weighted_quantiles
 from services.severity.bayes.sampled import priors
-from services.severity.bayes.sampled.posterior import Sampled
+from services.severity.bayes.sampled.posterior import SampledPosterior
 from services.severity.families import FAMILIES
 
 _NEGLIGIBLE_WEIGHT = 1e-16
@@ -19,19 +20,22 @@ _MEAN_SHARE, _VARIANCE_SHARE = 0.1, 0.5
 _CURVE_POINTS = 50
 
 
-def _counted(sampled: Sampled) -> tuple[dict[str, Floats], Floats]:
+def _significant_draws(sampled: SampledPosterior) -> tuple[dict[str, Floats], Floats]:
+    """Returns the quantities and normalised weights of the draws whose weight is not negligible."""
     weights = sampled.draws.weights
     kept = weights > _NEGLIGIBLE_WEIGHT
     quantities = {name: each[kept] for name, each in sampled.draws.quantities.items()}
     return quantities, weights[kept] / weights[kept].sum()
 
 
-def _natural(name: str, t: Floats) -> Floats:
-    return t if name in priors.SIGNED else result.from_logs(t)
+def _natural(model: str, name: str, t: Floats) -> Floats:
+    """Returns a quantity's own values, from the form in which it was sampled."""
+    return t if name in priors.signed_parameters(model) else result.from_logs(t)
 
 
-def summarise(sampled: Sampled, probability: float) -> result.Posterior:
-    (quantities, weights), family = _counted(sampled), FAMILIES[sampled.model]
+def summarise(sampled: SampledPosterior, probability: float) -> result.Posterior:
+    """Returns the posterior's moments, medians, density curves and credible intervals of this probability."""
+    (quantities, weights), family = _significant_draws(sampled), FAMILIES[sampled.model]
     values, quantiles = {}, {}
     moments: dict[str, tuple[float | None, float | None]] = {}
     for name in (parameter.name for parameter in family.parameters):
@@ -43,9 +47,14 @@ def summarise(sampled: Sampled, probability: float) -> result.Posterior:
             continue
         own = weighted_quantiles(quantities[name], weights, result.central_levels(probability))
         result.check_reach(name, own[1])
-        values[name], quantiles[name] = _natural(name, quantities[name]), _natural(name, own)
+        values[name], quantiles[name] = (
+            _natural(sampled.model, name, quantities[name]),
+            _natural(sampled.model, name, own),
+        )
         moments[name] = _moments(
-            values[name], weights, bounded=name in (*priors.SIGNED, "threshold", "tail_probability")
+            values[name],
+            weights,
+            bounded=name in (*priors.signed_parameters(sampled.model), "threshold", "tail_probability"),
         )
     heavy = np.broadcast_to(family(**values).tail_index, weights.shape) <= 1
     stated = [name for name in values | sampled.prior if name in sampled.prior and name != "threshold"]
@@ -60,39 +69,39 @@ def summarise(sampled: Sampled, probability: float) -> result.Posterior:
         curves={name: _curve(sampled, name, quantities[name], weights) for name in stated},
         nodes=result.Nodes(values, weights),
         infinite_mean_probability=min(float(weights @ heavy), 1.0),
-        warnings=tuple(_unsteady(name, mean) for name, (mean, sd) in moments.items() if sd is None),
+        warnings=tuple(_moment_warning(name, mean) for name, (mean, sd) in moments.items() if sd is None),
     )
 
 
 def _moments(values: Floats, weights: Floats, *, bounded: bool) -> tuple[float | None, float | None]:
-    """The mean and the standard deviation, each None if one far draw decides it."""
+    """Returns the mean and the standard deviation, each None if one far draw dominates it."""
     unit = float(np.abs(values).max()) or 1.0
     scaled = values / unit
     mean = float(weights @ scaled)
     gaps = scaled - mean
-    reach = float(np.abs(gaps).max()) or 1.0
-    squares = weights * (gaps / reach) ** 2
+    largest_gap = float(np.abs(gaps).max()) or 1.0
+    squares = weights * (gaps / largest_gap) ** 2
     if not bounded and (weights * scaled).max() > _MEAN_SHARE * mean and gaps.max() > mean:
         return None, None
-    steady = bounded or squares.max() <= _VARIANCE_SHARE * squares.sum()
+    measurable = bounded or squares.max() <= _VARIANCE_SHARE * squares.sum()
     # Rounding must not carry a mean past a bound of its parameter.
     centre = float(np.clip(mean * unit, values.min(), values.max()))
-    return centre, math.sqrt(squares.sum()) * reach * unit if steady else None
+    return centre, math.sqrt(squares.sum()) * largest_gap * unit if measurable else None
 
 
-def _unsteady(name: str, mean: float | None) -> Notice:
-    missing = "mean and standard deviation" if mean is None else "standard deviation"
-    return Notice(
-        code="no_posterior_moment",
-        message=f"The posterior of {result.spoken(name)} has so long a tail that its {missing} cannot be "
-        "measured, and may be infinite. Go by its median and its credible interval.",
-    )
+def _moment_warning(name: str, mean: float | None) -> Message:
+    moments = messages.MEAN_AND_STANDARD_DEVIATION() if mean is None else messages.STANDARD_DEVIATION()
+    return messages.MOMENT_NOT_MEASURABLE(parameter=result.spoken(name), moments=moments)
 
 
-def _curve(sampled: Sampled, name: str, t: Floats, weights: Floats) -> result.Curve:
-    """The posterior density is that of a normal kernel, reflected at the ends of a threshold's range."""
+def _curve(sampled: SampledPosterior, name: str, t: Floats, weights: Floats) -> result.Curve:
+    """Returns the prior and posterior densities of one quantity, for a chart.
+
+    The posterior's is a normal kernel estimate, reflected at the ends of a threshold's range.
+    """
     low, first, third, high = weighted_quantiles(t, weights, np.array([5e-4, 0.25, 0.75, 1 - 5e-4]))
     grid = np.linspace(low, high, _CURVE_POINTS)
+    # Silverman's rule on the interquartile range and the effective size, but at least half a grid step.
     width = max(
         0.7 * (third - first) * float(weights @ weights) ** 0.2, (high - low) / _CURVE_POINTS / 2, 1e-12
     )
@@ -109,18 +118,19 @@ def _curve(sampled: Sampled, name: str, t: Floats, weights: Floats) -> result.Cu
     )
     if name == "xi":
         log_prior = log_prior - priors.log_xi_share(sampled.prior)
-    if name in priors.SIGNED:
+    if name in priors.signed_parameters(sampled.model):
         return result.Curve(grid, np.exp(log_prior), density)
     return result.curve(grid, log_prior, np.log(np.maximum(density, 1e-300)))
 
 
-def prior_conflict(sampled: Sampled, reference: Sampled) -> Conflict:
-    """Twice the smaller probability that a draw from the prior lies to one side of a draw from `reference`.
+def prior_conflict(sampled: SampledPosterior, reference: SampledPosterior) -> Conflict:
+    """Returns the test of whether the prior conflicts with the losses.
 
-    That is the posterior under the weak default, and so what the losses say by themselves. The least such
-    p-value among the parameters is multiplied by their number.
+    `reference` is the posterior under the weak default prior, and so what the losses say by themselves. A
+    parameter's p-value is twice the smaller probability that a draw from the prior lies to one side of a draw
+    from `reference`. The least of these is multiplied by their number.
     """
-    quantities, weights = _counted(reference)
+    quantities, weights = _significant_draws(reference)
     p_values = {}
     for name in (name for name in sampled.prior if name in quantities):
         marginal = sampled.prior[name]
@@ -131,5 +141,5 @@ def prior_conflict(sampled: Sampled, reference: Sampled) -> Conflict:
             above = 1 - below
         p_values[name] = 2 * float(min(weights @ below, weights @ above))
     name = min(p_values, key=p_values.__getitem__)
-    estimate = _natural(name, weighted_quantiles(quantities[name], weights, np.array([0.5])))
+    estimate = _natural(sampled.model, name, weighted_quantiles(quantities[name], weights, np.array([0.5])))
     return Conflict(min(p_values[name] * len(p_values), 1.0), name, float(estimate[0]))

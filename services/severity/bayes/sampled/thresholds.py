@@ -1,9 +1,9 @@
 """The joint posterior of a body, a tail and the threshold u between them.
 
 Given u the two are independent, so p(u | losses) is the prior times their marginal likelihoods. It jumps at
-every loss, which is why a chain would hardly move. Laplace's approximation maps it instead: at knots, which
-are added where it is high, and then at both ends of finer cells. The map only proposes draws. Each is weighed
-by the true posterior, so its errors cost efficiency and nothing else.
+every loss, which is why a Markov chain would hardly move. Laplace's approximation estimates it instead: at
+knots, which are added where it is high, and then at both ends of finer cells. That estimate only proposes
+draws. Each is weighted by the true posterior, so the estimate's errors cost efficiency and nothing else.
 """
 
 import math
@@ -18,21 +18,21 @@ from schemas.posteriors import Marginal
 from services.numerics.arrays import Floats
 from services.numerics.log_space import normal_log_density
 from services.severity.bayes.sampled import priors
-from services.severity.bayes.sampled.blocks import Block
-from services.severity.bayes.sampled.importance import Target, no_posterior
+from services.severity.bayes.sampled.blocks import PosteriorBlock
+from services.severity.bayes.sampled.importance import Target, no_posterior_error
 from services.severity.sample import Sample
 
 BINS = 100
 _FIRST_KNOTS, _KNOT_ROUNDS, _SPLIT_AT_ONCE = 14, 5, 14
 _CELLS, _CELL_ROUNDS, _MOST_LOSS_EDGES = 300, 6, 1200
-# A stretch whose log density is this far below the peak is not looked into.
-_MARGIN = 12.0
+# A stretch whose log density is this far below the peak is not refined.
+_NEGLIGIBLE_LOG_DENSITY = 12.0
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 
 
 @dataclass(frozen=True)
 class ThresholdPrior:
-    """On ln u in the sample's own unit, between two ends; flat unless a marginal is given."""
+    """The prior of ln u in the sample's own unit, between two ends. It is flat without a marginal."""
 
     low: float
     high: float
@@ -47,7 +47,7 @@ class ThresholdPrior:
 
 
 @dataclass(frozen=True)
-class Knots:
+class LaplaceKnots:
     """Each block's normal approximation at rising thresholds."""
 
     log_u: Floats
@@ -57,9 +57,12 @@ class Knots:
     log_integrals: Floats
 
     @classmethod
-    def at(cls, blocks: list[Block], log_u: Floats, near: Self | None = None, tries: int = 1) -> Self:
+    def at(
+        cls, blocks: list[PosteriorBlock], log_u: Floats, near: Self | None = None, tries: int = 1
+    ) -> Self:
+        """Returns the approximations at these thresholds, starting from the modes of `near` if given."""
         fits = [
-            block.laplace(log_u, near._between(near.modes, log_u)[:, i] if near else None, tries)
+            block.laplace(log_u, near._interpolated(near.modes, log_u)[:, i] if near else None, tries)
             for i, block in enumerate(blocks)
         ]
         modes, roots, integrals = (np.stack(each, axis=1) for each in zip(*fits, strict=True))
@@ -71,14 +74,16 @@ class Knots:
             *(np.concatenate([mine, vars(other)[name]])[order] for name, mine in vars(self).items())
         )
 
-    def _between(self, table: Floats, log_u: Floats) -> Floats:
+    def _interpolated(self, table: Floats, log_u: Floats) -> Floats:
         columns = [np.interp(log_u, self.log_u, column) for column in table.reshape(len(table), -1).T]
         return np.stack(columns, axis=1).reshape(log_u.size, *table.shape[1:])
 
-    def evaluate(self, blocks: list[Block], log_u: Floats, z: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """The blocks' joint density in the scores z of their normal approximations."""
-        roots = self._between(self.roots, log_u)
-        points = self._between(self.modes, log_u) + (roots @ z.reshape(*roots.shape[:-1], 1))[..., 0]
+    def evaluate(
+        self, blocks: list[PosteriorBlock], log_u: Floats, z: Floats
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """Returns the blocks' joint log-density and quantities, at the scores z of their approximations."""
+        roots = self._interpolated(self.roots, log_u)
+        points = self._interpolated(self.modes, log_u) + (roots @ z.reshape(*roots.shape[:-1], 1))[..., 0]
         total = np.log(np.diagonal(roots, axis1=2, axis2=3)).sum(axis=(1, 2))
         quantities: dict[str, Floats] = {}
         for i, block in enumerate(blocks):
@@ -88,8 +93,10 @@ class Knots:
 
 
 @dataclass(frozen=True)
-class Joint:
-    blocks: list[Block]
+class JointPosterior:
+    """The posterior of a body and a tail together with their threshold."""
+
+    blocks: list[PosteriorBlock]
     prior: ThresholdPrior
 
     @property
@@ -97,9 +104,9 @@ class Joint:
         return self.blocks[0].sample
 
     def target(self) -> Target:
-        """Its first coordinate is the normal score of u under the map."""
+        """Returns the density to sample, whose first coordinate is the normal score of the proposed u."""
         blocks = self._cut_at(np.append(self._knots.log_u, self._rough_quantiles(_CELLS // 2)))
-        edges, masses = self._map(blocks)
+        edges, masses = self._proposal_cells(blocks)
         levels = np.append(0, np.cumsum(masses))
 
         def target(z: Floats) -> tuple[Floats, dict[str, Floats]]:
@@ -113,11 +120,13 @@ class Joint:
 
         return target
 
-    def _cut_at(self, log_u: Floats) -> list[Block]:
+    def _cut_at(self, log_u: Floats) -> list[PosteriorBlock]:
+        """Returns the blocks on a condensed sample in which no node straddles one of these thresholds."""
         nodes = self._sample.condensed_at(np.searchsorted(self._sample.logs, log_u, side="right"), BINS)
         return [replace(block, nodes=nodes) for block in self.blocks]
 
     def _first_knots(self) -> Floats:
+        """Returns knots that are spread by tail size and by ln u, and placed at ties and near the prior."""
         sample, prior = self._sample, self.prior
         first, last = np.searchsorted(sample.logs, [prior.low, prior.high], side="right")
         above = np.geomspace(sample.n - first + 1, sample.n - last + 1, _FIRST_KNOTS).astype(np.int64)
@@ -134,75 +143,88 @@ class Joint:
             ties - 1e-11,
         ]
         if prior.marginal:
-            knots.append(priors.landmarks(prior.marginal, np.arange(-6.0, 7, 2)) - prior.log_unit)
+            knots.append(priors.points_around_mode(prior.marginal, np.arange(-6.0, 7, 2)) - prior.log_unit)
         return np.unique(np.clip(np.concatenate(knots), prior.low, prior.high))
 
     @cached_property
-    def _knots(self) -> Knots:
+    def _knots(self) -> LaplaceKnots:
+        """Returns the knots, after rounds that split the coarse stretches where the density may be high."""
         log_u = self._first_knots()
-        knots = Knots.at(self._cut_at(log_u), log_u)
+        knots = LaplaceKnots.at(self._cut_at(log_u), log_u)
         for _ in range(_KNOT_ROUNDS):
-            log_u, heights = knots.log_u, self._heights(knots)
+            log_u, log_densities = knots.log_u, self._log_densities(knots)
             below = np.searchsorted(self._sample.logs, log_u, side="right")
             # Between two knots the density wanders, the further the more losses lie there.
-            reach = np.maximum(heights[:-1], heights[1:]) + np.sqrt(np.diff(below)) / 2 - heights.max()
+            upper_bounds = (
+                np.maximum(log_densities[:-1], log_densities[1:])
+                + np.sqrt(np.diff(below)) / 2
+                - log_densities.max()
+            )
             coarse = np.flatnonzero(
-                (np.diff(below) > np.sqrt(self._sample.n - below[1:])) & (reach > -_MARGIN)
+                (np.diff(below) > np.sqrt(self._sample.n - below[1:]))
+                & (upper_bounds > -_NEGLIGIBLE_LOG_DENSITY)
             )
             coarse = coarse[np.diff(log_u)[coarse] > 1e-10]
             if not coarse.size:
                 break
             split = coarse[
-                np.argsort(-(reach + np.log(np.diff(log_u)))[coarse], kind="stable")[:_SPLIT_AT_ONCE]
+                np.argsort(-(upper_bounds + np.log(np.diff(log_u)))[coarse], kind="stable")[:_SPLIT_AT_ONCE]
             ]
             new = (log_u[split, None] + np.diff(log_u)[split, None] * _QUARTERS).ravel()
-            knots = knots.joined(Knots.at(self._cut_at(new), new, knots))
+            knots = knots.joined(LaplaceKnots.at(self._cut_at(new), new, knots))
         return knots
 
-    def _heights(self, knots: Knots) -> Floats:
-        heights = knots.log_integrals + self.prior.log_density(knots.log_u)
-        if not np.isfinite(heights).any():
-            raise no_posterior()
-        return np.where(np.isfinite(heights), heights, -math.inf)
+    def _log_densities(self, knots: LaplaceKnots) -> Floats:
+        log_densities = knots.log_integrals + self.prior.log_density(knots.log_u)
+        if not np.isfinite(log_densities).any():
+            raise no_posterior_error()
+        return np.where(np.isfinite(log_densities), log_densities, -math.inf)
 
     @cached_property
     def _rough_levels(self) -> Floats:
-        """At the knots, a distribution function that is flatter than the posterior's, and never level."""
-        heights, widths = self._heights(self._knots), np.diff(self._knots.log_u)
-        masses = widths * np.exp((np.maximum(heights[:-1], heights[1:]) - heights.max()) / 3)
+        """Returns a strictly rising distribution function at the knots, flatter than the posterior's."""
+        log_densities, widths = self._log_densities(self._knots), np.diff(self._knots.log_u)
+        masses = widths * np.exp(
+            (np.maximum(log_densities[:-1], log_densities[1:]) - log_densities.max()) / 3
+        )
         return np.append(0, np.cumsum(0.98 * masses / masses.sum() + 0.02 * widths / widths.sum()))
 
     def _rough_quantiles(self, count: int) -> Floats:
         return np.interp(np.linspace(0, 1, count), self._rough_levels, self._knots.log_u)
 
     @np.errstate(all="ignore")
-    def _map(self, blocks: list[Block]) -> tuple[Floats, Floats]:
-        """The edges of cells in ln u, and each cell's approximate probability."""
+    def _proposal_cells(self, blocks: list[PosteriorBlock]) -> tuple[Floats, Floats]:
+        """Returns the edges of cells in ln u, and each cell's approximate probability."""
         knots, logs = self._knots, self._sample.logs
 
         def probe(lows: Floats, highs: Floats) -> Floats:
-            """The log density just inside both ends of each cell."""
+            """Returns the log density just inside both ends of each cell."""
             log_u = (lows[:, None] + (highs - lows)[:, None] * np.array([0.02, 0.98])).ravel()
-            heights = knots.evaluate(blocks, log_u, np.zeros((log_u.size, 4)))[0] + self.prior.log_density(
-                log_u
-            )
-            return np.where(np.isfinite(heights), heights, -1e300).reshape(-1, 2)
+            log_densities = knots.evaluate(blocks, log_u, np.zeros((log_u.size, 4)))[
+                0
+            ] + self.prior.log_density(log_u)
+            return np.where(np.isfinite(log_densities), log_densities, -1e300).reshape(-1, 2)
 
-        near = np.interp(logs, knots.log_u, np.maximum(self._heights(knots), -1e300), -math.inf, -math.inf)
-        losses = np.unique(logs[near > near.max() - _MARGIN])
+        near = np.interp(
+            logs, knots.log_u, np.maximum(self._log_densities(knots), -1e300), -math.inf, -math.inf
+        )
+        losses = np.unique(logs[near > near.max() - _NEGLIGIBLE_LOG_DENSITY])
         losses = losses[:: losses.size // _MOST_LOSS_EDGES + 1]
         edges = np.unique(np.concatenate([knots.log_u, self._rough_quantiles(_CELLS), losses]))
-        heights = probe(edges[:-1], edges[1:])
+        log_densities = probe(edges[:-1], edges[1:])
         for _ in range(_CELL_ROUNDS):
-            bounds = special.softmax(heights.max(axis=1) + np.log(np.diff(edges)))
-            steep = np.flatnonzero((np.ptp(heights, axis=1) > 1) & (bounds > 2e-3) & (np.diff(edges) > 1e-12))
+            bounds = special.softmax(log_densities.max(axis=1) + np.log(np.diff(edges)))
+            steep = np.flatnonzero(
+                (np.ptp(log_densities, axis=1) > 1) & (bounds > 2e-3) & (np.diff(edges) > 1e-12)
+            )
             if not steep.size:
                 break
             inner = edges[steep, None] + np.diff(edges)[steep, None] * _QUARTERS
-            pieces = np.ones(len(heights), dtype=np.int64)
+            pieces = np.ones(len(log_densities), dtype=np.int64)
             pieces[steep] = 4
-            edges, heights = np.sort(np.append(edges, inner)), np.repeat(heights, pieces, axis=0)
+            edges, log_densities = np.sort(np.append(edges, inner)), np.repeat(log_densities, pieces, axis=0)
             new = np.repeat(pieces > 1, pieces)
-            heights[new] = probe(edges[:-1][new], edges[1:][new])
-        masses = special.softmax(np.logaddexp(*heights.T) + np.log(np.diff(edges)))
+            log_densities[new] = probe(edges[:-1][new], edges[1:][new])
+        masses = special.softmax(np.logaddexp(*log_densities.T) + np.log(np.diff(edges)))
+        # A twentieth of the probability is spread more widely, so that no cell is left without draws.
         return edges, 0.95 * masses + 0.05 * np.diff(np.interp(edges, knots.log_u, self._rough_levels))

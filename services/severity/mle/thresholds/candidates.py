@@ -6,11 +6,11 @@ import numpy as np
 
 from schemas.fit_models import ThresholdRange
 from services.errors import InputError
-from services.messages.formatting import exact
+from services.messages.catalogue import thresholds as messages
 from services.numerics.arrays import Floats, Ints
 from services.severity.sample import ROUNDING, Sample
 
-Choice = float | ThresholdRange | None
+ThresholdChoice = float | ThresholdRange | None
 
 # A search leaves this many exact losses on each side. A fixed threshold may leave fewer, down to 5.
 FEW_LOSSES = 10
@@ -20,99 +20,113 @@ _LEAST_DISTINCT = 3
 _LEAST_AMOUNTS_FOR_BOTH = 20
 # A search would wrap a body or a tail round one amount that makes up this share of the losses.
 _ATOM = 0.25
-# So it would round a cluster whose width, in logarithms, is this share of the spread of all the losses.
+# It would do the same round a cluster whose width, in logarithms, is this share of the losses' spread.
 _NARROWEST_BODY = 1e-3
 
 
-def check(choice: Choice, sample: Sample, field: str) -> None:
+def check_threshold(choice: ThresholdChoice, sample: Sample, field: str) -> None:
     """Refuses a threshold that lies outside the losses altogether."""
     if choice is None:
         return
     least, most = (choice.min, choice.max) if isinstance(choice, ThresholdRange) else (choice, choice)
     ranged = isinstance(choice, ThresholdRange)
     if least is not None and least >= sample.losses[-1]:
-        largest = "the limit" if sample.censored else "the largest loss"
         raise InputError(
-            "threshold_above_maximum",
-            f"No loss is known to exceed the threshold {exact(least)}: {largest} is "
-            f"{exact(sample.losses[-1])}. Lower `{field}{'.min' * ranged}`, whose unit is that of the losses "
-            "after `data.scale`.",
+            messages.THRESHOLD_ABOVE_MAXIMUM(
+                threshold=least,
+                what=messages.THE_LIMIT() if sample.censored else messages.THE_LARGEST_LOSS(),
+                largest=sample.losses[-1],
+                field=f"{field}.min" if ranged else field,
+            )
         )
     if most is not None and most < sample.truncation:
         raise InputError(
-            "threshold_below_truncation",
-            f"The threshold {exact(most)} lies below the reporting threshold, {exact(sample.truncation)}. "
-            f"Raise `{field}{'.max' * ranged}` to at least that.",
+            messages.THRESHOLD_BELOW_TRUNCATION(
+                threshold=most, truncation=sample.truncation, field=f"{field}.max" if ranged else field
+            )
         )
 
 
-def candidates(choice: Choice, sample: Sample, *, with_body: bool) -> Floats:
-    """Rising. By default, each distinct loss that leaves between 10 and half of the losses above it."""
+def candidate_thresholds(choice: ThresholdChoice, sample: Sample, *, with_body: bool) -> Floats:
+    """Returns the thresholds that the choice allows, in rising order.
+
+    By default, these are the distinct losses that leave between 10 and half of the losses above them.
+    """
     below = _amount_ends(sample)
     if with_body:
         _check_ties(below, sample, searched=not isinstance(choice, (int, float)))
     if isinstance(choice, (int, float)):
-        return np.array([_fixed(choice, sample, below, with_body)])
+        return np.array([_fixed_threshold(choice, sample, below, with_body)])
     least, most = (choice.min, choice.max) if choice else (None, None)
-    amounts, place = sample.losses[below - 1], np.arange(1, below.size + 1)
-    allowed = (sample.uncensored - below >= FEW_LOSSES) & (below.size - place >= _LEAST_DISTINCT)
+    amounts, rank = sample.losses[below - 1], np.arange(1, below.size + 1)
+    allowed = (sample.uncensored - below >= FEW_LOSSES) & (below.size - rank >= _LEAST_DISTINCT)
     if with_body:
-        allowed &= (below >= FEW_LOSSES) & (place >= _LEAST_DISTINCT)
+        allowed &= (below >= FEW_LOSSES) & (rank >= _LEAST_DISTINCT)
         allowed &= sample.logs[below - 1] - sample.logs[0] > _NARROWEST_BODY * sample.spread
     allowed &= 2 * below >= sample.n if least is None else amounts >= least * (1 - ROUNDING)
     allowed &= amounts <= (math.inf if most is None else most * (1 + ROUNDING))
     if not allowed.any():
         raise InputError(
-            "no_threshold",
-            f"No loss {'in the range given ' if choice else ''}can serve as the threshold. It must leave "
-            f"{FEW_LOSSES} uncensored losses of {_LEAST_DISTINCT} distinct amounts "
-            f"{'on each side' if with_body else 'above it'} and, by default, at most half of the "
-            f"{sample.n:,} losses above it. Add losses, or set `threshold` or `threshold.min`.",
+            messages.NO_CANDIDATE(
+                no_loss=messages.NO_LOSS_IN_RANGE() if choice else messages.NO_LOSS(),
+                losses=FEW_LOSSES,
+                amounts=_LEAST_DISTINCT,
+                where=messages.ON_EACH_SIDE() if with_body else messages.ABOVE_IT(),
+                n=sample.n,
+            )
         )
     return amounts[allowed]
 
 
 def _amount_ends(sample: Sample) -> Ints:
-    """How many losses lie at or below each uncensored amount. Rounding does not make two amounts."""
+    """Returns how many losses lie at or below each uncensored amount.
+
+    Losses that differ only by rounding count as one amount.
+    """
     steps = np.diff(sample.logs[: sample.uncensored], append=math.inf)
     return np.flatnonzero(steps > ROUNDING) + 1
 
 
 def _check_ties(ends: Ints, sample: Sample, *, searched: bool) -> None:
+    """Refuses losses that have too few distinct amounts for a body and a tail, or one dominant tie."""
     if ends.size < _LEAST_AMOUNTS_FOR_BOTH:
         raise InputError(
-            "too_few_amounts",
-            f"A body and a tail need {_LEAST_AMOUNTS_FOR_BOTH} distinct uncensored amounts between them, and "
-            f"these {sample.n:,} losses have {ends.size}. Use a model with fewer parameters.",
+            messages.TOO_FEW_AMOUNTS(minimum=_LEAST_AMOUNTS_FOR_BOTH, n=sample.n, amounts=ends.size)
         )
     counts = np.diff(ends, prepend=0)
     if searched and counts.max() >= _ATOM * sample.n:
         raise InputError(
-            "too_many_ties",
-            f"{counts.max():,} of the {sample.n:,} losses equal "
-            f"{exact(sample.losses[ends[counts.argmax()] - 1])}, and a search for the threshold would "
-            "describe that tie rather than the losses. Set `censoring` if it is a limit, or fix `threshold`.",
+            messages.TOO_MANY_TIES(
+                tied=counts.max(), n=sample.n, loss=sample.losses[ends[counts.argmax()] - 1]
+            )
         )
 
 
-def _fixed(threshold: float, sample: Sample, ends: Ints, with_body: bool) -> float:
+def _fixed_threshold(threshold: float, sample: Sample, ends: Ints, with_body: bool) -> float:
+    """Returns the threshold that the user fixed, and refuses one that leaves too few losses on a side."""
     below = min(sample.count_up_to(threshold * (1 + ROUNDING)), sample.uncensored)
-    place, distinct = int(np.searchsorted(ends, below, side="right")), ends.size
-    sides = [("tail", "above", sample.uncensored - below, distinct - place, "Lower")]
-    if with_body:
-        sides.append(("body", "at or below", below, place, "Raise"))
-    for part, side, count, amounts, remedy in sides:
-        if count < _LEAST_LOSSES or amounts < _LEAST_DISTINCT:
-            capped = (
-                ", or set `censoring` if they are capped by a limit"
-                if part == "tail" and count > amounts
-                else ""
+    amounts_below = int(np.searchsorted(ends, below, side="right"))
+    above, amounts_above = sample.uncensored - below, ends.size - amounts_below
+    if above < _LEAST_LOSSES or amounts_above < _LEAST_DISTINCT:
+        raise InputError(
+            messages.DEGENERATE_TAIL(
+                min_losses=_LEAST_LOSSES,
+                min_amounts=_LEAST_DISTINCT,
+                threshold=threshold,
+                losses=above,
+                amounts=amounts_above,
+                has_ties=above > amounts_above,
             )
-            raise InputError(
-                f"degenerate_{part}",
-                f"The {part} needs {_LEAST_LOSSES} uncensored losses of {_LEAST_DISTINCT} distinct amounts "
-                f"{side} the threshold {exact(threshold)}, and has {count:,} of {amounts:,}. "
-                f"{remedy} the threshold{capped}.",
+        )
+    if with_body and (below < _LEAST_LOSSES or amounts_below < _LEAST_DISTINCT):
+        raise InputError(
+            messages.DEGENERATE_BODY(
+                min_losses=_LEAST_LOSSES,
+                min_amounts=_LEAST_DISTINCT,
+                threshold=threshold,
+                losses=below,
+                amounts=amounts_below,
             )
+        )
     # A loss that data.scale has rounded to just above the threshold is a tie with it.
     return max(threshold, float(sample.losses[below - 1])) if below else threshold

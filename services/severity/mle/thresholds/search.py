@@ -11,34 +11,37 @@ import numpy as np
 
 from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.errors import InputError
+from services.messages.catalogue import thresholds as messages
 from services.numerics.arrays import Floats, Ints
+from services.severity.families.body import BodyFamily
+from services.severity.families.coordinates import Coordinates
 from services.severity.likelihood import Likelihood
-from services.severity.mle.coordinates import Coordinates
-from services.severity.mle.gpd import Tails
+from services.severity.mle.gpd import GpdExcesses
 from services.severity.mle.thresholds.bodies import best_bodies
 from services.severity.sample import Sample
 
+# Up to this many candidates are all tried. A longer list is searched in rounds of about `_PER_ROUND`.
 EXHAUSTIVE_UP_TO = 2000
 _PER_ROUND = 600
 _MAX_ROUNDS = 8
 # The neighbourhoods of this many of the best thresholds so far are searched in the next round.
-_LEADERS = 30
+_BEST_SO_FAR = 30
 _BINS = 150
 # Tails fitted at once: enough to share the overhead, few enough to stay in the cache.
 _BATCH = 128
-_REPORTED = 400
+_REPORTED = 400  # The most points of the profile that a result holds.
 # A tail with no mean whose scale is below this share of the body's range is a spike on near ties.
 _SPIKE = 0.01
 
 
 def plausible_drop(confidence: float) -> float:
-    """How far the profile falls within a change point's confidence set: −ln(1 − √confidence)."""
+    """Returns how far the profile falls within a change point's confidence set: −ln(1 − √confidence)."""
     return -math.log((1 - confidence) / (1 + math.sqrt(confidence)))
 
 
 @dataclass(frozen=True)
-class Profile:
-    """An entry for each threshold tried, rising, in the user's unit."""
+class ThresholdProfile:
+    """The best fit at each threshold that was tried, in rising order and in the user's unit."""
 
     candidates: int
     thresholds: Floats
@@ -53,11 +56,14 @@ class Profile:
 
     @property
     def plausible(self) -> Ints:
-        """The entries in the threshold's 95% confidence set."""
+        """Returns the positions of the thresholds in the 95% confidence set."""
         return np.flatnonzero(self.nll <= self.nll.min() + plausible_drop(0.95))
 
     def report(self) -> ThresholdSearch:
-        """A long profile is thinned to the best entry of each stretch, and the ends of the confidence set."""
+        """Returns the search as the API gives it.
+
+        A long profile is thinned to the best entry of each stretch, and the ends of the confidence set.
+        """
         ends = self.plausible[[0, -1]]
         stretches = np.array_split(np.arange(self.nll.size), min(self.nll.size, _REPORTED - 4))
         kept = np.union1d(
@@ -81,7 +87,8 @@ class Profile:
         )
 
 
-def search(sample: Sample, space: Coordinates, thresholds: Floats) -> Profile:
+def search_thresholds(sample: Sample, space: Coordinates[BodyFamily], thresholds: Floats) -> ThresholdProfile:
+    """Returns the profile likelihood over the candidate thresholds, without the degenerate fits."""
     size = thresholds.size
     figures, tried = np.full((3, size), math.inf), np.zeros(size, dtype=bool)
     batch = np.arange(size)
@@ -91,44 +98,40 @@ def search(sample: Sample, space: Coordinates, thresholds: Floats) -> Profile:
         batch = np.union1d(even.astype(np.int64), from_top.astype(np.int64))
     for _ in range(_MAX_ROUNDS):
         figures[:, batch], tried[batch] = _evaluate(sample, space, thresholds[batch]), True
-        batch = _near_leaders(figures[0], np.flatnonzero(tried))
+        batch = _near_the_best(figures[0], np.flatnonzero(tried))
         if not batch.size:
             break
     kept = np.isfinite(figures).all(axis=0)
     if not kept.any():
-        raise InputError(
-            "no_threshold",
-            "At every candidate threshold the tail collapses onto a cluster of nearly equal losses, or its "
-            "likelihood lies beyond floating point. Use a model without a threshold.",
-        )
+        raise InputError(messages.EVERY_CANDIDATE_DEGENERATE())
     exceedances = sample.n - np.searchsorted(sample.losses, thresholds[kept], side="right")
-    return Profile(size, thresholds[kept], exceedances, *figures[:, kept])
+    return ThresholdProfile(size, thresholds[kept], exceedances, *figures[:, kept])
 
 
-def _near_leaders(nll: Floats, tried: Ints) -> Ints:
-    """Untried candidates, spread evenly over the gaps on both sides of the best so far."""
-    leaders = np.argsort(nll[tried], kind="stable")[:_LEADERS]
-    gaps = np.unique(np.clip([leaders - 1, leaders], 0, None))
+def _near_the_best(nll: Floats, tried: Ints) -> Ints:
+    """Returns untried candidates, spread evenly over the gaps on both sides of the best so far."""
+    best = np.argsort(nll[tried], kind="stable")[:_BEST_SO_FAR]
+    gaps = np.unique(np.clip([best - 1, best], 0, None))
     pieces = [np.arange(int(tried[gap]) + 1, int(tried[gap + 1])) for gap in gaps if gap + 1 < tried.size]
     untried = np.concatenate([np.arange(0), *pieces])
     return untried[:: max(1, math.ceil(untried.size / _PER_ROUND))]
 
 
 @np.errstate(over="ignore")
-def _evaluate(sample: Sample, space: Coordinates, thresholds: Floats) -> Floats:
-    """Rows of NLL, ξ and tail scale. The NLL of a degenerate fit is infinite."""
+def _evaluate(sample: Sample, space: Coordinates[BodyFamily], thresholds: Floats) -> Floats:
+    """Returns three rows: the NLL, ξ and the tail scale. The NLL of a degenerate fit is infinite."""
     cuts = np.searchsorted(sample.losses, thresholds, side="right")
     likelihood = Likelihood.condensed(sample, sample.condensed_at(cuts, _BINS))
     own = np.exp(sample.logs[cuts - 1])
     _, bodies = best_bodies(likelihood, space, own)
     batches = np.array_split(own, math.ceil(own.size / _BATCH))
-    xi, scale, tails = np.hstack([_tails(likelihood, batch).maxima() for batch in batches])
+    xi, scale, tails = np.hstack([_excesses_over(likelihood, batch).maxima() for batch in batches])
     tails[(xi > 1) & (scale < _SPIKE * (own - likelihood.losses[0]))] = math.inf
     return np.array([bodies + tails + sample.uncensored * math.log(sample.unit), xi, scale * sample.unit])
 
 
-def _tails(likelihood: Likelihood, thresholds: Floats) -> Tails:
+def _excesses_over(likelihood: Likelihood, thresholds: Floats) -> GpdExcesses:
     tail = likelihood.above(thresholds[0])
     top = (tail.censoring if tail.censored else tail.losses[-1]) - thresholds
     excesses = np.maximum(tail.losses - thresholds[:, None], 0) / top[:, None]
-    return Tails(excesses, tail.weights, (excesses > 0) @ tail.weights, round(tail.censored), top)
+    return GpdExcesses(excesses, tail.weights, (excesses > 0) @ tail.weights, round(tail.censored), top)

@@ -17,13 +17,13 @@ from tests.services.fitting.independent import codes, derivatives, printed, run_
 SPLICED = ["gamma_gpd", "weibull_gpd", "lognormal_gpd"]
 
 
-def one(losses, model, threshold=None, **options):
+def fit_one(losses, model, threshold=None, **options):
     return run_fit(losses, models=[{"model": model, "threshold": threshold}], **options)[1][model]
 
 
 def with_tail(xi, size=3000):
-    law = FAMILIES["lognormal_gpd"](mu=2.0, sigma=0.8, threshold=10.0, xi=0.0, tail_scale=1.0)
-    losses = law.sample(size, np.random.default_rng(1))
+    distribution = FAMILIES["lognormal_gpd"](mu=2.0, sigma=0.8, threshold=10.0, xi=0.0, tail_scale=1.0)
+    losses = distribution.sample(size, np.random.default_rng(1))
     losses[losses > 10] = stats.genpareto.rvs(xi, 10, 20, size=np.sum(losses > 10), random_state=1)
     return losses
 
@@ -37,7 +37,7 @@ def with_tail(xi, size=3000):
     ],
 )
 def test_us_disasters(model, figures):
-    entry = one(us_tenths(), model)
+    entry = fit_one(us_tenths(), model)
     assert [entry.nll, *list(entry.parameters.values())[2:]] == [*map(printed, figures.split())]
     assert entry.aic == pytest.approx(2 * entry.nll + 10)
     # The gamma's leaves 228 losses above it, of at most 231.
@@ -54,7 +54,7 @@ def test_us_disasters(model, figures):
     ("model", "nll"), [*zip(SPLICED, ["3557.2229", "3624.8948", "3530.8544"], strict=True)]
 )
 def test_danish_optimum_is_at_the_edge(model, nll):
-    entry = one(column("danishuni.csv", "Loss"), model)
+    entry = fit_one(column("danishuni.csv", "Loss"), model)
     assert [entry.nll, *list(entry.parameters.values())[2:]] == [
         *map(printed, [nll, "1.788991", "0.69047", "1.32995"])
     ]
@@ -66,8 +66,8 @@ def test_danish_optimum_is_at_the_edge(model, nll):
 @pytest.mark.parametrize("options", [{}, {"truncation": 2.0, "censoring": 1500.0}])
 def test_the_profile_is_the_maximum_of_the_likelihood_as_scipy_writes_it(model, options):
     losses = us_tenths()[us_tenths() >= options.get("truncation", 0)]
-    point = one(losses, model, **options).threshold_search.profile[40]
-    entry = one(losses, model, point.threshold, **options)
+    point = fit_one(losses, model, **options).threshold_search.profile[40]
+    entry = fit_one(losses, model, point.threshold, **options)
     values = np.array(list(entry.parameters.values()))
 
     def nll(factors):
@@ -83,7 +83,7 @@ def test_the_profile_is_the_maximum_of_the_likelihood_as_scipy_writes_it(model, 
 
 
 def test_a_range_bounds_the_search_and_may_reach_below_the_median():
-    entry = one(us_tenths(), "lognormal_gpd", {"min": 5, "max": 30})
+    entry = fit_one(us_tenths(), "lognormal_gpd", {"min": 5, "max": 30})
     tried = [point.threshold for point in entry.threshold_search.profile]
     assert tried == [u for u in np.unique(us_tenths()) if 5 <= u <= 30]
 
@@ -91,11 +91,11 @@ def test_a_range_bounds_the_search_and_may_reach_below_the_median():
 @pytest.mark.parametrize("model", SPLICED)
 def test_coarse_to_fine_says_so_and_finds_the_exhaustive_optimum(model, monkeypatch):
     losses = np.random.default_rng(3).lognormal(0, 1, 8000)
-    quick = one(losses, model)
+    quick = fit_one(losses, model)
     monkeypatch.setattr(search, "EXHAUSTIVE_UP_TO", 10_000)
     assert quick.threshold_search.method == "coarse_to_fine"
     assert quick.threshold_search.evaluated < quick.threshold_search.candidates == 3991
-    assert quick.nll == pytest.approx(one(losses, model).nll, abs=1e-3)
+    assert quick.nll == pytest.approx(fit_one(losses, model).nll, abs=1e-3)
 
 
 def test_peaks_over_ten_agree_with_evd_and_are_never_ranked():
@@ -110,15 +110,15 @@ def test_peaks_over_ten_agree_with_evd_and_are_never_ranked():
 
 
 def test_peaks_take_a_tenth_of_the_losses_by_default_and_all_from_zero():
-    entry = one(us_tenths(), "gpd")
+    entry = fit_one(us_tenths(), "gpd")
     assert (entry.exceedances, "threshold_by_rule" in codes(entry)) == (46, True)
-    whole = one(us_tenths(), "gpd", 0)
+    whole = fit_one(us_tenths(), "gpd", 0)
     assert (whole.nll, whole.parameters["tail_probability"]) == (printed("2647.5872"), 1)
 
 
 @pytest.mark.parametrize(("model", "threshold"), [("gpd", 10), ("lognormal_gpd", None)])
 def test_a_short_tail_is_recovered(model, threshold):
-    entry = one(with_tail(-0.7), model, threshold)
+    entry = fit_one(with_tail(-0.7), model, threshold)
     assert entry.parameters["xi"] == pytest.approx(-0.7, abs=0.05)
     assert entry.standard_errors["xi"] is None
     assert "bounded_tail" in codes(entry)
@@ -128,13 +128,13 @@ def test_a_short_tail_is_recovered(model, threshold):
 @pytest.mark.parametrize(("model", "threshold"), [("gpd", 10), ("lognormal_gpd", None)])
 def test_a_tail_beyond_the_bound_is_reported_at_it(model, threshold):
     losses = with_tail(-1.2)
-    entry = one(losses, model, threshold)
+    entry = fit_one(losses, model, threshold)
     assert (entry.parameters["xi"], "xi_at_bound" in codes(entry)) == (-1, True)
     assert entry.parameters["threshold"] + entry.parameters["tail_scale"] == pytest.approx(losses.max())
 
 
 def test_a_fixed_threshold_that_leaves_few_losses_is_flagged():
-    assert "few_tail_losses" in codes(one(us_tenths(), "gpd", np.sort(us_tenths())[-10]))
+    assert "few_tail_losses" in codes(fit_one(us_tenths(), "gpd", np.sort(us_tenths())[-10]))
 
 
 def test_a_tail_at_the_bound_does_not_win():
@@ -146,7 +146,7 @@ def test_a_tail_at_the_bound_does_not_win():
 @pytest.mark.parametrize("model", ["gpd", "gamma_gpd"])
 def test_ties_at_the_threshold_belong_to_the_body_even_if_scaling_rounds_them(model):
     losses = np.append(np.random.default_rng(1).lognormal(1, 1, 300), [3.0] * 25)
-    plain, scaled = one(losses, model, 3), one(losses * 0.1, model, 0.3)
+    plain, scaled = fit_one(losses, model, 3), fit_one(losses * 0.1, model, 0.3)
     assert plain.exceedances == scaled.exceedances == np.sum(losses > 3)
     assert plain.parameters["xi"] == pytest.approx(scaled.parameters["xi"])
 
@@ -202,7 +202,7 @@ def test_a_spliced_model_fails_with_its_reason(losses, threshold, code):
 @pytest.mark.parametrize("threshold", [6e9, 5_521_280_000, {"min": 6e9}])
 def test_a_threshold_above_the_maximum_is_refused_by_name(model, threshold):
     with pytest.raises(InputError, match=r"largest loss is 5,521,280,000.*models\[0\].threshold") as caught:
-        one([1, 2, 3, 4, 5_521_280_000], model, threshold)
+        fit_one([1, 2, 3, 4, 5_521_280_000], model, threshold)
     assert caught.value.code == "threshold_above_maximum"
 
 
@@ -212,16 +212,18 @@ def test_a_threshold_above_the_maximum_is_refused_by_name(model, threshold):
 )
 def test_bad_thresholds(model, threshold, words):
     with pytest.raises(ValidationError, match=words):
-        one(us_tenths(), model, threshold)
+        fit_one(us_tenths(), model, threshold)
 
 
 @pytest.mark.parametrize("model", [*SPLICED, "gpd"])
 def test_losses_over_six_orders_of_magnitude_have_standard_errors_and_one_xi_in_any_unit(model):
     losses = np.append(np.random.default_rng(2).lognormal(4, 2, 500), [0.1, 100_000])
-    entry = one(losses, model)
+    entry = fit_one(losses, model)
     assert all(0 < error < math.inf for error in entry.standard_errors.values())
     for factor in (1e-9, 7.45, 1e12):
-        assert one(losses * factor, model).parameters["xi"] == pytest.approx(entry.parameters["xi"], rel=1e-9)
+        assert fit_one(losses * factor, model).parameters["xi"] == pytest.approx(
+            entry.parameters["xi"], rel=1e-9
+        )
 
 
 def test_the_threshold_confidence_set_uses_the_change_point_distribution():

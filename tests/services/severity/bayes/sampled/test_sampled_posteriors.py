@@ -8,7 +8,7 @@ from benchmarks.posterior_calibration import coverage
 from tests.services.bayes.faces import best, entry, gamma, lognormal, normal, risk, severity, stored
 
 LOSSES = np.sort(stats.lomax.rvs(2.5, scale=8, size=30, random_state=3) + 0.5)
-LAWS = {
+DISTRIBUTIONS = {
     "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
     "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
     "lognormal": lambda sigma, scale: stats.lognorm(sigma, scale=scale),
@@ -21,20 +21,20 @@ BOXES = {"gamma": [(-7, 3), (-6, 5)], "lomax": [(-4, 10), (-16, 9)], "burr": [(-
 
 
 def grid(count, *ranges):
-    """The midpoints of cells, a flat array for each axis, and ln of a cell's volume."""
+    """Returns the midpoints of cells as a flat array for each axis, and the logarithm of a cell's volume."""
     axes = [low + (high - low) * (np.arange(count) + 0.5) / count for low, high in ranges]
     return [each.ravel() for each in np.meshgrid(*axes)], sum(np.log(axis[1] - axis[0]) for axis in axes)
 
 
 def log_prior(marginal, t):
-    """The density of the logarithm of a positive parameter."""
+    """Returns the log-density of the logarithm of a positive parameter."""
     if marginal.family == "lognormal":
         return stats.norm.logpdf(t, marginal.mu, marginal.sigma)
-    law = stats.gamma if marginal.family == "gamma" else stats.invgamma
-    return law.logpdf(np.exp(t), marginal.shape, scale=marginal.scale) + t
+    distribution = stats.gamma if marginal.family == "gamma" else stats.invgamma
+    return distribution.logpdf(np.exp(t), marginal.shape, scale=marginal.scale) + t
 
 
-@pytest.mark.parametrize("model", LAWS)
+@pytest.mark.parametrize("model", DISTRIBUTIONS)
 @pytest.mark.parametrize(("truncation", "censoring"), [(0, np.inf), (0.5, 12)])
 @np.errstate(all="ignore")
 def test_plain_families_under_their_default_priors(model, truncation, censoring):
@@ -44,12 +44,16 @@ def test_plain_families_under_their_default_priors(model, truncation, censoring)
     names = [name for name in prior if name not in ("median", "mean")]
     box = BOXES.get(model, [(-4, 4), (-12, 5)])
     (*shapes, typical), log_volume = grid(60 if model == "burr" else 170, *box)
-    unit = LAWS[model](*np.exp(shapes), 1)
-    law = LAWS[model](*np.exp(shapes), np.exp(typical) / (unit.mean() if model == "gamma" else unit.median()))
+    unit = DISTRIBUTIONS[model](*np.exp(shapes), 1)
+    distribution = DISTRIBUTIONS[model](
+        *np.exp(shapes), np.exp(typical) / (unit.mean() if model == "gamma" else unit.median())
+    )
     exact = LOSSES[censoring > LOSSES]
-    logs = law.logpdf(exact[:, None]).sum(axis=0)
+    logs = distribution.logpdf(exact[:, None]).sum(axis=0)
     if truncation:
-        logs += (LOSSES.size - exact.size) * law.logsf(censoring) - LOSSES.size * law.logsf(truncation)
+        logs += (LOSSES.size - exact.size) * distribution.logsf(censoring) - LOSSES.size * distribution.logsf(
+            truncation
+        )
     logs += sum(log_prior(prior[name], t) for name, t in zip(names, shapes, strict=True))
     logs += log_prior(prior["mean" if model == "gamma" else "median"], typical)
     logs = np.where(np.isfinite(logs), logs, -np.inf)
@@ -60,13 +64,15 @@ def test_plain_families_under_their_default_priors(model, truncation, censoring)
     )
     assert fit.parameters[names[0]] == pytest.approx(weights @ np.exp(shapes[0]), rel=0.02)
     var = severity(upstream).distribution.quantile(0.99)
-    assert weights @ np.nan_to_num(law.sf(var) / law.sf(truncation)) == pytest.approx(0.01, rel=0.02)
+    assert weights @ np.nan_to_num(distribution.sf(var) / distribution.sf(truncation)) == pytest.approx(
+        0.01, rel=0.02
+    )
 
 
 def test_priors_on_the_familys_own_parameters():
     fit = best(stored(LOSSES, entry("weibull", shape=gamma(8, 0.2), scale=gamma(4, 9, "inverse_gamma"))))
     (shape, scale), log_volume = grid(120, (-1.2, 1.2), (0, 3))
-    logs = LAWS["weibull"](np.exp(shape), np.exp(scale)).logpdf(LOSSES[:, None]).sum(axis=0)
+    logs = DISTRIBUTIONS["weibull"](np.exp(shape), np.exp(scale)).logpdf(LOSSES[:, None]).sum(axis=0)
     logs += log_prior(fit.prior.parameters["shape"], shape) + log_prior(fit.prior.parameters["scale"], scale)
     weights = special.softmax(logs)
     mean = weights @ np.exp(scale)
@@ -84,15 +90,21 @@ def test_priors_on_the_familys_own_parameters():
 
 @np.errstate(all="ignore")
 def tail_grid(losses, threshold, censoring, most=3.5):
-    """Under xi ~ normal(0.3, 0.5) cut off at −1 and `most`, and tail_scale ~ lognormal(5, 0.7)."""
+    """Returns a grid of GPDs, their xi, and their log-posterior.
+
+    The priors are xi ~ normal(0.3, 0.5), cut off at −1 and `most`, and tail_scale ~ lognormal(5, 0.7).
+    """
     (xi, log_scale), log_volume = grid(60, (-1, most), (-1.5, 4.5))
-    law, excesses = stats.genpareto(xi, scale=np.exp(log_scale)), losses[losses > threshold] - threshold
+    distribution, excesses = (
+        stats.genpareto(xi, scale=np.exp(log_scale)),
+        losses[losses > threshold] - threshold,
+    )
     reach = censoring - threshold
-    logs = law.logpdf(excesses[excesses < reach, None]).sum(axis=0)
+    logs = distribution.logpdf(excesses[excesses < reach, None]).sum(axis=0)
     if censored := np.count_nonzero(excesses >= reach):
-        logs += censored * law.logsf(reach)
+        logs += censored * distribution.logsf(reach)
     logs += stats.truncnorm.logpdf(xi, -1.3 / 0.5, (most - 0.3) / 0.5, 0.3, 0.5)
-    return law, xi, logs + stats.norm.logpdf(log_scale, np.log(5), 0.7) + log_volume
+    return distribution, xi, logs + stats.norm.logpdf(log_scale, np.log(5), 0.7) + log_volume
 
 
 @pytest.mark.parametrize(
@@ -110,9 +122,11 @@ def test_the_joint_posterior_of_body_tail_and_threshold(body, truncation, censor
     assert fit.posterior.threshold_range == [low, high]
 
     (shape, scale), log_volume = grid(40, (-1.8, 1.8), (-1, 4))
-    law = LAWS[body](np.exp(shape), np.exp(scale))
+    distribution = DISTRIBUTIONS[body](np.exp(shape), np.exp(scale))
     log_body_prior = stats.norm.logpdf(shape, 0, 0.5) + stats.norm.logpdf(scale, 1.5, 0.7) + log_volume
-    densities = np.cumsum(law.logpdf(losses[:, None]), axis=0) - losses.size * law.logsf(truncation)
+    densities = np.cumsum(distribution.logpdf(losses[:, None]), axis=0) - losses.size * distribution.logsf(
+        truncation
+    )
     # The posterior jumps at each loss, so each gap between two gets Gauss points of its own.
     edges = np.log([low, *losses[(losses > low) & (losses < high)], high])
     nodes, shares = np.polynomial.legendre.leggauss(2)
@@ -121,11 +135,13 @@ def test_the_joint_posterior_of_body_tail_and_threshold(body, truncation, censor
     rng, evidence, figures = np.random.default_rng(0), [], []
     for threshold in thresholds:
         below = np.count_nonzero(losses <= threshold)
-        body_logs = densities[below - 1] + (losses.size - below) * law.logsf(threshold) + log_body_prior
+        body_logs = (
+            densities[below - 1] + (losses.size - below) * distribution.logsf(threshold) + log_body_prior
+        )
         tail, xi, tail_logs = tail_grid(losses, threshold, censoring)
         bodies, tails = special.softmax(body_logs), special.softmax(tail_logs)
         evidence.append(special.logsumexp(body_logs) + special.logsumexp(tail_logs))
-        reached = np.exp(law.logsf(threshold) - law.logsf(truncation))
+        reached = np.exp(distribution.logsf(threshold) - distribution.logsf(truncation))
         drawn = rng.choice(reached, 20, p=bodies)[:, None]
         covered = [
             (drawn * tail.sf(end - threshold) < 0.01).mean(axis=0) @ tails for end in measure.var_interval
@@ -149,7 +165,7 @@ def test_the_joint_posterior_of_body_tail_and_threshold(body, truncation, censor
 
 def test_peaks_over_a_threshold_with_a_bounded_xi():
     upstream = stored(LOSSES, entry("gpd", 3.0, xi=normal(0.3, 0.5, max=0.6), tail_scale=lognormal(5, 0.7)))
-    fit, (law, xi, logs) = best(upstream), tail_grid(LOSSES, 3.0, np.inf, most=0.6)
+    fit, (distribution, xi, logs) = best(upstream), tail_grid(LOSSES, 3.0, np.inf, most=0.6)
     weights, share = special.softmax(logs), (np.count_nonzero(LOSSES > 3) + 0.5) / 31
     assert fit.posterior.log_marginal_likelihood == pytest.approx(special.logsumexp(logs), abs=0.01)
     assert [fit.parameters["xi"], fit.parameters["tail_probability"]] == pytest.approx(
@@ -158,8 +174,10 @@ def test_peaks_over_a_threshold_with_a_bounded_xi():
     assert (fit.rank, fit.posterior.model_probability) == (None, None)
 
     result, warnings = risk(upstream, levels=[0.1, 0.99])
-    excess = optimize.brentq(lambda y: share * weights @ law.sf(y) - 0.01, 0, 1e3)
-    beyond = share * weights @ (law.sf(excess) * (law.kwds["scale"] + xi * excess) / (1 - xi))
+    excess = optimize.brentq(lambda y: share * weights @ distribution.sf(y) - 0.01, 0, 1e3)
+    beyond = (
+        share * weights @ (distribution.sf(excess) * (distribution.kwds["scale"] + xi * excess) / (1 - xi))
+    )
     assert result.severity.tail_index == pytest.approx(1 / 0.6)
     assert [result.measures[1].var, result.measures[1].tvar] == pytest.approx(
         [3 + excess, 3 + excess + beyond / 0.01], rel=0.015
@@ -189,6 +207,6 @@ def test_a_condensed_sample_gives_the_marginal_likelihood_of_all_the_losses():
 
 
 def test_intervals_are_calibrated():
-    # Intervals of 50% show a fault in either direction within few rounds: the bounds are 2.5 standard errors.
+    # Intervals of 50% show a bias in either direction within few rounds: the bounds are 2.5 standard errors.
     for share in coverage(rounds=24, seed=2, confidence=0.5).values():
         assert 0.25 <= share <= 0.75

@@ -13,7 +13,14 @@ from scipy import integrate, stats
 
 from schemas.distributions import ModelName
 from services.errors import InputError
-from services.severity.families import FAMILIES, exponential_pareto, inverse_gamma_pareto, lognormal_pareto
+from services.severity.families import (
+    FAMILIES,
+    PLAIN_FAMILIES,
+    defined_families,
+    exponential_pareto,
+    inverse_gamma_pareto,
+    lognormal_pareto,
+)
 
 CASES = {
     "exponential": [(0.005,), (3e8,)],
@@ -38,7 +45,7 @@ def build(name, values):
 
 
 every_case = pytest.mark.parametrize(
-    "law", [build(name, values) for name in CASES for values in CASES[name]], ids=repr
+    "distribution", [build(name, values) for name in CASES for values in CASES[name]], ids=repr
 )
 every_family = pytest.mark.parametrize("name", CASES)
 
@@ -92,20 +99,33 @@ def spliced_tails(body):
 TAILS |= {f"{body}_gpd": spliced_tails(TAILS[body]) for body in ("gamma", "weibull", "lognormal")}
 
 
-def exact_tails(law, x):
-    return TAILS[law.name](mp.mpf(x), *map(mp.mpf, law.values.values()))
+def exact_tails(distribution, x):
+    return TAILS[distribution.name](mp.mpf(x), *map(mp.mpf, distribution.values.values()))
 
 
-def points(law):
-    """From deep in the lower tail to deep in the upper, and then on to where probabilities underflow."""
+def points(distribution):
+    """Returns amounts from deep in the lower tail to deep in the upper, and on to where probabilities
+    underflow.
+    """
     small = np.array([1e-250, 1e-40, 1e-9, 0.01, 0.3, 0.5])
-    x = np.concatenate([law.quantile(small), law.inverse_survival(small)])
+    x = np.concatenate([distribution.quantile(small), distribution.inverse_survival(small)])
     x = x[(x > 1e-290) & (x < 1e290)]
     return np.concatenate([x, [x.min() / 50, x.max() * 50]])
 
 
 def test_the_schema_names_the_registered_families():
     assert get_args(ModelName) == tuple(FAMILIES)
+    assert defined_families() == set(FAMILIES.values())
+
+
+@pytest.mark.parametrize("family", PLAIN_FAMILIES.values())
+def test_a_plain_family_has_the_parameters_that_the_generic_methods_need(family):
+    shapes = [p for p in family.parameters if p is not family.scale_parameter()]
+    assert all((p.lower, p.upper) == (0, math.inf) for p in shapes)
+    assert set(family.shape_priors) <= set(family.shape_names())
+
+
+def test_every_family_has_cases():
     # The one with an atom has tests of its own.
     assert set(FAMILIES) - set(CASES) == {"gpd"}
 
@@ -117,28 +137,28 @@ def test_declared_parameters_are_the_fields(name):
 
 
 @every_case
-def test_both_tails_and_the_density_match_mpmath(law):
+def test_both_tails_and_the_density_match_mpmath(distribution):
     with mp.workdps(60):
-        for x in points(law):
-            below, above = exact_tails(law, x)
+        for x in points(distribution):
+            below, above = exact_tails(distribution, x)
             log_below = mp.log(below) if below < above else mp.log1p(-above)
             log_above = mp.log1p(-below) if below < above else mp.log(above)
-            assert_allclose(law.log_cdf(x), float(log_below), rtol=2e-10, atol=1e-305)
-            assert_allclose(law.log_survival(x), float(log_above), rtol=2e-10, atol=1e-305)
+            assert_allclose(distribution.log_cdf(x), float(log_below), rtol=2e-10, atol=1e-305)
+            assert_allclose(distribution.log_survival(x), float(log_above), rtol=2e-10, atol=1e-305)
             tails = [float(below), float(above)]
-            assert_allclose([law.cdf(x), law.survival(x)], tails, rtol=2e-10, atol=1e-305)
+            assert_allclose([distribution.cdf(x), distribution.survival(x)], tails, rtol=2e-10, atol=1e-305)
             if min(log_below, log_above) > -1e12:
                 side, step = int(above < below), x * mp.mpf("1e-25")
-                slope = abs(exact_tails(law, x + step)[side] - (below, above)[side]) / step
-                assert_allclose(law.log_density(x), float(mp.log(slope)), rtol=1e-11, atol=1e-11)
+                slope = abs(exact_tails(distribution, x + step)[side] - (below, above)[side]) / step
+                assert_allclose(distribution.log_density(x), float(mp.log(slope)), rtol=1e-11, atol=1e-11)
 
 
 @every_case
-def test_quantiles_invert_both_tails(law):
+def test_quantiles_invert_both_tails(distribution):
     p = np.array([1e-300, 1e-100, 1e-17, 1e-5, 0.2, 0.5, 0.58, 0.7, 0.99, 1 - 1e-12])
     for inverse, tail, other in (
-        (law.quantile, law.cdf, law.survival),
-        (law.inverse_survival, law.survival, law.cdf),
+        (distribution.quantile, distribution.cdf, distribution.survival),
+        (distribution.inverse_survival, distribution.survival, distribution.cdf),
     ):
         x = inverse(p)
         held = (x > 1e-300) & (x < math.inf)
@@ -148,49 +168,61 @@ def test_quantiles_invert_both_tails(law):
 
 
 @every_case
-def test_the_ends_of_the_support(law):
+def test_the_ends_of_the_support(distribution):
     x = [-math.inf, -1.0, 0.0, math.inf]
-    assert law.cdf(x).tolist() == [0, 0, 0, 1]
-    assert law.survival(x).tolist() == [1, 1, 1, 0]
-    assert law.density(x).tolist() == [0, 0, 0, 0]
-    assert law.quantile([0, 1]).tolist() == law.inverse_survival([1, 0]).tolist() == [0, math.inf]
-    assert law.layer_mean([0, 5, math.inf, -3], [0, 5, math.inf, -1]).tolist() == [0, 0, 0, 2]
-    assert law.layer_mean([], []).shape == (0,)
+    assert distribution.cdf(x).tolist() == [0, 0, 0, 1]
+    assert distribution.survival(x).tolist() == [1, 1, 1, 0]
+    assert distribution.density(x).tolist() == [0, 0, 0, 0]
+    assert (
+        distribution.quantile([0, 1]).tolist()
+        == distribution.inverse_survival([1, 0]).tolist()
+        == [0, math.inf]
+    )
+    assert distribution.layer_mean([0, 5, math.inf, -3], [0, 5, math.inf, -1]).tolist() == [0, 0, 0, 2]
+    assert distribution.layer_mean([], []).shape == (0,)
 
 
 @every_case
-def test_layer_means_match_quadpack(law):
-    edges = law.inverse_survival([0.95, 0.7, 0.3, 1e-2, 1e-5, 1e-12, 1e-30])
-    edges = np.union1d(edges, law.values.get("threshold", []))
+def test_layer_means_match_quadpack(distribution):
+    edges = distribution.inverse_survival([0.95, 0.7, 0.3, 1e-2, 1e-5, 1e-12, 1e-30])
+    edges = np.union1d(edges, distribution.values.get("threshold", []))
     pieces = [
         integrate.quad(
-            lambda y: math.exp(y + law.log_survival(math.exp(y))),
+            lambda y: math.exp(y + distribution.log_survival(math.exp(y))),
             *np.log([low, high]),
             epsabs=0,
             epsrel=1e-11,
         )[0]
         for low, high in itertools.pairwise(edges)
     ]
-    assert_allclose(law.layer_mean(edges[:-1], edges[1:]), pieces, rtol=1e-10)
-    assert_allclose(law.layer_mean(edges[0], edges[1:]), np.cumsum(pieces), rtol=1e-10)
+    assert_allclose(distribution.layer_mean(edges[:-1], edges[1:]), pieces, rtol=1e-10)
+    assert_allclose(distribution.layer_mean(edges[0], edges[1:]), np.cumsum(pieces), rtol=1e-10)
     first = integrate.quad(
-        lambda u: law.survival(edges[0] * math.exp(-u)) * math.exp(-u), 0, 45, epsabs=1e-12
+        lambda u: distribution.survival(edges[0] * math.exp(-u)) * math.exp(-u), 0, 45, epsabs=1e-12
     )
-    assert_allclose(law.limited_mean(edges[0]), first[0] * edges[0], rtol=1e-10)
+    assert_allclose(distribution.limited_mean(edges[0]), first[0] * edges[0], rtol=1e-10)
 
 
 @every_case
-def test_a_thin_layer_far_out_keeps_its_digits(law):
-    low = law.inverse_survival([0.4, 1e-6, 1e-40])
+def test_a_thin_layer_far_out_keeps_its_digits(distribution):
+    low = distribution.inverse_survival([0.4, 1e-6, 1e-40])
     high = low * (1 + 1e-12)
-    assert_allclose(law.layer_mean(low, high), (high - low) * law.survival((low + high) / 2), rtol=1e-10)
+    assert_allclose(
+        distribution.layer_mean(low, high), (high - low) * distribution.survival((low + high) / 2), rtol=1e-10
+    )
 
 
 @every_case
-def test_the_mean_exists_just_when_the_tail_index_exceeds_one(law):
-    assert np.isfinite(law.layer_mean([0, 1e3], math.inf)).tolist() == [law.tail_index > 1] * 2
-    if law.tail_index < 50:
-        assert_allclose(-np.diff(law.log_survival([1e200, 1e201])) / math.log(10), law.tail_index, rtol=1e-9)
+def test_the_mean_exists_just_when_the_tail_index_exceeds_one(distribution):
+    assert (
+        np.isfinite(distribution.layer_mean([0, 1e3], math.inf)).tolist() == [distribution.tail_index > 1] * 2
+    )
+    if distribution.tail_index < 50:
+        assert_allclose(
+            -np.diff(distribution.log_survival([1e200, 1e201])) / math.log(10),
+            distribution.tail_index,
+            rtol=1e-9,
+        )
 
 
 @pytest.mark.parametrize(
@@ -229,35 +261,39 @@ def test_limited_means_pass_smoothly_through_a_tail_index_of_one(index, limit):
 
 @pytest.mark.parametrize("deviations", [-60, -5, -3, 3, 5, 60])
 def test_a_gamma_with_a_huge_shape(deviations):
-    law, x = build("gamma", (1e7, 1.0)), 1e7 + deviations * math.sqrt(1e7)
+    distribution, x = build("gamma", (1e7, 1.0)), 1e7 + deviations * math.sqrt(1e7)
     with mp.workdps(40):
         edges = sorted(x + math.copysign(step, deviations) for step in (0, 300, 3e3, 1e4, 4e4))
         log_density = lambda u: (1e7 - 1) * mp.log(u) - u - mp.loggamma(1e7)  # noqa: E731
         at_x = log_density(mp.mpf(x))
         log_tail = at_x + mp.log(mp.quad(lambda u: mp.exp(log_density(u) - at_x), edges))
-    assert_allclose(law.log_density(x), float(at_x), rtol=1e-10)
-    assert_allclose(law.log_cdf(x) if deviations < 0 else law.log_survival(x), float(log_tail), rtol=1e-10)
+    assert_allclose(distribution.log_density(x), float(at_x), rtol=1e-10)
+    assert_allclose(
+        distribution.log_cdf(x) if deviations < 0 else distribution.log_survival(x),
+        float(log_tail),
+        rtol=1e-10,
+    )
     if deviations == -5:
-        assert_allclose(law.quantile(float(mp.exp(log_tail))), x, rtol=1e-13)
+        assert_allclose(distribution.quantile(float(mp.exp(log_tail))), x, rtol=1e-13)
 
 
 @every_case
-def test_samples_follow_the_law_and_the_seed(law):
-    sample = law.sample(2000, np.random.default_rng(5))
-    assert stats.kstest(sample, law.cdf).pvalue > 0.01
-    assert np.array_equal(sample, law.sample(2000, np.random.default_rng(5)))
+def test_samples_follow_the_distribution_and_the_seed(distribution):
+    sample = distribution.sample(2000, np.random.default_rng(5))
+    assert stats.kstest(sample, distribution.cdf).pvalue > 0.01
+    assert np.array_equal(sample, distribution.sample(2000, np.random.default_rng(5)))
 
 
 @every_family
 def test_a_change_of_currency_changes_only_the_unit(name):
-    law, rng = build(name, CASES[name][0]), np.random.default_rng(1)
+    distribution, rng = build(name, CASES[name][0]), np.random.default_rng(1)
     levels = [1e-6, 1e-3, *rng.random(12), 1 - 1e-3, 1 - 1e-6]
-    x = law.quantile(levels)
-    means = law.limited_mean(x)
+    x = distribution.quantile(levels)
+    means = distribution.limited_mean(x)
     for factor in 10 ** np.array([-30, *rng.uniform(-30, 30, 5), 30]):
-        scaled = law.rescaled(factor)
+        scaled = distribution.rescaled(factor)
         assert_allclose(scaled.quantile(levels), factor * x, rtol=1e-12)
-        assert_allclose(scaled.density(factor * x), law.density(x) / factor, rtol=1e-11)
+        assert_allclose(scaled.density(factor * x), distribution.density(x) / factor, rtol=1e-11)
         assert_allclose(scaled.limited_mean(factor * x), factor * means, rtol=1e-11)
 
 
@@ -267,7 +303,11 @@ def test_array_parameters_broadcast(name):
     bulk, singles = build(name, draws.T[:, :, None]), [build(name, draw) for draw in draws]
     for method in ("log_density", "log_cdf", "log_survival", "limited_mean", "quantile", "inverse_survival"):
         x = [0, 1e-8, 0.4, 1] if method in ("quantile", "inverse_survival") else [0, 0.3, 80, 1e9, math.inf]
-        assert_allclose(getattr(bulk, method)(x), [getattr(law, method)(x) for law in singles], rtol=1e-12)
+        assert_allclose(
+            getattr(bulk, method)(x),
+            [getattr(distribution, method)(x) for distribution in singles],
+            rtol=1e-12,
+        )
 
 
 @every_family
@@ -278,37 +318,41 @@ def test_extreme_parameters_give_no_nan_and_keep_order(name):
     if "threshold" in family.__dataclass_fields__:
         choices = [each[::2] for each in choices]
         choices[3] = [-1.0, -1e-300, 0.0, 1.0, 1e300]
-    law = build(name, np.array(list(itertools.product(*choices))).T[:, :, None])
+    distribution = build(name, np.array(list(itertools.product(*choices))).T[:, :, None])
     x = np.array([5e-324, 1e-100, 1.0, 1e100, 1.7e308, math.inf])
-    assert not np.isnan(law.log_density(x)).any()
-    assert_allclose(law.cdf(x) + law.survival(x), 1, rtol=1e-12)
-    for rising in (law.cdf(x), law.quantile([1e-300, 0.1, 0.5, 1 - 1e-16]), law.limited_mean(x)):
+    assert not np.isnan(distribution.log_density(x)).any()
+    assert_allclose(distribution.cdf(x) + distribution.survival(x), 1, rtol=1e-12)
+    for rising in (
+        distribution.cdf(x),
+        distribution.quantile([1e-300, 0.1, 0.5, 1 - 1e-16]),
+        distribution.limited_mean(x),
+    ):
         assert (rising[:, 1:] >= rising[:, :-1] * (1 - 1e-11)).all()
 
 
 @every_family
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, 0.0, -1.0, np.array([1.0, math.nan])])
 def test_bad_parameters_are_refused_by_name(name, bad):
-    law = build(name, CASES[name][0])
-    for parameter in law.parameters:
+    distribution = build(name, CASES[name][0])
+    for parameter in distribution.parameters:
         if parameter.lower == 0 or not np.isfinite(bad).all():
             with pytest.raises(InputError, match=f"{parameter.name} of {name}"):
-                dataclasses.replace(law, **{parameter.name: bad})
+                dataclasses.replace(distribution, **{parameter.name: bad})
 
 
 @every_family
 def test_bad_arguments_are_refused(name):
-    law = build(name, CASES[name][0])
+    distribution = build(name, CASES[name][0])
     for method, arguments, code in [
-        (law.cdf, [math.nan], "invalid_amount"),
-        (law.quantile, [1.5], "invalid_level"),
-        (law.inverse_survival, [math.nan], "invalid_level"),
-        (law.layer_mean, [2, 1], "invalid_layer"),
-        (law.rescaled, [0], "invalid_parameter"),
+        (distribution.cdf, [math.nan], "invalid_amount"),
+        (distribution.quantile, [1.5], "invalid_level"),
+        (distribution.inverse_survival, [math.nan], "invalid_level"),
+        (distribution.layer_mean, [2, 1], "invalid_layer"),
+        (distribution.rescaled, [0], "invalid_parameter"),
     ]:
-        with pytest.raises(InputError) as refusal:
+        with pytest.raises(InputError) as error:
             method(*arguments)
-        assert refusal.value.code == code
+        assert error.value.code == code
 
 
 def test_the_composites_constants():
@@ -320,6 +364,6 @@ def test_the_composites_constants():
 
 @pytest.mark.parametrize("name", ["exponential_pareto", "inverse_gamma_pareto", "lognormal_pareto"])
 def test_a_composite_is_continuous_and_smooth_at_theta(name):
-    law = build(name, CASES[name][0]).rescaled(1 / CASES[name][0][0])
-    assert_allclose(*law.density([1 - 1e-15, 1 + 1e-15]), rtol=1e-14)
-    assert_allclose(*np.diff(law.log_density(np.exp([-1e-6, 0, 1e-6]))), rtol=1e-5)
+    distribution = build(name, CASES[name][0]).rescaled(1 / CASES[name][0][0])
+    assert_allclose(*distribution.density([1 - 1e-15, 1 + 1e-15]), rtol=1e-14)
+    assert_allclose(*np.diff(distribution.log_density(np.exp([-1e-6, 0, 1e-6]))), rtol=1e-5)

@@ -12,9 +12,8 @@ from services.errors import InputError
 from services.messages.formatting import amount
 from services.numerics import newton
 from services.severity.distributions.truncated import Truncated
-from services.severity.families import FAMILIES
+from services.severity.families import FAMILIES, PLAIN_FAMILIES
 from services.severity.likelihood import Likelihood
-from services.severity.mle.models import MODELS
 from services.severity.recording import suggested_truncation
 from services.severity.sample import Sample
 from tests.reference import us_tenths, warning_codes
@@ -27,7 +26,7 @@ from tests.services.fitting.independent import (
     run_fit,
     scipy_law,
 )
-from tests.services.fitting.test_estimators import real_losses
+from tests.services.severity.families.test_special_estimators import real_losses
 
 LISTS = {"noaa": 1000, "danish": 1, "norwegian": 500, "secura": 1_200_000, "soa": 25_000}
 
@@ -55,7 +54,7 @@ def test_the_exponential_is_the_closed_form():
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PLAIN_FAMILIES)
 def test_every_family_maximises_the_likelihood_found_by_quadrature(model):
     low, high = 0.5, 1000.0
     losses = us_tenths()[us_tenths() >= low]
@@ -85,7 +84,7 @@ def test_every_family_maximises_the_likelihood_found_by_quadrature(model):
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", PLAIN_FAMILIES)
 def test_a_truncation_that_hides_nothing_changes_nothing(model):
     plain, cut = (
         run_fit(us_tenths(), models=[model], **more)[1][model] for more in ({}, {"truncation": 1e-200})
@@ -106,8 +105,8 @@ def test_the_likelihood_takes_arrays_of_parameters():
 def test_goodness_of_fit_is_the_integral_between_truncation_and_limit():
     losses = us_tenths()[us_tenths() > 5][:40]
     entry = run_fit(losses, models=["weibull"], truncation=5, censoring=400)[1]["weibull"]
-    law = scipy_law("weibull", entry.parameters.values())
-    edges = 1 - law.sf([5, *np.sort(losses[losses < 400]), 400]) / law.sf(5)
+    distribution = scipy_law("weibull", entry.parameters.values())
+    edges = 1 - distribution.sf([5, *np.sort(losses[losses < 400]), 400]) / distribution.sf(5)
     steps = [(i / 40, edges[i], edges[i + 1]) for i in range(edges.size - 1)]
 
     def distance(weight):
@@ -121,9 +120,9 @@ def test_goodness_of_fit_is_the_integral_between_truncation_and_limit():
 def test_the_tail_test_stops_at_the_limit_and_counts_the_censored():
     entry = run_fit(us_tenths(), models=["exponential"], censoring=500)[1]["exponential"]
     assert [check.level for check in entry.tail_test.quantiles] == [0.8, 0.9, 0.95]
-    chance, count = math.exp(-500 * entry.parameters["rate"]), int(np.sum(us_tenths() >= 500))
-    assert entry.tail_test.maximum_p_value == pytest.approx(2 * stats.binom.sf(count - 1, 462, chance))
-    assert any("reach the limit of 500" in notice.message for notice in entry.warnings)
+    probability, count = math.exp(-500 * entry.parameters["rate"]), int(np.sum(us_tenths() >= 500))
+    assert entry.tail_test.maximum_p_value == pytest.approx(2 * stats.binom.sf(count - 1, 462, probability))
+    assert any("reach the limit of 500" in warning.message for warning in entry.warnings)
 
 
 @pytest.mark.parametrize("name", LISTS)
@@ -136,8 +135,8 @@ def test_real_lists_get_their_threshold_suggested_and_a_usable_fit_with_it(name)
     assert all(entry.rank and entry.goodness_of_fit.ad for entry in result.models)
     best = result.models[0]
     assert not codes(best) & {"tail_misfit", "at_limit", "xi_at_bound"}
-    law = Truncated(FAMILIES[best.model](**best.parameters), LISTS[name])
-    assert law.quantile(0.95) == pytest.approx(np.quantile(losses, 0.95), rel=0.15)
+    distribution = Truncated(FAMILIES[best.model](**best.parameters), LISTS[name])
+    assert distribution.quantile(0.95) == pytest.approx(np.quantile(losses, 0.95), rel=0.15)
 
 
 def test_whole_populations_rarely_get_a_suggestion():
@@ -168,8 +167,8 @@ def test_losses_heavier_than_a_pareto_are_fitted_next_to_it(model):
     pareto = stats.pareto(1 / np.log(losses / 7).mean(), scale=7)
     assert "at_limit" in codes(entry)
     assert entry.nll == pytest.approx(-pareto.logpdf(losses).sum(), abs=0.5)
-    law = Truncated(FAMILIES[model](**entry.parameters), 7)
-    assert law.quantile(0.95) == pytest.approx(pareto.ppf(0.95), rel=0.05)
+    distribution = Truncated(FAMILIES[model](**entry.parameters), 7)
+    assert distribution.quantile(0.95) == pytest.approx(pareto.ppf(0.95), rel=0.05)
 
 
 def test_scaling_does_not_push_a_loss_below_the_truncation():
@@ -190,7 +189,7 @@ def test_scaling_does_not_push_a_loss_below_the_truncation():
         ),
     ],
 )
-def test_refusals(options, code, words):
+def test_unusable_losses_and_options_are_refused(options, code, words):
     with pytest.raises(InputError, match=words) as caught:
         run_fit(np.arange(1, 7) * 1e6, **options)
     assert caught.value.code == code

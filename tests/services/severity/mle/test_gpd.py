@@ -30,8 +30,8 @@ def test_the_score_vanishes_and_the_errors_invert_the_information(xi, share):
     fit = fit_gpd(exact, censored, limit)
 
     def nll(at):
-        law = stats.genpareto(at[0], scale=at[1])
-        return -law.logpdf(exact).sum() - law.logsf([limit] * censored).sum()
+        distribution = stats.genpareto(at[0], scale=at[1])
+        return -distribution.logpdf(exact).sum() - distribution.logsf([limit] * censored).sum()
 
     at = np.array([fit.xi, fit.scale])
     gradient, hessian = derivatives(nll, at)

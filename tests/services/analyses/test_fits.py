@@ -87,10 +87,11 @@ def test_goodness_of_fit_agrees_with_scipy(us):
 @pytest.mark.parametrize("model", ["exponential_pareto", "inverse_gamma_pareto", "lognormal_pareto"])
 def test_the_composites_tails_contradict_us_disasters(us, model):
     _, models, context = us
-    notice = next(each for each in models[model].warnings if each.code == "tail_misfit")
-    assert notice in context.warnings
-    assert notice.message.startswith(f"{model}: The tail is too heavy")
-    assert "of the 462 losses exceed" in notice.message
+    warning = next(each for each in models[model].warnings if each.code == "tail_misfit")
+    assert warning in context.warnings
+    assert warning.subject == model
+    assert warning.message.startswith(f"{model}: The tail is too heavy")
+    assert "of the 462 losses exceed" in warning.message
     assert "infinite_mean" in codes(models[model])
 
 
@@ -161,7 +162,7 @@ def test_a_model_without_a_maximum_comes_last_with_its_reason():
         (range(1, 101), {"models": ["lomax", "burr"]}, "no_model_fitted"),
     ],
 )
-def test_refusals(losses, options, code):
+def test_unusable_losses_and_options_are_refused(losses, options, code):
     with pytest.raises(InputError) as caught:
         run_fit(losses, **options)
     assert caught.value.code == code

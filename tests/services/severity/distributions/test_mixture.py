@@ -21,20 +21,22 @@ def mixture(unit=1.0, truncation=0.0, index=2.5):
 
 def survival(x, truncation):
     both = np.array([x, np.full_like(x, truncation)])
-    return WEIGHTS @ [np.minimum(np.divide(*law.sf(both)), 1) for law in MEMBERS]
+    return WEIGHTS @ [np.minimum(np.divide(*distribution.sf(both)), 1) for distribution in MEMBERS]
 
 
 @pytest.mark.parametrize("truncation", [0.0, 2.0])
 @pytest.mark.parametrize("unit", [1.0, 1e-290, 1e290])
 @pytest.mark.parametrize(("count", "tolerance"), [(8, 1e-9), (3000, 3e-5)])
 def test_against_scipy(truncation, unit, count, tolerance):
-    law, x = mixture(unit, truncation), np.geomspace(1e-3, 1e3, count)
-    assert law.survival(x * unit) == pytest.approx(survival(x, truncation), rel=tolerance)
-    chances = np.geomspace(0.999, 1e-7, count)
-    assert survival(law.inverse_survival(chances) / unit, truncation) == pytest.approx(chances, rel=tolerance)
+    distribution, x = mixture(unit, truncation), np.geomspace(1e-3, 1e3, count)
+    assert distribution.survival(x * unit) == pytest.approx(survival(x, truncation), rel=tolerance)
+    probabilities = np.geomspace(0.999, 1e-7, count)
+    assert survival(distribution.inverse_survival(probabilities) / unit, truncation) == pytest.approx(
+        probabilities, rel=tolerance
+    )
     edges = np.array([0, *x[1:], math.inf])
-    layers = law.layer_mean(edges[:-1] * unit, edges[1:] * unit) / unit
-    assert layers.sum() == pytest.approx(float(law.limited_mean(math.inf)) / unit, rel=tolerance)
+    layers = distribution.layer_mean(edges[:-1] * unit, edges[1:] * unit) / unit
+    assert layers.sum() == pytest.approx(float(distribution.limited_mean(math.inf)) / unit, rel=tolerance)
     for i in (0, count // 2, count - 2):
         exact = integrate.quad(survival, edges[i], edges[i + 1], (truncation,), epsrel=1e-11, epsabs=0)[0]
         assert layers[i] == pytest.approx(exact, rel=tolerance)
@@ -42,18 +44,20 @@ def test_against_scipy(truncation, unit, count, tolerance):
 
 @pytest.mark.parametrize("count", [1, 300])
 def test_ends(count):
-    law = mixture(truncation=2.0, index=0.0)
-    assert law.quantile([0.0, 1.0] * count).tolist() == [2.0, math.inf] * count
-    assert law.layer_mean([5.0, math.inf] * count, math.inf).tolist() == [math.inf, 0.0] * count
-    assert law.layer_mean([-1.0] * count, 2.0) == pytest.approx(3.0)
+    distribution = mixture(truncation=2.0, index=0.0)
+    assert distribution.quantile([0.0, 1.0] * count).tolist() == [2.0, math.inf] * count
+    assert distribution.layer_mean([5.0, math.inf] * count, math.inf).tolist() == [math.inf, 0.0] * count
+    assert distribution.layer_mean([-1.0] * count, 2.0) == pytest.approx(3.0)
 
 
 @pytest.mark.parametrize("count", [3, 3000])
 def test_an_atom_and_a_bounded_tail(count):
     values = {"threshold": [3, 3], "xi": [-1, -0.5], "tail_scale": [2, 2], "tail_probability": [0.2, 0.4]}
-    peaks = FAMILIES["gpd"](**{name: np.array(each, float) for name, each in values.items()})
-    law = Mixture((peaks,), np.array([0.5, 0.5]), math.inf)
-    assert law.quantile(np.linspace(0.01, 0.69, count)) == pytest.approx(3)
-    assert law.survival([2.9, 3, 4, 8] * count) == pytest.approx([1, 0.3, 0.1625, 0] * count, rel=3e-5)
-    assert law.limited_mean([math.inf] * count) == pytest.approx(3 + 0.1 + 0.2 * 2 / 1.5, rel=1e-5)
-    assert law.quantile(1.0) == 7
+    gpd = FAMILIES["gpd"](**{name: np.array(each, float) for name, each in values.items()})
+    distribution = Mixture((gpd,), np.array([0.5, 0.5]), math.inf)
+    assert distribution.quantile(np.linspace(0.01, 0.69, count)) == pytest.approx(3)
+    assert distribution.survival([2.9, 3, 4, 8] * count) == pytest.approx(
+        [1, 0.3, 0.1625, 0] * count, rel=3e-5
+    )
+    assert distribution.limited_mean([math.inf] * count) == pytest.approx(3 + 0.1 + 0.2 * 2 / 1.5, rel=1e-5)
+    assert distribution.quantile(1.0) == 7

@@ -16,11 +16,11 @@ amount = st.sampled_from([0.0, 1.0, 2.5]) | st.floats(1e-3, 1e6)
 
 @pytest.mark.parametrize("n", [1, 7, 10, 50, 100, 1000, 100_000])
 def test_ranks_are_those_of_exact_arithmetic(n):
-    law, thousandths = Empirical(np.arange(n, 0, -1)), np.arange(1, 1000)
+    distribution, thousandths = Empirical(np.arange(n, 0, -1)), np.arange(1, 1000)
     ranks = [math.ceil(Fraction(int(k) * n, 1000)) for k in thousandths]
     for level in (thousandths / 1000, thousandths * 0.001, 1 - (1000 - thousandths) / 1000):
-        assert law.quantile(level).tolist() == ranks
-        assert law.inverse_survival(1 - level).tolist() == ranks
+        assert distribution.quantile(level).tolist() == ranks
+        assert distribution.inverse_survival(1 - level).tolist() == ranks
 
 
 def test_a_level_truly_above_a_step_takes_the_next_loss():
@@ -30,10 +30,10 @@ def test_a_level_truly_above_a_step_takes_the_next_loss():
 
 
 def test_atoms():
-    law, x = Empirical([5, 0, 5, 9]), [-1, 0, 4.9, 5, 9, math.inf]
-    assert law.cdf(x).tolist() == [0, 0.25, 0.25, 0.75, 1, 1]
-    assert law.survival(x).tolist() == [1, 0.75, 0.75, 0.25, 0, 0]
-    sample = law.sample(4000, np.random.default_rng(1))
+    distribution, x = Empirical([5, 0, 5, 9]), [-1, 0, 4.9, 5, 9, math.inf]
+    assert distribution.cdf(x).tolist() == [0, 0.25, 0.25, 0.75, 1, 1]
+    assert distribution.survival(x).tolist() == [1, 0.75, 0.75, 0.25, 0, 0]
+    sample = distribution.sample(4000, np.random.default_rng(1))
     assert_allclose([np.mean(sample == loss) for loss in (0, 5, 9)], [0.25, 0.5, 0.25], atol=0.025)
 
 
@@ -45,8 +45,8 @@ def test_a_layer_mean_is_the_mean_payment(losses, lower, width):
 
 
 def test_layers_beside_losses_of_very_different_size():
-    law = Empirical([1e-300, 2e-300, 3e-300, 1.7e308, 1.7e308])
-    assert_allclose(law.limited_mean([4e-300, math.inf]), [2.8e-300, 0.4 * 1.7e308], rtol=1e-14)
+    distribution = Empirical([1e-300, 2e-300, 3e-300, 1.7e308, 1.7e308])
+    assert_allclose(distribution.limited_mean([4e-300, math.inf]), [2.8e-300, 0.4 * 1.7e308], rtol=1e-14)
 
 
 @pytest.mark.parametrize("n", [2, 10, 50, 367, 368, 5000])
