@@ -1,14 +1,16 @@
 """One model of a fit: the entry that asks for it, and its figures."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from .common import Interval, Label, NonNegative, Positive, Request, Result
+from .common import AddedLater, Interval, Label, NonNegative, Positive, Request, Result
 from .distributions import ModelName
 from .messages import Notice
 from .posteriors import ModelPrior, PosteriorSummary
 from .priors import PosteriorKind
+
+FitFlag = Literal["xi_at_bound", "tail_misfit"]
 
 
 class ThresholdRange(Request):
@@ -176,3 +178,14 @@ class ModelFit(Result):
     """Why the model could not be fitted; null where it was."""
     warnings: list[Notice] = Field(default_factory=list)
     """The warnings that concern this model. They are among the analysis's warnings too."""
+    flags: Annotated[list[FitFlag], AddedLater] = Field(default_factory=list)
+    """Findings that count against the model. `xi_at_bound` ranks it after the others, and a study avoids a
+    model with either flag. Each comes with the warning of the same code."""
+
+    @model_validator(mode="after")
+    def _derive_missing_flags(self) -> Self:
+        """A fit that the first release stored has no flags, and holds those findings only as warnings."""
+        if "flags" not in self.model_fields_set:
+            codes = {warning.code for warning in self.warnings}
+            self.flags = [flag for flag in get_args(FitFlag) if flag in codes]
+        return self

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from schemas.fit_models import ThresholdSearch
+from schemas.fit_models import FitFlag, ThresholdSearch
 from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import maximum_likelihood as messages
@@ -24,6 +24,7 @@ class Estimate:
     # How many of the values were fixed, or are no part of the likelihood. AIC and BIC do not count them.
     fixed_count: int = 0
     threshold_search: ThresholdSearch | None = None
+    flags: tuple[FitFlag, ...] = ()
 
     @classmethod
     def from_information(

@@ -58,6 +58,7 @@ def _fit_by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
     errors = estimate.standard_errors
     fit.standard_errors = {name: finite_or_none(error) for name, error in errors.items()}
     fit.threshold_search = estimate.threshold_search
+    fit.flags += estimate.flags
     overflowed = [messages.A_STANDARD_ERROR()] if any(map(math.isinf, errors.values())) else []
     distribution = recorded(FAMILIES[entry.model](**estimate.values), described.truncation)
     fit.warnings = [*estimate.warnings, *_check_fit(fit, described, distribution, overflowed)]
@@ -121,6 +122,7 @@ def _check_fit(
     fit.tail_test = tail = tail_test(sample, distribution)
     warnings = []
     if tail.p_value < SIGNIFICANCE:
+        fit.flags.append("tail_misfit")
         warnings.append(tail_misfit_warning(sample, distribution, tail))
     figures = [*overflowed]
     figures += [

@@ -23,7 +23,7 @@ def rank_fits(fits: Iterable[ModelFit], criterion: Criterion) -> list[ModelFit]:
 
 def _is_degenerate(fit: ModelFit) -> bool:
     """Returns whether only the bound on xi keeps the likelihood from rising further."""
-    return any(notice.code == "xi_at_bound" for notice in fit.warnings)
+    return "xi_at_bound" in fit.flags
 
 
 def _score(fit: ModelFit, criterion: Criterion) -> float:

@@ -41,8 +41,8 @@ class Candidate:
     @property
     def is_sound(self) -> bool:
         """Returns whether the model's tail passes its test and comes from a true maximum."""
-        faults = {"tail_misfit", "xi_at_bound"} & {notice.code for notice in self.fit.warnings}
-        return not faults and math.isfinite(self.tail_aic)
+        flagged = "tail_misfit" in self.fit.flags or "xi_at_bound" in self.fit.flags
+        return not flagged and math.isfinite(self.tail_aic)
 
 
 @dataclass(frozen=True)

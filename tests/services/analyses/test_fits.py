@@ -148,7 +148,7 @@ def test_a_model_without_a_maximum_comes_last_with_its_reason():
     assert result.best == "mine"
     failed = result.models[-1]
     assert failed.reason.code == "no_maximum"
-    assert set(failed.model_dump(exclude_none=True)) == {"model", "label", "reason", "warnings"}
+    assert set(failed.model_dump(exclude_none=True)) == {"model", "label", "reason", "warnings", "flags"}
     assert failed.warnings[0] in context.warnings
 
 

@@ -47,6 +47,7 @@ def estimate_spliced(family: type[Spliced], sample: Sample, choice: ThresholdCho
         (*body.warnings, *tail.warnings, *(_search_warnings(profile) if profile else ())),
         fixed_count=0 if profile else 1,
         threshold_search=profile.report() if profile else None,
+        flags=tail.flags,
     )
 
 
@@ -59,6 +60,7 @@ def estimate_gpd_tail(sample: Sample, choice: ThresholdChoice) -> Estimate:
         tail.standard_errors | {"tail_probability": math.sqrt(share * (1 - share) / sample.n)},
         tail.warnings + threshold_rule_warnings(sample, choice, threshold),
         fixed_count=2,
+        flags=tail.flags,
     )
 
 
@@ -99,6 +101,7 @@ def _estimate_excesses(sample: Sample, threshold: float) -> Estimate:
         {"threshold": threshold, "xi": fit.xi, "tail_scale": scale},
         {"xi": fit.xi_error, "tail_scale": fit.scale_error},
         tuple(warnings),
+        flags=("xi_at_bound",) if fit.xi == -1 else (),
     )
 
 
