@@ -92,7 +92,8 @@ class FitRequest(Request):
         "weibull_gpd",
         "lognormal_gpd",
     ]
-    """The models to fit: names, or `{model, label, threshold, prior, posterior}`. Default: all but `gpd`."""
+    """The models to fit: names, or `{model, label, threshold, prior, posterior}`. The default leaves out
+    some, such as `gpd`, which are fitted only when they are named."""
     method: FitMethod = "ml"
     """`ml` is maximum likelihood. `bayes` gives posteriors, Bayes factors and model probabilities."""
     truncation: NonNegative | None = None
