@@ -14,6 +14,7 @@ ModelName = Literal[
     "inverse_gamma",
     "lomax",
     "burr",
+    "log_logistic",
     "exponential_pareto",
     "inverse_gamma_pareto",
     "lognormal_pareto",

@@ -49,10 +49,15 @@ def test_us_disasters(us, model):
 def test_the_default_ranks_every_model_by_bic(us):
     result, _, context = us
     assert (result.n, result.best) == (462, "burr")
-    assert {entry.model for entry in result.models} == set(FAMILIES) - {"gpd"}
+    assert {entry.model for entry in result.models} == set(FAMILIES) - {"gpd", "log_logistic"}
     assert [entry.rank for entry in sorted(result.models, key=lambda entry: entry.bic)] == list(range(1, 14))
     assert "poor_fit" not in warning_codes(context)
     assert (result.empirical[0].loss, result.empirical[-1].loss) == (us_tenths().min(), us_tenths().max())
+
+
+def test_every_model_can_be_named_in_one_request():
+    result, _ = run_fit(us_tenths(), models=list(FAMILIES))
+    assert {entry.model for entry in result.models if entry.parameters} == set(FAMILIES)
 
 
 @pytest.mark.parametrize("criterion", ["aic", "nll", "ks", "ad", "cvm"])

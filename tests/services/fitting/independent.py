@@ -55,6 +55,7 @@ LOG_DENSITIES = {
     "inverse_gamma": _inverse_gamma,
     "lomax": lambda x, shape, scale: np.log(shape / scale) - (shape + 1) * np.log1p(x / scale),
     "burr": _burr,
+    "log_logistic": lambda x, shape, scale: _burr(x, shape, 1, scale),
     "exponential_pareto": _exponential_pareto,
     "inverse_gamma_pareto": _inverse_gamma_pareto,
     "lognormal_pareto": _lognormal_pareto,
@@ -133,6 +134,7 @@ def scipy_law(model, parameters):
         "inverse_gamma": lambda: stats.invgamma(first, scale=second),
         "lomax": lambda: stats.lomax(first, scale=second),
         "burr": lambda: stats.burr12(first, second, scale=rest[0]),
+        "log_logistic": lambda: stats.fisk(first, scale=second),
     }[model.removesuffix("_gpd")]()
 
 

@@ -30,6 +30,7 @@ CASES = {
     "inverse_gamma": [(0.25, 0.53), (1.0, 7.0), (1 + 1e-9, 7.0), (40.0, 1e6)],
     "lomax": [(0.83, 28.0), (1.0, 5.0), (1 - 1e-9, 5.0), (300.0, 1e4)],
     "burr": [(0.64, 3.3, 430.0), (2.0, 0.5, 3.0), (2.0, 0.5 + 1e-9, 3.0), (30.0, 0.02, 1e-3)],
+    "log_logistic": [(0.81, 36.0), (1.0, 5.0), (1 + 1e-9, 5.0), (30.0, 1e-3)],
     "exponential_pareto": [(22.9,)],
     "inverse_gamma_pareto": [(2.87,)],
     "lognormal_pareto": [(14.2, 0.26), (3.0, 1.0), (1e7, 6.0)],
@@ -73,6 +74,7 @@ TAILS = {
     "inverse_gamma": lambda x, shape, scale: gamma_tails(shape, scale / x)[::-1],
     "lomax": lambda x, shape, scale: from_hazard(shape * mp.log1p(x / scale)),
     "burr": lambda x, c, d, scale: from_hazard(d * mp.log1p((x / scale) ** c)),
+    "log_logistic": lambda x, shape, scale: from_hazard(mp.log1p((x / scale) ** shape)),
     "exponential_pareto": lambda x, theta: composite_tails(
         lambda z: -mp.expm1(-EP.K * z), EP.K - 1, theta, x
     ),
@@ -240,6 +242,7 @@ def test_the_mean_exists_just_when_the_tail_index_exceeds_one(distribution):
         ("lomax", (1e9 + 1, 7e9), 7),
         ("burr", (0.05, 30.0, 2.0), float(60 * mp.beta(10, 21))),
         ("burr", (2.0, 1.0, 2.0), math.pi),
+        ("log_logistic", (4.0, 2.0), math.pi / math.sqrt(2)),
     ],
 )
 def test_means_match_their_closed_forms(name, values, mean):
