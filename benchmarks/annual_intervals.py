@@ -13,18 +13,18 @@ from benchmarks.var_intervals import bounds, us_disaster_fits
 from schemas.annual_models import AnnualLossModel
 from schemas.common import DEFAULT_SEED
 from schemas.fits import FitRequest
-from services.aggregate.counts import Counts
-from services.aggregate.model import YearModel
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.fft.aggregate import rough_aep_and_oep
+from services.aggregate.frequency.distribution import FrequencyDistribution
 from services.aggregate.payouts import WHOLE_LOSS
 from services.analyses import fits
 from services.annual import intervals
-from services.annual.parts import rough_losses
-from services.annual.sources.inputs import inputs_of
+from services.annual.inputs import read_annual_inputs
 from services.context import Context, Upstream
 from services.numerics.arrays import Floats
 from services.severity.families.family import Family
 
-YEARS, EVENTS, CHANCES, CONFIDENCE = 37, 12.5, np.array([0.1, 0.005]), 0.95
+YEARS, EVENTS, PROBABILITIES, CONFIDENCE = 37, 12.5, np.array([0.1, 0.005]), 0.95
 CASES = [
     ("weibull", "ml", 150),
     ("lognormal", "ml", 150),
@@ -35,21 +35,27 @@ CASES = [
 
 
 def intervals_of_a_sample(truth: Family, method: str, rng: np.random.Generator) -> Floats:
+    """Returns the intervals of a fit to one simulated record."""
     years = np.repeat(np.arange(1980, 1980 + YEARS), rng.poisson(EVENTS, YEARS))
     data = {"losses": truth.sample(years.size, rng).tolist(), "years": years.tolist()}
     request, context = FitRequest(data=data, models=[truth.name], method=method), Context()
     result = fits.compute(request, fits.prepare(request, context), context)
     stored = Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), [])
     context = Context(analyses={"f": stored})
-    events = inputs_of(AnnualLossModel(severity={"fit_id": "f"}), context).source
+    events = read_annual_inputs(AnnualLossModel(severity={"fit_id": "f"}), context).source
     if method == "bayes":
-        return intervals.of_posterior(events, CHANCES, CONFIDENCE, DEFAULT_SEED)
-    return intervals.of_likelihood(events, events.model(1), CHANCES, CONFIDENCE, context)
+        return intervals.posterior_intervals(events, PROBABILITIES, CONFIDENCE, DEFAULT_SEED)
+    return intervals.profile_likelihood_intervals(
+        events, events.collective_model(1), PROBABILITIES, CONFIDENCE, context
+    )
 
 
 def coverage(model: str, method: str, rounds: int) -> Figure:
+    """Returns the lowest coverage among the aggregate and occurrence losses of both return periods."""
     [truth], rng = us_disaster_fits([model]), np.random.default_rng(1)
-    true = rough_losses(YearModel.of(Counts(EVENTS), truth), WHOLE_LOSS, CHANCES)
+    true = rough_aep_and_oep(
+        CollectiveModel.from_severity(FrequencyDistribution(EVENTS), truth), WHOLE_LOSS, PROBABILITIES
+    )
     ends = np.array([intervals_of_a_sample(truth, method, rng) for _ in range(rounds)])
     shares = ((ends[:, :, 0] <= true) & (true <= ends[:, :, 1])).mean(axis=0).ravel()
     detail = "{} rounds; aep {:.3f} and {:.3f}, oep {:.3f} and {:.3f}".format(rounds, *shares)

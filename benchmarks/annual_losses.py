@@ -15,12 +15,12 @@ import numpy as np
 
 from benchmarks.harness import Figure, UnavailableError, best_times
 from schemas.annual_losses import AnnualLossesRequest
-from services.aggregate.counts import Counts
-from services.aggregate.model import YearModel
-from services.aggregate.payouts import Terms
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.frequency.distribution import FrequencyDistribution
 from services.analyses import annual_losses
 from services.context import Context
-from services.reinsurance.programmes import Modelled
+from services.reinsurance.layers import LayerTerms
+from services.reinsurance.programmes import CollectiveModelProgramme
 from services.severity.families import FAMILIES
 
 LEVELS, ACCURACY = np.array([0.9, 0.99, 0.995]), 5e-4
@@ -29,11 +29,14 @@ AGREED = np.array([9208.0326, 17357, 26255, 28595, 21358.0, 29486.5, 31678.9])
 EXAMPLE = AnnualLossesRequest.model_json_schema()["examples"][1]
 
 
-def ours() -> list[float]:
-    model = YearModel.of(Counts(12.5), FAMILIES["lognormal"](mu=5.8, sigma=2.1))
-    [layer] = Modelled(model, [Terms(1000.0, 5000.0)], ACCURACY, 1).ceded
-    var, tvar = layer.tail(1 - LEVELS, np.full(3, ACCURACY), np.full(3, True))
-    return [model.mean(layer.terms.payout), *var.value, *tvar.value]
+def tailmark_figures() -> list[float]:
+    """Returns the layer's mean, VaRs and TVaRs."""
+    model = CollectiveModel.from_severity(
+        FrequencyDistribution(12.5), FAMILIES["lognormal"](mu=5.8, sigma=2.1)
+    )
+    [layer] = CollectiveModelProgramme(model, [LayerTerms(1000.0, 5000.0)], ACCURACY, 1).ceded
+    var, tvar = layer.var_and_tvar(1 - LEVELS, np.full(3, ACCURACY), np.full(3, True))
+    return [model.mean(layer.total.payout), *var.value, *tvar.value]
 
 
 def whole_request() -> None:
@@ -41,7 +44,8 @@ def whole_request() -> None:
     annual_losses.compute(request, annual_losses.prepare(request, context), context)
 
 
-def gemacts(nodes: int, total_nodes: int, tilt: bool) -> list[float]:
+def gemact_figures(nodes: int, total_nodes: int, tilt: bool) -> list[float]:
+    """Returns the same figures from gemact, on the given grid."""
     from gemact import lossmodel
 
     model = lossmodel.LossModel(
@@ -53,20 +57,21 @@ def gemacts(nodes: int, total_nodes: int, tilt: bool) -> list[float]:
         n_aggr_dist_nodes=total_nodes,
         tilt=tilt,
     )
-    law, var = model.dist[0], model.ppf(LEVELS)
-    tvar = var + np.maximum(law.nodes - var[:, None], 0) @ law.pmf / (1 - LEVELS)
-    return [law.nodes @ law.pmf, *var, *tvar]
+    distribution, var = model.dist[0], model.ppf(LEVELS)
+    tvar = var + np.maximum(distribution.nodes - var[:, None], 0) @ distribution.pmf / (1 - LEVELS)
+    return [distribution.nodes @ distribution.pmf, *var, *tvar]
 
 
-def error(job: Callable[[], list[float]]) -> float:
+def largest_relative_error(job: Callable[[], list[float]]) -> float:
     return float(np.abs(np.array(job()) / AGREED - 1).max())
 
 
-def coarsest() -> tuple[int, int, bool]:
+def coarsest_gemact_grid() -> tuple[int, int, bool]:
+    """Returns the arguments of the first grid on which gemact reaches the accuracy."""
     for total_nodes in (256, 512, 1024, 2048, 4096, 8192):
         for nodes in range(max(total_nodes // 24, 16), total_nodes // 7):
             for tilt in (False, True):
-                if error(partial(gemacts, nodes, total_nodes, tilt)) <= ACCURACY:
+                if largest_relative_error(partial(gemact_figures, nodes, total_nodes, tilt)) <= ACCURACY:
                     return nodes, total_nodes, tilt
     raise UnavailableError("gemact did not reach the accuracy")
 
@@ -78,13 +83,17 @@ def run() -> Iterator[Figure]:
         raise UnavailableError("needs the package gemact") from None
     # Its log lines would count against it.
     calculators.logger.filter = lossmodel.logger.filter = lambda _: False
-    grid = coarsest()
-    theirs = partial(gemacts, *grid)
-    mine, peer, whole = best_times(ours, theirs, whole_request, rounds=50)
-    yield Figure("largest error of the layer's figures, %", 100 * error(ours), at_most=100 * ACCURACY)
+    grid = coarsest_gemact_grid()
+    theirs = partial(gemact_figures, *grid)
+    mine, peer, whole = best_times(tailmark_figures, theirs, whole_request, rounds=50)
+    yield Figure(
+        "largest error of the layer's figures, %",
+        100 * largest_relative_error(tailmark_figures),
+        at_most=100 * ACCURACY,
+    )
     detail = (
         f"{1000 * mine:.2f} ms against {1000 * peer:.2f} ms; gemact has {grid[0]} and {grid[1]:,} nodes "
-        f"and is {100 * error(theirs):.3f}% off"
+        f"and is {100 * largest_relative_error(theirs):.3f}% off"
     )
     yield Figure("times faster than gemact", peer / mine, at_least=3, detail=detail)
     yield Figure("the whole request, in times gemact's layer", whole / peer, detail=f"{1000 * whole:.0f} ms")

@@ -9,12 +9,13 @@ from .data import Data
 from .risk_measures import Severity
 
 MAX_LAYERS, MAX_REINSTATEMENTS, MAX_PERIODS = 20, 20, 10_000_000
-LEAST_EVENTS, MOST_EVENTS = 1e-12, 1e6
+# The range of the mean number of events in a year.
+MIN_FREQUENCY, MAX_FREQUENCY = 1e-12, 1e6
 # Squares of amounts must stay within floating point.
-GREATEST_AMOUNT = 1e100
+MAX_AMOUNT = 1e100
 
-Amount = Annotated[float, Field(ge=0, le=GREATEST_AMOUNT)]
-PositiveAmount = Annotated[float, Field(gt=0, le=GREATEST_AMOUNT)]
+Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
+PositiveAmount = Annotated[float, Field(gt=0, le=MAX_AMOUNT)]
 Loading = Annotated[float, Field(ge=0, le=1000)]
 CountModel = Literal["poisson", "negative_binomial"]
 
@@ -31,7 +32,7 @@ class Frequency(Request):
 
     model: CountModel = "poisson"
     """A negative binomial lets busy and quiet years differ by more than chance."""
-    mean: Annotated[float, Field(ge=LEAST_EVENTS, le=MOST_EVENTS)] | None = None
+    mean: Annotated[float, Field(ge=MIN_FREQUENCY, le=MAX_FREQUENCY)] | None = None
     """Events a year, of the kind that the severity describes. For a `gpd`, of all the losses of which its
     `tail_probability` is a share."""
     variance: PositiveAmount | None = None
@@ -42,7 +43,7 @@ class Frequency(Request):
     """Fits a trend as well, and takes the count of the year named. Not with `mean`."""
 
     @model_validator(mode="after")
-    def _given_or_fitted(self) -> Self:
+    def _check_given_or_fitted(self) -> Self:
         spreads = [name for name in ("variance", "size") if getattr(self, name) is not None]
         if spreads and (self.model == "poisson" or self.mean is None):
             raise ValueError(f"{spreads[0]} goes with the model negative_binomial and a mean")
@@ -82,7 +83,7 @@ class Layer(Request):
     one rate for all the reinstatements, or one for each. 0 is free."""
 
     @model_validator(mode="after")
-    def _workable(self) -> Self:
+    def _check_terms(self) -> Self:
         if self.reinstatements is not None and self.limit is None:
             raise ValueError("an unlimited layer has no limit to reinstate; give limit, or no reinstatements")
         if not self.reinstatements and self.reinstatement_rates != [1.0]:
@@ -93,7 +94,7 @@ class Layer(Request):
                 "reinstatements; give one for all, or one for each"
             )
         for name, base in (("limit", self.attachment), ("annual_limit", self.annual_deductible)):
-            if (width := getattr(self, name)) is not None and width < max(1e-6 * base, 1 / GREATEST_AMOUNT):
+            if (width := getattr(self, name)) is not None and width < max(1e-6 * base, 1 / MAX_AMOUNT):
                 raise ValueError(
                     f"{name} is under a millionth of the amount below it, or 1e-100; check units"
                 )
@@ -118,7 +119,7 @@ class AnnualLossModel(Request):
     """Each applies to the gross events, not to what another has left."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if (self.severity is None) == (self.data is None):
             raise ValueError("give exactly one of severity and data; for past losses, use severity.data")
         if self.data is not None and self.frequency is not None:

@@ -9,13 +9,14 @@ from .annual_models import MAX_LAYERS, Amount, AnnualLossModel, PositiveAmount
 from .common import DEFAULT_SEED, WHOLE, Id, Interval, Label, RefersTo, Request, Result, Seed
 from .messages import Notice
 
-MAX_YEARS, LEAST_PATHS, MAX_PATHS = 15, 1000, 1_000_000
+MAX_YEARS, MIN_PATHS, MAX_PATHS = 15, 1000, 1_000_000
 
 PathLevel = Annotated[float, Field(ge=1e-5, le=1 - 1e-5)]
 ReservePrinciple = Literal[
     Principle, "fixed", "annual_quantile", "cumulative_quantile", "compounded_quantile"
 ]
-_NEEDS = {
+# A principle that is not listed here takes `level` alone.
+_FIELDS_OF_PRINCIPLE = {
     "fixed": {"amount"},
     "expected_value": {"loading"},
     "variance": {"loading"},
@@ -42,8 +43,8 @@ class PremiumRule(Request):
     """The probability that the quantile is not exceeded."""
 
     @model_validator(mode="after")
-    def _its_own_fields(self) -> Self:
-        needed = _NEEDS.get(self.principle, {"level"})
+    def _check_fields_of_principle(self) -> Self:
+        needed = _FIELDS_OF_PRINCIPLE.get(self.principle, {"level"})
         given = {name for name in ("amount", "loading", "level") if getattr(self, name) is not None}
         if given != needed:
             found = " and ".join(sorted(given)) or "none"
@@ -99,13 +100,13 @@ class ReservesRequest(Request):
     """Of the reserve's quantiles: it ends a year below the 0.005 quantile once in 200."""
     target_ruin_probability: Annotated[float, Field(ge=1e-5, le=0.5)] = 0.005
     """Over all the years together. The capital needed is the least that keeps ruin this rare."""
-    paths: Annotated[int, Field(ge=LEAST_PATHS, le=MAX_PATHS), WHOLE] = 100_000
+    paths: Annotated[int, Field(ge=MIN_PATHS, le=MAX_PATHS), WHOLE] = 100_000
     """How many futures to simulate."""
     seed: Seed = DEFAULT_SEED
     """Of the simulation."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         sources = ("annual_losses_id", "annual_losses", "forecast_id")
         given = [name for name in sources if getattr(self, name) is not None]
         if len(given) != 1:

@@ -1,23 +1,19 @@
-"""What is paid on one event, and the terms of a layer."""
+"""Functions that turn losses into payments: one for each event, and one for the year's total."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from services.aggregate.integrals import layer_square, mean_survival
+from services.aggregate.survival_integrals import layer_second_moment, mean_survival
 from services.numerics.arrays import Floats
 from services.severity.distributions.base import Distribution
 
-# Shares such as 0.1, 0.2 and 0.7 make a whole.
-SHARE_ROUNDING = 1e-12
-
 
 @dataclass(frozen=True)
-class Band:
+class PayoutBand:
     """Pays `slope` times the part of a loss between `low` and `high`."""
 
     low: float
@@ -25,15 +21,18 @@ class Band:
     slope: float = 1.0
 
     @property
-    def most(self) -> float:
+    def maximum(self) -> float:
         return self.slope * (self.high - self.low)
 
 
 @dataclass(frozen=True)
-class Payout:
-    """A continuous function of the loss that never falls. Its bands rise and do not overlap."""
+class EventPayout:
+    """What is paid on one event: a continuous, piecewise linear function of its loss that never falls.
 
-    bands: tuple[Band, ...]
+    The bands are in rising order and do not overlap.
+    """
+
+    bands: tuple[PayoutBand, ...]
 
     def __call__(self, losses: Floats) -> Floats:
         paid = np.zeros(losses.shape)
@@ -42,105 +41,83 @@ class Payout:
         return paid
 
     @cached_property
-    def most(self) -> float:
-        return sum(band.most for band in self.bands)
+    def maximum(self) -> float:
+        return sum(band.maximum for band in self.bands)
 
     @property
     def start(self) -> float:
         """The loss above which something is paid."""
         return self.bands[0].low if self.bands else math.inf
 
-    def between(self, least: float, most: float) -> "Payout":
-        """The part of the payment that lies between two amounts."""
+    def between(self, lower: float, upper: float) -> "EventPayout":
+        """Returns the payout that pays the part of this one's payment between two amounts."""
         bands = []
-        for before, band in self._stacked():
-            low = band.low + max(least - before, 0) / band.slope
-            high = min(band.high, band.low + (most - before) / band.slope)
+        for paid_below, band in self._stacked_bands():
+            low = band.low + max(lower - paid_below, 0) / band.slope
+            high = min(band.high, band.low + (upper - paid_below) / band.slope)
             if low < high:
-                bands.append(Band(low, high, band.slope))
-        return Payout(tuple(bands))
+                bands.append(PayoutBand(low, high, band.slope))
+        return EventPayout(tuple(bands))
 
     def mean(self, severity: Distribution) -> float:
+        """Returns the expected payment on one event."""
         return sum(band.slope * float(severity.layer_mean(band.low, band.high)) for band in self.bands)
 
-    def square(self, severity: Distribution) -> float:
-        """The second moment."""
+    def second_moment(self, severity: Distribution) -> float:
+        """Returns the expected square of the payment on one event."""
         total = 0.0
-        for before, band in self._stacked():
-            total += band.slope * band.slope * layer_square(severity, band.low, band.high)
-            if before:
-                total += 2 * before * band.slope * float(severity.layer_mean(band.low, band.high))
+        for paid_below, band in self._stacked_bands():
+            total += band.slope * band.slope * layer_second_moment(severity, band.low, band.high)
+            if paid_below:
+                total += 2 * paid_below * band.slope * float(severity.layer_mean(band.low, band.high))
         return total
 
-    def on_lattice(self, severity: Distribution, step: float, cells: int) -> Floats:
-        """P(payment > k × step), once it is rounded up or down at random so as to keep its mean."""
+    def discretised_survival(self, severity: Distribution, step: float, cells: int) -> Floats:
+        """Returns P(payment > k × step) for each k below `cells`.
+
+        The payment is rounded up or down to a multiple of the step, at random and so as to keep its mean.
+        Each probability is then the mean of the payment's survival function over a cell.
+        """
         survival = np.zeros(cells)
-        for before, band in self._stacked():
-            start, end = before / step, min((before + band.most) / step, cells)
+        for paid_below, band in self._stacked_bands():
+            start, end = paid_below / step, min((paid_below + band.maximum) / step, cells)
             if start < end:
                 first, last = math.floor(start), math.ceil(end)
                 edges = np.clip(np.arange(first, last + 1), start, end)
+                # The cap keeps the sum of two edges finite.
                 losses = np.minimum(band.low + (edges - start) * step / band.slope, 1e305)
                 survival[first:last] += np.diff(edges) * mean_survival(severity, losses)
         return survival
 
-    def _stacked(self) -> Iterator[tuple[float, Band]]:
-        before = 0.0
+    def _stacked_bands(self) -> Iterator[tuple[float, PayoutBand]]:
+        """Yields what the bands below each band pay in full, and the band."""
+        paid_below = 0.0
         for band in self.bands:
-            yield before, band
-            before += band.most
-
-
-WHOLE_LOSS = Payout((Band(0.0, math.inf),))
+            yield paid_below, band
+            paid_below += band.maximum
 
 
 @dataclass(frozen=True)
-class Terms:
-    """Amounts are for the whole layer; `share` applies last. The defaults are the gross loss."""
+class AnnualPayout:
+    """Pays `share` of the part of a year's total above `start`, up to `width` before the share."""
 
-    attachment: float = 0.0
-    limit: float = math.inf
+    start: float = 0.0
+    width: float = math.inf
     share: float = 1.0
-    annual_deductible: float = 0.0
-    annual_limit: float = math.inf
-    # The price of each reinstatement, as a multiple of the initial premium.
-    reinstatement_rates: tuple[float, ...] = ()
+
+    def __call__(self, totals: Floats) -> Floats:
+        return self.share * np.clip(totals - self.start, 0, self.width)
 
     @property
-    def top(self) -> float:
-        return self.attachment + self.limit
-
-    @cached_property
-    def payout(self) -> Payout:
-        return Payout((Band(self.attachment, self.top),))
+    def end(self) -> float:
+        """The total above which nothing more is paid."""
+        return self.start + self.width
 
     @property
-    def is_annual(self) -> bool:
-        return self.annual_deductible > 0 or self.annual_limit < math.inf
-
-    def recovery(self, total: Floats) -> Floats:
-        """From the year's sum of `payout`."""
-        return self.share * np.clip(total - self.annual_deductible, 0, self.annual_limit)
-
-    def reinstated(self) -> Iterator[tuple[float, float, float]]:
-        """Each stretch of the year's sum of `payout` that is bought again, and its price for a unit."""
-        for number, rate in enumerate(self.reinstatement_rates):
-            low, high = number * self.limit, min((number + 1) * self.limit, self.annual_limit - self.limit)
-            if rate and low < high:
-                yield self.annual_deductible + low, self.annual_deductible + high, rate / self.limit
+    def is_proportional(self) -> bool:
+        """Whether it pays the same share of every total."""
+        return not (self.start > 0 or self.width < math.inf)
 
 
-def kept_shares(layers: Sequence[Terms]) -> list[Band]:
-    """The share of each stretch of a loss that no layer takes; negative where they take more than all."""
-    edges = sorted({0.0, math.inf, *(edge for layer in layers for edge in (layer.attachment, layer.top))})
-    return [
-        Band(low, high, 1 - sum(layer.share for layer in layers if layer.attachment <= low < layer.top))
-        for low, high in pairwise(edges)
-        # 0.1 + 0.2 ends where 0.3 starts.
-        if high - low > 1e-15 * low
-    ]
-
-
-def retained(layers: Sequence[Terms]) -> Payout:
-    """What is left of an event after the layers' terms for one event."""
-    return Payout(tuple(band for band in kept_shares(layers) if band.slope > SHARE_ROUNDING))
+WHOLE_LOSS = EventPayout((PayoutBand(0.0, math.inf),))
+WHOLE_TOTAL = AnnualPayout()

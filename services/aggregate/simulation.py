@@ -1,116 +1,109 @@
-"""Years simulated event by event."""
+"""Years simulated event by event, by plain or by stratified Monte Carlo."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from services.aggregate.counts import Counts
-from services.aggregate.model import YearModel
-from services.aggregate.payouts import Band, Payout, Terms, retained
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.frequency.distribution import FrequencyDistribution
 from services.numerics.arrays import Floats, Ints
-from services.reinsurance.ledger import NET, Ledger
 from services.severity.distributions.base import Distribution
 
-BATCHES = 16
-_EVENTS = 6e6
-_LEAST_YEARS, _MOST_YEARS = 8_000, 400_000
-# In the busiest year, and that times the number of scenarios.
-_MOST_EVENTS_A_YEAR, _MOST_TURNS = 20_000, 500_000
+_BATCHES = 16
+# A stratified simulation has about this many events, as far as the bounds on its years allow.
+_TARGET_EVENTS = 6e6
+_MIN_YEARS, _MAX_YEARS = 8_000, 400_000
+_MIN_STRATA = 16
+# These bound the events of the busiest year, and that number times the number of scenarios.
+_MAX_EVENTS_A_YEAR, _MAX_EVENTS_OF_ALL_SCENARIOS = 20_000, 500_000
 # Strata reach down to this share of the years with an event. What lies beyond comes from exact moments.
-_RAREST = 1e-12
-GREATEST_LOSS = 1e290
+_RAREST_STRATUM = 1e-12
+# Losses are capped here, so that their sums stay finite.
+_MAX_LOSS = 1e290
 
 
 @dataclass(frozen=True)
-class WeightedYears:
-    """Arrays end in (batch, year). The batches are independent, and each stands for all years with events."""
+class SimulatedEvents:
+    """The events of many years. Their losses are drawn when they are asked for, and are not kept."""
 
-    totals: Floats
-    largest: Floats
+    # The number of events in each year.
+    counts: Ints
+    # Takes n and the indices of some years, and draws the loss of the nth event, from 0, in each of them.
+    draw_losses: Callable[[int, Ints], Floats]
+
+
+@dataclass(frozen=True)
+class StratifiedSample:
+    """The simulated years of one scenario. Each of them has at least one event."""
+
+    scenario_weight: float
+    severity: Distribution
+    # No simulated loss is larger. What lies above it has to come from the severity's exact moments.
+    ceiling: float
+    # The years are listed batch by batch. A batch starts with the year whose largest event is the rarest.
+    events: SimulatedEvents
+    # The probability that each year stands for within the scenario, with a row for each independent batch.
     weights: Floats
-    # What events too rare to simulate add to the first and second moment of the net.
-    beyond: tuple[float, float]
 
 
-def can_simulate(counts: Counts, scenarios: int) -> bool:
-    return counts.busiest <= min(_MOST_EVENTS_A_YEAR, _MOST_TURNS / scenarios)
+def can_simulate(frequency: FrequencyDistribution, scenarios: int) -> bool:
+    """Returns whether the busiest year has few enough events to draw them one by one."""
+    return frequency.peak_rate <= min(_MAX_EVENTS_A_YEAR, _MAX_EVENTS_OF_ALL_SCENARIOS / scenarios)
 
 
-def plain_years(
-    rates: Floats,
-    severity: Distribution,
-    layers: Sequence[Terms],
-    rng: np.random.Generator,
-    reaching: float,
-) -> Floats:
-    """A ledger's totals, for a year at each Poisson rate, of the largest share `reaching` of events."""
-    numbers = rng.poisson(rates * reaching)
+def simulate_events(
+    rates: Floats, severity: Distribution, rng: np.random.Generator, largest_share: float
+) -> SimulatedEvents:
+    """Returns a year of events at each Poisson rate, leaving out all but the `largest_share` of losses."""
+    counts = rng.poisson(rates * largest_share)
 
-    def events(_: int, rows: Ints) -> Floats:
-        return np.minimum(severity.inverse_survival(reaching * (1 - rng.random(rows.size))), GREATEST_LOSS)
+    def draw_losses(_: int, years: Ints) -> Floats:
+        return np.minimum(severity.inverse_survival(largest_share * (1 - rng.random(years.size))), _MAX_LOSS)
 
-    return _run(layers, numbers, events)[0]
+    return SimulatedEvents(counts, draw_losses)
 
 
-def stratified_years(model: YearModel, layers: Sequence[Terms], rng: np.random.Generator) -> WeightedYears:
-    """Stratified by the year's largest event, with half of the strata spread evenly over its log-rarity."""
-    years = np.clip(_EVENTS / model.counts.mean, _LEAST_YEARS, _MOST_YEARS) / BATCHES
-    # Far enough out, only a layer without an annual limit still takes anything.
-    kept = retained([layer for layer in layers if layer.annual_limit == np.inf])
-    parts, first, second = [], 0.0, 0.0
+def stratified_samples(model: CollectiveModel, rng: np.random.Generator) -> Iterator[StratifiedSample]:
+    """Yields the years of each scenario, stratified by the rarity of the year's largest event.
+
+    Half of the strata are spaced evenly in probability, and half evenly in its logarithm. All the samples
+    draw from `rng`, so the results depend on whether one's losses are drawn before the next is asked for.
+    """
+    years_per_batch = np.clip(_TARGET_EVENTS / model.frequency.mean, _MIN_YEARS, _MAX_YEARS) / _BATCHES
     for weight, severity in model.scenarios:
-        rarest = _RAREST / max(model.counts.mean, 1)
-        ceiling = min(float(severity.inverse_survival(rarest)), GREATEST_LOSS)
-        strata = max(round(years * weight / 2), 16)
-        totals, largest, weights = _stratified(model.counts, severity, layers, strata, ceiling, rng)
-        parts.append((totals, largest, weight * weights))
-        rest = Payout(
-            tuple(Band(max(b.low, ceiling), b.high, b.slope) for b in kept.bands if b.high > ceiling)
-        )
-        if mean := rest.mean(severity):
-            reached = float(totals[NET, :, 0].mean())
-            first += weight * model.counts.mean * mean
-            second += weight * model.counts.mean * (rest.square(severity) + 2 * reached * min(mean, 1e300))
-    totals, largest, weights = (np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
-    beyond = (first if model.has_moment(kept, 1) else np.inf, second if model.has_moment(kept, 2) else np.inf)
-    return WeightedYears(totals, largest, weights, beyond)
+        rarest_loss = _RAREST_STRATUM / max(model.frequency.mean, 1)
+        ceiling = min(float(severity.inverse_survival(rarest_loss)), _MAX_LOSS)
+        strata = max(round(years_per_batch * weight / 2), _MIN_STRATA)
+        events, weights = _stratified_events(model.frequency, severity, strata, ceiling, rng)
+        yield StratifiedSample(weight, severity, ceiling, events, weights)
 
 
-def _stratified(
-    counts: Counts,
+def _stratified_events(
+    frequency: FrequencyDistribution,
     severity: Distribution,
-    layers: Sequence[Terms],
     strata: int,
     ceiling: float,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats, Floats]:
-    """Given the year's rate, its events' survival probabilities are a Poisson process on (0, 1)."""
-    edges = np.union1d(np.linspace(0, 1, strata), np.geomspace(_RAREST, 1, strata))
-    widths = np.tile(np.diff(edges), BATCHES)
-    rates = np.maximum(counts.rates(widths.size, rng), 1e-200)
-    eventful = -np.expm1(-rates)
-    rarity = np.tile(edges[:-1], BATCHES) + widths * rng.random(widths.size)
-    first = np.minimum(-np.log1p(-np.minimum(rarity * eventful, 1 - 1e-16)) / rates, 1)
-    numbers = 1 + rng.poisson(rates * (1 - first))
-    turn_of_largest = rng.integers(numbers)
+) -> tuple[SimulatedEvents, Floats]:
+    """Returns one year for each stratum in each batch, and the weights of those years.
 
-    def events(turn: int, rows: Ints) -> Floats:
-        after = np.where(turn_of_largest[rows] == turn, 0, rng.random(rows.size))
-        return np.minimum(severity.inverse_survival(first[rows] + (1 - first[rows]) * after), ceiling)
+    Given the year's rate, the survival probabilities of its losses are a Poisson process on (0, 1). Its first
+    point is the largest loss, and is drawn within the stratum. The other points are uniform above it, and the
+    largest loss takes a random position among them.
+    """
+    edges = np.union1d(np.linspace(0, 1, strata), np.geomspace(_RAREST_STRATUM, 1, strata))
+    widths = np.tile(np.diff(edges), _BATCHES)
+    # The floor on the rate, and the cap below, keep the division and the logarithm finite.
+    rates = np.maximum(frequency.sample_rates(widths.size, rng), 1e-200)
+    any_event = -np.expm1(-rates)
+    rarity = np.tile(edges[:-1], _BATCHES) + widths * rng.random(widths.size)
+    first = np.minimum(-np.log1p(-np.minimum(rarity * any_event, 1 - 1e-16)) / rates, 1)
+    counts = 1 + rng.poisson(rates * (1 - first))
+    position_of_largest = rng.integers(counts)
 
-    totals, largest = _run(layers, numbers, events)
-    shape = (len(totals), BATCHES, -1)
-    return totals.reshape(shape), largest.reshape(shape), (widths * eventful).reshape(BATCHES, -1)
+    def draw_losses(position: int, years: Ints) -> Floats:
+        uniform = np.where(position_of_largest[years] == position, 0, rng.random(years.size))
+        return np.minimum(severity.inverse_survival(first[years] + (1 - first[years]) * uniform), ceiling)
 
-
-def _run(
-    layers: Sequence[Terms], numbers: Ints, events: Callable[[int, Ints], Floats]
-) -> tuple[Floats, Floats]:
-    """The busiest years go first, so that those with an event still to come are a slice."""
-    order = np.argsort(-numbers, kind="stable")
-    ledger = Ledger(layers, numbers.size)
-    for turn, active in enumerate(numbers.size - np.bincount(numbers).cumsum()[:-1]):
-        ledger.add(slice(active), events(turn, order[:active]))
-    back = np.argsort(order)
-    return ledger.totals[:, back], ledger.largest[:, back]
+    return SimulatedEvents(counts, draw_losses), (widths * any_event).reshape(_BATCHES, -1)

@@ -5,63 +5,84 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from services.aggregate.counts import Counts
-from services.aggregate.model import YearModel
-from services.aggregate.payouts import WHOLE_LOSS, Terms
-from services.annual.parts import rough_losses
-from services.annual.sources.inputs import Events
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.fft.aggregate import rough_aep_and_oep
+from services.aggregate.fft.compound import FINITE_CEILING
+from services.aggregate.frequency.distribution import FrequencyDistribution
+from services.aggregate.payouts import WHOLE_LOSS
+from services.annual.event_model import EventModel
 from services.numerics.arrays import Floats
+from services.reinsurance.layers import LayerTerms
 from services.severity.distributions.mixture import Mixture
 
 # A hundred points usually give a 250-year loss to 0.1%, but can miss a 100,000-year one by 15%.
-TRIED = (96, 300)
-# All the points of one model, and a selection from an average of several.
-MOST_SCENARIOS = 1000
+SELECTION_SIZES = (96, 300)
+# This holds all the points of one model, and a selection of those of an average of several.
+MAX_SCENARIOS = 1000
 # A selection may differ from the whole by this many tolerances.
-_ALLOWED = 4
-# A selection is weighted to match the whole at up to 16 amounts, which a first look at 48 points finds.
-_MATCHED, _FIRST_LOOK = 16, 48
+_ALLOWED_TOLERANCES = 4
+# A selection is weighted to match the whole at up to 16 amounts, which a pilot run on 48 points finds.
+_MATCHED_AMOUNTS, _PILOT_SIZE = 16, 48
 
 
 def select_scenarios(
-    events: Events, layers: Sequence[Terms], chances: Floats, tolerance: float
-) -> tuple[YearModel, float]:
-    """The model, and the relative error that leaving points out may cause: twice the largest seen."""
-    law = events.law
-    if not isinstance(law, Mixture) or law.weights.size <= TRIED[0]:
-        return events.model(TRIED[0]), 0.0
-    first_look = rough_losses(events.model(_FIRST_LOOK), WHOLE_LOSS, chances)
-    matched = _figures(law, events.frequency.counts, layers, first_look)
-    whole = events.model(MOST_SCENARIOS, matched)
-    losses = rough_losses(whole, WHOLE_LOSS, chances)
-    payouts = [layer.payout for layer in layers]
-    payouts += [WHOLE_LOSS, WHOLE_LOSS.between(min(losses[1].max(), 1e300), math.inf)]
-    means = [events.frequency.counts.mean * payout.mean(law) for payout in payouts]
-    exact = np.append(losses, means)
-    for count in TRIED:
-        model = events.model(count, matched)
-        found = np.append(rough_losses(model, WHOLE_LOSS, chances), [model.mean(each) for each in payouts])
-        differ = found != exact
+    events: EventModel, layers: Sequence[LayerTerms], probabilities: Floats, tolerance: float
+) -> tuple[CollectiveModel, float]:
+    """Returns the collective model, and the relative error that leaving out points of a posterior may cause.
+
+    A selection is compared with the whole on the gross losses at the exceedance `probabilities`, on the means
+    of the layers and of the gross, and on the gross mean beyond the largest occurrence loss. The error is
+    twice the largest difference.
+    """
+    mixture, frequency = events.loss_distribution, events.frequency.distribution
+    if not isinstance(mixture, Mixture) or mixture.weights.size <= SELECTION_SIZES[0]:
+        return events.collective_model(SELECTION_SIZES[0]), 0.0
+    pilot_losses = rough_aep_and_oep(events.collective_model(_PILOT_SIZE), WHOLE_LOSS, probabilities)
+    figures_to_match = _figures_to_match(mixture, frequency, layers, pilot_losses)
+    whole = events.collective_model(MAX_SCENARIOS, figures_to_match)
+    losses = rough_aep_and_oep(whole, WHOLE_LOSS, probabilities)
+    payouts = [layer.event_payout for layer in layers]
+    payouts += [WHOLE_LOSS, WHOLE_LOSS.between(min(losses[1].max(), FINITE_CEILING), math.inf)]
+    exact = np.append(losses, [frequency.mean * payout.mean(mixture) for payout in payouts])
+    for size in SELECTION_SIZES:
+        model = events.collective_model(size, figures_to_match)
+        selected = np.append(
+            rough_aep_and_oep(model, WHOLE_LOSS, probabilities), [model.mean(payout) for payout in payouts]
+        )
+        differs = selected != exact
         with np.errstate(all="ignore"):
-            gap = float(np.abs(found[differ] / exact[differ] - 1).max(initial=0))
-        if gap <= _ALLOWED * tolerance:
+            gap = float(np.abs(selected[differs] / exact[differs] - 1).max(initial=0))
+        if gap <= _ALLOWED_TOLERANCES * tolerance:
             return model, 2 * gap
     return whole, 0.0
 
 
-def _figures(law: Mixture, counts: Counts, layers: Sequence[Terms], losses: Floats) -> Floats:
-    """Of every point, a row for each: cheap figures that settle the year's `losses` and the layers' means."""
+def _figures_to_match(
+    mixture: Mixture, frequency: FrequencyDistribution, layers: Sequence[LayerTerms], losses: Floats
+) -> Floats:
+    """Returns cheap figures that settle the year's `losses` and the layers' means, for each posterior point.
+
+    There is a row for each figure: the occurrence probabilities at some of the losses, and the means of the
+    layers, of losses limited at every fourth of those amounts, and of unlimited losses if that mean exists.
+    Amounts and figures that are too large to compute with are left out.
+    """
     amounts = np.unique(losses[(losses > 0) & (losses < 1e100)])[:, None]
-    amounts = amounts[np.unique(np.linspace(0, len(amounts) - 1, min(len(amounts), _MATCHED)).astype(int))]
-    bands = [(layer.attachment, layer.top) for layer in layers if layer.top < math.inf or law.index > 1]
-    bands += [(0.0, float(each[0])) for each in amounts[:: _MATCHED // 4]]
-    if law.index > 1:
+    evenly_spaced = np.linspace(0, len(amounts) - 1, min(len(amounts), _MATCHED_AMOUNTS))
+    amounts = amounts[np.unique(evenly_spaced.astype(int))]
+    has_mean = mixture.index > 1
+    bands = [
+        (layer.attachment, layer.exhaustion_point)
+        for layer in layers
+        if layer.exhaustion_point < math.inf or has_mean
+    ]
+    bands += [(0.0, float(each[0])) for each in amounts[:: _MATCHED_AMOUNTS // 4]]
+    if has_mean:
         bands += [(0.0, math.inf), (float(amounts.max(initial=0)), math.inf)]
     low, high = np.reshape(bands, (-1, 2)).T[..., None]
     figures = np.vstack(
         [
-            counts.chance_of_any(law.each(lambda each: each.survival(amounts))),
-            law.each(lambda each: each.layer_mean(low, high)),
+            frequency.probability_of_any(mixture.each(lambda member: member.survival(amounts))),
+            mixture.each(lambda member: member.layer_mean(low, high)),
         ]
     )
     return np.asarray(figures[(figures < 1e150).all(axis=1)])

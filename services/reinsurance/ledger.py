@@ -5,56 +5,63 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from services.aggregate.payouts import Terms, retained
 from services.numerics.arrays import Floats, Ints
+from services.reinsurance.layers import LayerTerms, retained_payout
 
-GROSS, NET = 0, -1
+# The layers' rows lie between these two, in order.
+GROSS_ROW, NET_ROW = 0, -1
 
 
-class Ledger:
-    """`totals` and `largest` have a column a year and a row for the gross, for each layer and for the net."""
+class ProgrammeLedger:
+    """The running account of a programme.
 
-    def __init__(self, layers: Sequence[Terms], years: int) -> None:
+    `totals` holds each year's sum, and `maxima` its largest amount from one event. Both have a column for
+    each year, and a row for the gross, for each layer and for the net.
+    """
+
+    def __init__(self, layers: Sequence[LayerTerms], years: int) -> None:
         self.layers = layers
         self.totals = np.zeros((len(layers) + 2, years))
-        self.largest = np.zeros_like(self.totals)
+        self.maxima = np.zeros_like(self.totals)
         # Each layer's sum so far, before its annual terms and its share.
-        self.used = np.zeros((len(layers), years))
-        self._retained = retained(layers)
+        self.layer_sums = np.zeros((len(layers), years))
+        self._retained = retained_payout(layers)
 
-    def add(self, years: Ints | slice, losses: Floats) -> None:
-        """The next event of each of some years."""
-        self._book(GROSS, years, losses)
-        # Summed from what is kept, since gross less ceded would cancel in a heavy tail.
+    def add_events(self, years: Ints | slice, losses: Floats) -> None:
+        """Records the next event of each of some years."""
+        self._record(GROSS_ROW, years, losses)
+        # The net is summed from what is retained, since gross less ceded would cancel in a heavy tail.
         net = self._retained(losses)
-        for row, layer in enumerate(self.layers):
-            paid = layer.payout(losses)
-            used = self.used[row, years].copy()
-            self.used[row, years] += paid
-            if layer.is_annual:
-                deducted = np.clip(layer.annual_deductible - used, 0, paid)
-                left = layer.annual_limit - np.maximum(used - layer.annual_deductible, 0)
-                covered = np.minimum(paid - deducted, np.maximum(left, 0))
+        for index, layer in enumerate(self.layers):
+            paid = layer.event_payout(losses)
+            earlier = self.layer_sums[index, years].copy()
+            self.layer_sums[index, years] += paid
+            if layer.has_annual_terms:
+                deducted = np.clip(layer.annual_deductible - earlier, 0, paid)
+                limit_left = layer.annual_limit - np.maximum(earlier - layer.annual_deductible, 0)
+                covered = np.minimum(paid - deducted, np.maximum(limit_left, 0))
                 net += layer.share * (deducted + (paid - deducted - covered))
                 paid = covered
-            self._book(row + 1, years, layer.share * paid)
-        self._book(NET, years, net)
+            self._record(index + 1, years, layer.share * paid)
+        self._record(NET_ROW, years, net)
 
-    def _book(self, row: int, years: Ints | slice, amounts: Floats) -> None:
+    def _record(self, row: int, years: Ints | slice, amounts: Floats) -> None:
         self.totals[row, years] += amounts
-        self.largest[row, years] = np.maximum(self.largest[row, years], amounts)
+        self.maxima[row, years] = np.maximum(self.maxima[row, years], amounts)
 
 
-def ledger_of(layers: Sequence[Terms], years: Ints, losses: Floats, count: int) -> Ledger:
-    """Of listed events, whose `years` run from 0 to `count` − 1. Within a year they keep their order."""
-    ledger = Ledger(layers, count)
+def ledger_of_listed_events(
+    layers: Sequence[LayerTerms], years: Ints, losses: Floats, year_count: int
+) -> ProgrammeLedger:
+    """Returns the ledger of events whose `years` run from 0. Within a year, the events keep their order."""
+    ledger = ProgrammeLedger(layers, year_count)
     order = np.argsort(years, kind="stable")
-    turn = np.arange(years.size) - np.searchsorted(years[order], years[order])
-    by_turn = order[np.argsort(turn, kind="stable")]
-    for rows in np.split(by_turn, np.bincount(turn).cumsum()[:-1]):
-        ledger.add(years[rows], losses[rows])
-    for row, layer in enumerate(layers):
-        # From the sum, so that an exhausted layer pays its limit to the last digit.
+    position_in_year = np.arange(years.size) - np.searchsorted(years[order], years[order])
+    by_position = order[np.argsort(position_in_year, kind="stable")]
+    for rows in np.split(by_position, np.bincount(position_in_year).cumsum()[:-1]):
+        ledger.add_events(years[rows], losses[rows])
+    for index, layer in enumerate(layers):
+        # The total is taken from the sum, so that an exhausted layer pays its limit to the last digit.
         if layer.annual_limit < math.inf:
-            ledger.totals[row + 1] = layer.recovery(ledger.used[row])
+            ledger.totals[index + 1] = layer.annual_payout(ledger.layer_sums[index])
     return ledger

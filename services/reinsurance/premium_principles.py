@@ -1,50 +1,62 @@
-"""Premium principles."""
+"""The expected value, variance, standard deviation and cost of capital principles."""
 
 import math
 
 from schemas.annual_losses import Pricing, Principle, PrinciplePremium
-from schemas.messages import Notice
-from services.annual.parts import Moments
+from services.aggregate.aggregate_loss import AggregateMoments
 from services.errors import InputError
+from services.messages.catalogue import premium_principles as messages
 from services.numerics.arrays import finite_or_none
 
 _PRINCIPLES: tuple[Principle, ...] = ("expected_value", "variance", "standard_deviation", "cost_of_capital")
-# The default variance loading, times the mean, which frees it of the currency unit.
+# The default variance loading is this over the mean, which frees it of the currency unit.
 _RELATIVE_VARIANCE_LOADING = 0.1
 
 
-def premium(principle: Principle, loading: float, moments: Moments, var: float) -> float:
-    """`var` is the VaR at the level of the capital."""
+def loaded_premium(principle: Principle, loading: float, moments: AggregateMoments, var: float) -> float:
+    """Returns the mean plus `loading` times the principle's measure of risk.
+
+    `var` is the VaR at the level of the capital. A premium that does not exist raises an `InputError`.
+    """
     mean, sd = moments.mean, moments.sd
     if mean == math.inf:
-        raise InputError("infinite_mean", "This premium needs the mean loss, which is not finite.")
+        raise InputError(messages.INFINITE_MEAN())
     if principle in ("variance", "standard_deviation") and sd == math.inf:
-        raise InputError("infinite_variance", "This premium needs the loss's variance, which is not finite.")
+        raise InputError(messages.INFINITE_VARIANCE())
     if principle == "cost_of_capital" and not math.isfinite(var):
-        raise InputError("unknown_capital", "This premium needs a VaR that is out of reach.")
+        raise InputError(messages.UNKNOWN_CAPITAL())
     risks = {"expected_value": mean, "variance": sd * sd, "standard_deviation": sd}
-    loaded = mean + loading * risks.get(principle, max(var - mean, 0))
-    if not math.isfinite(loaded):
-        raise InputError("overflow", "This premium is too large to compute.")
-    return loaded
+    premium = mean + loading * risks.get(principle, max(var - mean, 0))
+    if not math.isfinite(premium):
+        raise InputError(messages.OVERFLOW())
+    return premium
 
 
-def premiums(
-    pricing: Pricing, moments: Moments, var: float, line: float = math.inf, reinstatements: float = 0.0
+def premiums_by_principle(
+    pricing: Pricing,
+    moments: AggregateMoments,
+    var: float,
+    line: float = math.inf,
+    reinstatement_premium: float = 0.0,
 ) -> list[PrinciplePremium]:
-    """`line` is share × limit, and `reinstatements` their expected premium over the initial one."""
-    rows = []
+    """Returns the premium under each principle, or the reason why there is none.
+
+    `line` is share × limit. `reinstatement_premium` is the expected one, as a multiple of the initial
+    premium.
+    """
+    premiums = []
     for principle in _PRINCIPLES:
         loading = getattr(pricing, principle)
+        # A smaller mean could make the loading overflow.
         if loading is None and 1e-300 < moments.mean < math.inf:
             loading = _RELATIVE_VARIANCE_LOADING / moments.mean
         total = initial = reason = None
         try:
-            total = premium(principle, loading or 0.0, moments, var)
-            initial = total / (1 + reinstatements)
-        except InputError as refusal:
-            reason = Notice(code=refusal.code, message=refusal.detail)
-        rows.append(
+            total = loaded_premium(principle, loading or 0.0, moments, var)
+            initial = total / (1 + reinstatement_premium)
+        except InputError as error:
+            reason = error.message
+        premiums.append(
             PrinciplePremium(
                 principle=principle,
                 loading=loading,
@@ -54,4 +66,4 @@ def premiums(
                 reason=reason,
             )
         )
-    return rows
+    return premiums

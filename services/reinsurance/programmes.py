@@ -1,4 +1,4 @@
-"""A programme of layers, laid over a model of the year or over a table of years."""
+"""The gross, ceded and net losses of a programme, under a collective model or a period loss table."""
 
 import math
 from collections.abc import Sequence
@@ -7,147 +7,174 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from services.aggregate.compound import Compound, Estimate
-from services.aggregate.model import YearModel
-from services.aggregate.payouts import WHOLE_LOSS, Terms, retained
-from services.aggregate.simulation import WeightedYears, can_simulate, stratified_years
-from services.annual.parts import Part, Sampled, Summed
-from services.numerics.arrays import Floats, Ints
-from services.reinsurance.ledger import GROSS, NET, Ledger, ledger_of
+from services.aggregate.aggregate_loss import AggregateLoss, EstimateWithError
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.fft.aggregate import FftAggregate
+from services.aggregate.fft.compound import CompoundSum
+from services.aggregate.payouts import WHOLE_LOSS
+from services.aggregate.simulated_aggregate import SimulatedAggregate
+from services.aggregate.simulation import can_simulate
+from services.aggregate.tables.period_loss_table import PeriodLossTable
+from services.numerics.arrays import Floats
+from services.reinsurance.layers import LayerTerms, retained_payout
+from services.reinsurance.ledger import GROSS_ROW, NET_ROW, ProgrammeLedger, ledger_of_listed_events
+from services.reinsurance.simulation import SimulatedProgrammeYears, simulate_programme
 
-# An annual limit is used up by payments that fall short of it only by rounding.
-_FULL = 1 - 1e-12
-
-
-@dataclass(frozen=True)
-class ListedYears:
-    """Events in the order in which they occurred. Their `years` run from 0 to `count` − 1."""
-
-    years: Ints
-    losses: Floats
-    count: int
+# An amount that reaches this share of a limit falls short only by rounding, and so exhausts it.
+_EXHAUSTED = 1 - 1e-12
 
 
 @dataclass(frozen=True)
-class Usage:
-    """How a layer is used up. A chance is None where there is no such limit."""
+class LayerUsage:
+    """How often a layer's limits are used up. A probability is None where there is no such limit."""
 
-    exhausted_by_an_event: float | None
-    exhausted_in_the_year: float | None
-    # Expected reinstatement premiums, as a multiple of the initial premium.
-    reinstatements: float
-    # Of the chances of attachment and of exhaustion in the year.
-    chance_error: float = 0.0
+    # That some event of the year uses the whole limit.
+    probability_of_exhaustion: float | None
+    probability_of_annual_exhaustion: float | None
+    # As a multiple of the initial premium.
+    expected_reinstatement_premium: float
+    # The larger error of the probabilities of attachment and of annual exhaustion.
+    probability_error: float = 0.0
 
 
 @dataclass(frozen=True)
-class Modelled:
-    model: YearModel
-    layers: Sequence[Terms]
+class CollectiveModelProgramme:
+    """Layers on a collective model. Figures come from the FFT wherever they depend on one sum alone.
+
+    With an annual deductible or limit, each recovery depends on earlier events, so the net loss and that
+    layer's occurrence losses are simulated.
+    """
+
+    model: CollectiveModel
+    layers: Sequence[LayerTerms]
     tolerance: float
     seed: int
 
     @cached_property
-    def gross(self) -> Summed:
-        return Summed(Compound(self.model, WHOLE_LOSS, self.tolerance))
+    def gross(self) -> FftAggregate:
+        return FftAggregate(CompoundSum(self.model, WHOLE_LOSS, self.tolerance))
 
     @cached_property
-    def ceded(self) -> list[Summed]:
+    def ceded(self) -> list[FftAggregate]:
         return [
-            Summed(
-                Compound(self.model, layer.payout, self.tolerance),
-                layer,
-                partial(self._largest_recovery, row) if layer.is_annual else None,
+            FftAggregate(
+                CompoundSum(self.model, layer.event_payout, self.tolerance),
+                layer.annual_payout,
+                partial(self._simulated_occurrence_losses, row) if layer.has_annual_terms else None,
             )
             for row, layer in enumerate(self.layers, 1)
         ]
 
     @cached_property
-    def net(self) -> Part | None:
-        """None where it would have to be simulated, and there are too many events."""
+    def net(self) -> AggregateLoss | None:
+        """The net loss, or None if it would have to be simulated and there are too many events."""
         if not self.layers:
             return self.gross
-        kept = retained(self.layers)
-        if not any(layer.is_annual for layer in self.layers):
-            return Summed(Compound(self.model, kept, self.tolerance))
-        if (years := self._years) is None:
+        retained = retained_payout(self.layers)
+        if not self._has_annual_terms:
+            return FftAggregate(CompoundSum(self.model, retained, self.tolerance))
+        if (years := self._simulated_years) is None:
             return None
-        mean, error = self.model.mean(kept), 0.0
-        for part, layer in zip(self.ceded, self.layers, strict=True):
-            end = layer.annual_deductible + layer.annual_limit
-            for uncovered in (part.total.layer(0, layer.annual_deductible), part.total.layer(end, math.inf)):
-                mean += layer.share * float(uncovered.value[0])
-                error += layer.share * float(uncovered.error[0])
-        chance = float(self.model.chance_above(0.0)) if kept.start == 0 else None
-        return Sampled(
-            years.totals[NET], years.largest[NET], years.weights, years.beyond, (mean, error), chance
+        # The mean needs no simulation: it is that of the retention, plus what the annual terms leave unpaid.
+        mean, error = self.model.mean(retained), 0.0
+        for ceded in self.ceded:
+            annual = ceded.annual_payout
+            for low, high in ((0, annual.start), (annual.end, math.inf)):
+                unpaid = ceded.total.layer_moments(low, high)
+                mean += annual.share * float(unpaid.value[0])
+                error += annual.share * float(unpaid.error[0])
+        probability_of_loss = float(self.model.occurrence_probability(0.0)) if retained.start == 0 else None
+        return SimulatedAggregate(
+            years.totals[NET_ROW],
+            years.maxima[NET_ROW],
+            years.weights,
+            years.far_tail_moments,
+            exact_mean=(mean, error),
+            exact_probability_of_loss=probability_of_loss,
         )
 
-    def usage(self, index: int) -> Usage:
+    def layer_usage(self, index: int) -> LayerUsage:
         layer, total = self.layers[index], self.ceded[index].total
-        end = layer.annual_deductible + layer.annual_limit
-        exhausted, error = total.chance(end, inclusive=True) if end < math.inf else (None, 0.0)
-        return Usage(
-            float(self.model.chance_above(layer.top * _FULL)) if layer.top < math.inf else None,
-            exhausted,
-            sum(price * float(total.layer(low, high).value[0]) for low, high, price in layer.reinstated()),
-            max(error, self.ceded[index].attachment[1]),
+        top, annual_top = layer.exhaustion_point, layer.annual_payout.end
+        annual_exhaustion, error = (
+            total.exceedance_probability(annual_top, inclusive=True) if annual_top < math.inf else (None, 0.0)
+        )
+        return LayerUsage(
+            float(self.model.occurrence_probability(top * _EXHAUSTED)) if top < math.inf else None,
+            annual_exhaustion,
+            sum(
+                price * float(total.layer_moments(low, high).value[0])
+                for low, high, price in layer.paid_reinstatements()
+            ),
+            max(error, self.ceded[index].probability_of_loss_error),
         )
 
     @property
-    def simulated_years(self) -> int | None:
-        simulated = any(layer.is_annual for layer in self.layers)
-        return self._years.weights.size if simulated and self._years else None
+    def simulated_year_count(self) -> int | None:
+        """The number of years simulated, or None if nothing is."""
+        return (
+            self._simulated_years.weights.size if self._has_annual_terms and self._simulated_years else None
+        )
+
+    @property
+    def _has_annual_terms(self) -> bool:
+        return any(layer.has_annual_terms for layer in self.layers)
 
     @cached_property
-    def _years(self) -> WeightedYears | None:
-        if not can_simulate(self.model.counts, len(self.model.scenarios)):
+    def _simulated_years(self) -> SimulatedProgrammeYears | None:
+        if not can_simulate(self.model.frequency, len(self.model.scenarios)):
             return None
-        return stratified_years(self.model, self.layers, np.random.default_rng(self.seed))
+        return simulate_programme(self.model, self.layers, np.random.default_rng(self.seed))
 
-    def _largest_recovery(self, row: int, chances: Floats) -> Estimate:
-        if (years := self._years) is None:
-            return Estimate(np.full(chances.size, math.nan), np.zeros(chances.size))
-        return Sampled(years.totals[row], years.largest[row], years.weights).largest(chances)
+    def _simulated_occurrence_losses(self, row: int, probabilities: Floats) -> EstimateWithError:
+        if (years := self._simulated_years) is None:
+            return EstimateWithError(np.full(probabilities.size, math.nan), np.zeros(probabilities.size))
+        simulated = SimulatedAggregate(years.totals[row], years.maxima[row], years.weights)
+        return simulated.occurrence_losses(probabilities)
 
 
 @dataclass(frozen=True)
-class Tabled:
-    table: ListedYears
-    layers: Sequence[Terms]
+class PeriodLossTableProgramme:
+    """Layers on a period loss table. Figures are read off its periods."""
+
+    table: PeriodLossTable
+    layers: Sequence[LayerTerms]
 
     @cached_property
-    def ledger(self) -> Ledger:
-        """A column for each year that has an event."""
-        eventful, years = np.unique(self.table.years, return_inverse=True)
-        return ledger_of(self.layers, years, self.table.losses, eventful.size)
+    def ledger(self) -> ProgrammeLedger:
+        """The ledger of only those periods that have an event."""
+        with_events, years = np.unique(self.table.periods, return_inverse=True)
+        return ledger_of_listed_events(self.layers, years, self.table.losses, with_events.size)
 
     @cached_property
-    def gross(self) -> Sampled:
-        return self._part(GROSS)
+    def gross(self) -> SimulatedAggregate:
+        return self._aggregate_of_row(GROSS_ROW)
 
     @cached_property
-    def ceded(self) -> list[Sampled]:
-        return [self._part(row) for row in range(1, len(self.layers) + 1)]
+    def ceded(self) -> list[SimulatedAggregate]:
+        return [self._aggregate_of_row(row) for row in range(1, len(self.layers) + 1)]
 
     @cached_property
-    def net(self) -> Sampled:
-        return self._part(NET)
+    def net(self) -> SimulatedAggregate:
+        return self._aggregate_of_row(NET_ROW)
 
-    def usage(self, index: int) -> Usage:
-        layer, used, count = self.layers[index], self.ledger.used[index], self.table.count
-        end = layer.annual_deductible + layer.annual_limit
-        bought = sum(
-            price * np.clip(used - low, 0, high - low).sum() for low, high, price in layer.reinstated()
+    def layer_usage(self, index: int) -> LayerUsage:
+        layer, sums, periods = self.layers[index], self.ledger.layer_sums[index], self.table.period_count
+        top, annual_top = layer.exhaustion_point, layer.annual_payout.end
+        largest_events = self.ledger.maxima[GROSS_ROW]
+        reinstatement_premiums = sum(
+            price * np.clip(sums - low, 0, high - low).sum()
+            for low, high, price in layer.paid_reinstatements()
         )
-        return Usage(
-            np.count_nonzero(self.ledger.largest[GROSS] >= layer.top * _FULL) / count
-            if layer.top < math.inf
-            else None,
-            np.count_nonzero(used >= end * _FULL) / count if end < math.inf else None,
-            float(bought) / count,
+        return LayerUsage(
+            np.count_nonzero(largest_events >= top * _EXHAUSTED) / periods if top < math.inf else None,
+            np.count_nonzero(sums >= annual_top * _EXHAUSTED) / periods if annual_top < math.inf else None,
+            float(reinstatement_premiums) / periods,
         )
 
-    def _part(self, row: int) -> Sampled:
-        totals, largest = self.ledger.totals[row][None], self.ledger.largest[row][None]
-        return Sampled(totals, largest, np.full(totals.shape, 1 / self.table.count))
+    def _aggregate_of_row(self, row: int) -> SimulatedAggregate:
+        totals, maxima = self.ledger.totals[row][None], self.ledger.maxima[row][None]
+        return SimulatedAggregate(totals, maxima, np.full(totals.shape, 1 / self.table.period_count))
+
+
+Programme = CollectiveModelProgramme | PeriodLossTableProgramme

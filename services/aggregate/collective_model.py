@@ -1,0 +1,99 @@
+"""The collective risk model of a year, and the figures that follow from it without a grid or simulation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from services.aggregate.frequency.distribution import FrequencyDistribution
+from services.aggregate.payouts import EventPayout
+from services.numerics.arrays import Floats
+from services.severity.distributions.base import Distribution
+
+# Each round of the search for an occurrence loss cuts its bracket into this many sections and keeps one.
+_SECTIONS, _ROUNDS = 12, 9
+# The search stays between these amounts. One whose logarithm ends at the last or above counts as infinite.
+_MIN_LOSS, _MAX_LOSS, _LOG_OVERFLOW = 1e-300, 1e305, 700
+
+
+@dataclass(frozen=True)
+class CollectiveModel:
+    """A random number of events, each with a random loss.
+
+    `scenarios` lists weighted severities, such as the points of a posterior. One of them holds for the whole
+    year, and given that one the losses are independent.
+    """
+
+    frequency: FrequencyDistribution
+    scenarios: Sequence[tuple[float, Distribution]]
+    # A posterior can reach heavier tails than any of the scenarios that stand for it.
+    tail_index: float
+    _occurrence_cache: dict[bytes, Floats] = field(default_factory=dict, init=False, compare=False)
+
+    @classmethod
+    def from_severity(cls, frequency: FrequencyDistribution, severity: Distribution) -> "CollectiveModel":
+        """Returns the model whose only scenario is this severity."""
+        return cls(frequency, [(1.0, severity)], float(severity.tail_index))
+
+    def scenario_average(self, figure: Callable[[Distribution], float]) -> float:
+        """Returns the weighted mean, over the scenarios, of a figure of the severity."""
+        return sum(weight * figure(severity) for weight, severity in self.scenarios)
+
+    def has_moment(self, payout: EventPayout, order: int) -> bool:
+        """Returns whether the payment's moment of that order is finite."""
+        return payout.maximum < math.inf or self.tail_index > order
+
+    def mean(self, payout: EventPayout) -> float:
+        """Returns the mean of the year's total of the payments."""
+        if not self.has_moment(payout, 1):
+            return math.inf
+        return self.frequency.mean * self.scenario_average(payout.mean)
+
+    @np.errstate(over="ignore")
+    def variance(self, payout: EventPayout) -> float:
+        """Returns the variance of the year's total of the payments, by the law of total variance.
+
+        It is the compound Poisson variance, plus that of the expected total between scenarios and rates.
+        """
+        if not self.has_moment(payout, 2):
+            return math.inf
+        weights, means = np.array([(weight, payout.mean(severity)) for weight, severity in self.scenarios]).T
+        if np.isinf(means).any():
+            return math.inf
+        totals = self.frequency.mean * means
+        between = weights @ (
+            (totals - weights @ totals) ** 2 + (totals / math.sqrt(self.frequency.size)) ** 2
+        )
+        return self.frequency.mean * self.scenario_average(payout.second_moment) + float(between)
+
+    def occurrence_probability(self, losses: Floats | float) -> Floats:
+        """Returns the probability that some event of the year exceeds each loss."""
+        weighted = (
+            weight * self.frequency.probability_of_any(severity.survival(losses))
+            for weight, severity in self.scenarios
+        )
+        return np.asarray(np.minimum(sum(weighted), 1))
+
+    def occurrence_losses(self, probabilities: Floats) -> Floats:
+        """Returns the amount that the year's largest event exceeds with each probability."""
+        if (key := probabilities.tobytes()) not in self._occurrence_cache:
+            self._occurrence_cache[key] = self._solve_occurrence_losses(probabilities)
+        return self._occurrence_cache[key].copy()
+
+    def _solve_occurrence_losses(self, probabilities: Floats) -> Floats:
+        """Inverts `occurrence_probability` by multisection in the logarithm of the loss.
+
+        Each scenario has a solution in closed form, and these bracket that of their mixture.
+        """
+        shares = self.frequency.inverse_probability_of_any(probabilities)
+        by_scenario = np.array([severity.inverse_survival(shares) for _, severity in self.scenarios])
+        if len(by_scenario) == 1:
+            return np.where(shares < 1, by_scenario[0], 0.0)
+        low, high = np.log(np.clip([by_scenario.min(axis=0), by_scenario.max(axis=0)], _MIN_LOSS, _MAX_LOSS))
+        for _ in range(_ROUNDS):
+            width = (high - low) / _SECTIONS
+            inner = low + width * np.arange(1, _SECTIONS)[:, None]
+            low = low + width * (self.occurrence_probability(np.exp(inner)) > probabilities).sum(axis=0)
+            high = low + width
+        return np.where(shares < 1, np.where(high < _LOG_OVERFLOW, np.exp(high), math.inf), 0.0)

@@ -1,0 +1,261 @@
+"""Figures of a year's total of payments, each from a grid that is chosen for it and checked.
+
+The error of a figure is three times its change when the step is doubled, which covers convergence as slow as
+the step's square root. To that is added what the grid cannot resolve, and what rounding and wrapping round
+may add.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from services.aggregate.aggregate_loss import EstimateWithError
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.discrete import Discrete
+from services.aggregate.fft.grid import SurvivalGrid, fine_and_coarse_grids
+from services.aggregate.payouts import EventPayout
+from services.numerics.arrays import Bools, Floats
+
+_SAFETY_FACTOR = 3
+_FIRST_CELLS, _MAX_CELLS = 2**10, 2**20
+_MAX_CELLS_OF_ALL_SCENARIOS = 2**26
+# Quantiles share a grid if they differ by no more than this factor.
+_SHARED_GRID_RATIO = 4
+# A layer is integrated piece by piece, each on its own grid. A piece ends at this many times its start.
+_PIECE_RATIO = 32
+# Refining stops once the error is within the tolerance plus this many times the noise, which it cannot lower.
+_NOISE_ALLOWANCE = 10
+# A severity whose middle fifth spans less than this ratio is nearly an atom.
+_NEAR_ATOM_RATIO = 1.01
+# A total below the first of these counts as 0, and one above the second as infinite.
+_MIN_TOTAL, _MAX_TOTAL = 1e-250, 1e280
+# Stands in for an infinite amount, so that differences and products stay numbers.
+FINITE_CEILING = 1e300
+
+
+@dataclass
+class CompoundSum:
+    """The sum of `payout` over a year's events."""
+
+    model: CollectiveModel
+    payout: EventPayout
+    # The relative error allowed in probabilities and in the moments of a layer.
+    tolerance: float
+    # The number of cells in each grid used so far.
+    grid_sizes: list[int] = field(default_factory=list)
+
+    @cached_property
+    def probability_of_loss(self) -> float:
+        return float(self.model.occurrence_probability(self.payout.start))
+
+    @np.errstate(over="ignore")
+    def var_and_tvar(
+        self, probabilities: Floats, tolerances: Floats, with_tvar: Bools
+    ) -> tuple[EstimateWithError, EstimateWithError]:
+        """Returns the VaR that is exceeded with each probability, and the TVaR where it is asked for.
+
+        Each pass makes a grid for the largest pending quantiles. If it is too short for one of them, the next
+        is twice as long. If it is too coarse, the next ends 5% past that quantile, with a step 2 to 8 times
+        shorter. A quantile is done when it meets its tolerance, or when no finer grid is allowed.
+        """
+        size = probabilities.size
+        var, tvar = (EstimateWithError(np.zeros(size), np.zeros(size)) for _ in range(2))
+        extents = np.where(
+            probabilities < self.probability_of_loss, self._guess_quantiles(probabilities), 0.0
+        )
+        var.value[extents > _MAX_TOTAL] = tvar.value[extents > _MAX_TOTAL] = math.inf
+        if (zero_var := with_tvar & (extents < _MIN_TOTAL)).any():
+            tvar.value[zero_var] = self.model.mean(self.payout) / probabilities[zero_var]
+        pending = (extents >= _MIN_TOTAL) & (extents <= _MAX_TOTAL)
+        drift = self._rounding_drift(probabilities)
+        steps = tolerances * extents / 2 / drift
+        while pending.any():
+            top = extents[pending].max()
+            rows = np.flatnonzero(pending & (extents >= top / _SHARED_GRID_RATIO))
+            finest = top / self._max_cells
+            fine, coarse = self._grids(max(steps[rows].min(), finest), top, probabilities[rows].min())
+            new_var, new_tvar = self._read_grids(
+                fine, coarse, probabilities[rows], drift[rows], bool(with_tvar[rows].any())
+            )
+            var.value[rows], var.error[rows] = new_var.value, new_var.error
+            tvar.value[rows], tvar.error[rows] = new_tvar.value, new_tvar.error
+
+            too_short = probabilities[rows] < max(fine.survival[-2], coarse.survival[-2])
+            # Each error, as a multiple of the error that is allowed.
+            excess = new_var.error / (tolerances[rows] * np.maximum(new_var.value, fine.step))
+            tvar_excess = new_tvar.error / (tolerances[rows] * np.maximum(new_tvar.value, fine.step))
+            excess = np.where(with_tvar[rows], np.maximum(excess, tvar_excess), excess)
+            extents[rows] = np.where(
+                too_short, 2 * top, np.minimum(1.05 * (new_var.value + new_var.error), top)
+            )
+            at_finest = ~too_short & (fine.step <= finest) & (extents[rows] > top / 2)
+            stuck = at_finest | (extents[rows] < _MIN_TOTAL)
+            finer = np.minimum(
+                fine.step / np.clip(excess, 2, 8), tolerances[rows] * extents[rows] / 2 / drift[rows]
+            )
+            steps[rows] = np.where(too_short, 2 * steps[rows], finer)
+            pending[rows] = (too_short | (excess > 1)) & ~stuck & (extents[rows] <= _MAX_TOTAL)
+            var.value[rows[too_short]] = tvar.value[rows[too_short]] = math.inf
+        return var, tvar
+
+    def exceedance_probability(self, amount: float, *, inclusive: bool = False) -> tuple[float, float]:
+        """Returns the probability that the total exceeds an amount (or reaches it), and its error."""
+        if not amount or not self.probability_of_loss:
+            return self.probability_of_loss, 0.0
+        for fine, coarse in self._ever_finer_grids(amount):
+            value, unresolved = fine.exceedance_probability(amount, inclusive=inclusive)
+            check, _ = coarse.exceedance_probability(amount, inclusive=inclusive)
+            error = _SAFETY_FACTOR * abs(value - check) + unresolved
+            if error <= self.tolerance * value + _NOISE_ALLOWANCE * fine.noise[-1]:
+                break
+        return min(float(value), self.probability_of_loss), float(error + fine.noise[-1])
+
+    @np.errstate(over="ignore")
+    def layer_moments(self, low: float, high: float) -> EstimateWithError:
+        """Returns the first two moments of the part of the total between two amounts.
+
+        The survival function is integrated piece by piece, each to an eighth of the tolerance. Once it agrees
+        to six digits with the expected number of single payments that large, the rest is taken from those.
+        """
+        moments, errors = np.zeros(2), np.zeros(2)
+        any_loss = self.probability_of_loss
+        if not any_loss or low >= high:
+            return EstimateWithError(moments, errors)
+        typical = float(self._guess_quantiles(np.array([any_loss / 2]))[0])
+        start, end = low, min(high, max(2 * low, min(4 * typical, _MAX_TOTAL), _MIN_TOTAL))
+        while True:
+            for fine, coarse in self._ever_finer_grids(end):
+                piece = fine.moment_integrals(fine.survival, start, end, low)
+                noise = fine.moment_integrals(np.minimum(fine.noise, 1e3 * fine.survival), start, end, low)
+                check = coarse.moment_integrals(coarse.survival, start, end, low)
+                difference = np.minimum(piece, FINITE_CEILING) - np.minimum(check, FINITE_CEILING)
+                change = _SAFETY_FACTOR * np.abs(difference)
+                # An atom near either bound may be rounded across it on both grids alike.
+                bounds = [x for x in (low, high) if max(start, fine.step) <= x <= end]
+                change[0] += sum(
+                    fine.step * fine.exceedance_probability(x, inclusive=False)[1] for x in bounds
+                )
+                if start < fine.step:
+                    change[0] += start * (any_loss - min(fine.survival[0], any_loss))
+                if (change <= self.tolerance / 8 * (moments + piece) + _NOISE_ALLOWANCE * noise).all():
+                    break
+            moments, errors = moments + piece, errors + change + noise
+            if end >= high:
+                return EstimateWithError(moments, errors)
+            last = int(end / fine.step) - 1
+            single_payments = fine.payments_above[last]
+            if abs(fine.survival[last] - single_payments) <= 1e-6 * single_payments or end >= _MAX_TOTAL:
+                return EstimateWithError(moments + self._single_payment_moments(low, end, high), errors)
+            start, end = end, min(high, end * _PIECE_RATIO)
+
+    def _single_payment_moments(self, origin: float, low: float, high: float) -> Floats:
+        """Returns what the totals from `low` to `high` add to the moments of a layer that starts at `origin`.
+
+        This far out, the total is large only through one large payment, whose moments are exact.
+        """
+        rest, model = self.payout.between(low, high), self.model
+        mean, second_moment = model.mean(rest), math.inf
+        if model.has_moment(rest, 2):
+            second_moment = model.frequency.mean * model.scenario_average(rest.second_moment)
+        return np.array([mean, second_moment + 2 * (low - origin) * mean])
+
+    def _read_grids(
+        self, fine: SurvivalGrid, coarse: SurvivalGrid, probabilities: Floats, drift: Floats, with_tvar: bool
+    ) -> tuple[EstimateWithError, EstimateWithError]:
+        """Returns the VaRs and TVaRs on the fine grid, with their errors."""
+        var = fine.quantiles(probabilities)
+        node = (var / fine.step).astype(np.int64)
+        noise = fine.noise[node]
+        noise_error = fine.quantiles(probabilities - noise) - fine.quantiles(probabilities + noise)
+        var_change = np.abs(var - coarse.quantiles(probabilities))
+        var_estimate = EstimateWithError(var, _SAFETY_FACTOR * var_change + drift * fine.step + noise_error)
+        end = fine.step * fine.survival.size
+        mean_beyond_grid = self.model.mean(self.payout.between(end, math.inf)) if with_tvar else math.inf
+        tvar = np.maximum(fine.tvars(probabilities, mean_beyond_grid), var)
+        if np.isinf(tvar).any():
+            return var_estimate, EstimateWithError(tvar, np.zeros(var.size))
+        rounding = fine.noise.cumsum()[node] * fine.step / probabilities
+        tvar_change = np.abs(tvar - coarse.tvars(probabilities, mean_beyond_grid))
+        return var_estimate, EstimateWithError(tvar, _SAFETY_FACTOR * tvar_change + fine.step + rounding)
+
+    def _guess_quantiles(self, probabilities: Floats) -> Floats:
+        """Returns amounts that are usually a little above the quantiles.
+
+        Each is the largest payment plus a high count of smaller ones. Only the length of the first grid
+        depends on it, so its constants need not be accurate.
+        """
+        largest = self.payout(np.minimum(self.model.occurrence_losses(probabilities), FINITE_CEILING))
+        _, severity = max(self.model.scenarios, key=lambda scenario: scenario[0])
+        paying_share = float(severity.survival(self.payout.start))
+        if not paying_share:
+            return 2 * largest
+        others = self.model.frequency.scaled(paying_share).approximate_upper_quantiles(probabilities)
+        # The mean of a payment capped at the largest is roughly this sum over its quantiles.
+        shares = np.append(np.geomspace(1, 1e-16, 160), 0.0)
+        losses = severity.inverse_survival(paying_share * 0.9 * shares[:-1])
+        payments = self.payout(np.minimum(losses, FINITE_CEILING))
+        return np.asarray(
+            1.1 * largest + others * (np.minimum(payments, largest[:, None]) @ -np.diff(shares))
+        )
+
+    def _rounding_drift(self, probabilities: Floats) -> Floats:
+        """Returns the number of steps by which rounding to the grid may move each quantile unnoticed.
+
+        Where the total has atoms, two grids can agree by accident. Each payment moves by less than a step and
+        by 0 on average, so the sum of n payments seldom moves by more than 2√n steps.
+        """
+        severity = self.model.scenarios[0][1]
+        low, high = severity.inverse_survival(np.array([0.6, 0.4]))
+        if not isinstance(severity, Discrete) and high > _NEAR_ATOM_RATIO * low:
+            return np.ones(probabilities.size)
+        paying = self.model.frequency.scaled(float(severity.survival(self.payout.start)))
+        return 2 * np.sqrt(1 + paying.approximate_upper_quantiles(probabilities))
+
+    def _ever_finer_grids(self, extent: float) -> Iterator[tuple[SurvivalGrid, SurvivalGrid]]:
+        """Yields pairs of grids that go past `extent`, each with four times the cells of the one before."""
+        cells = _FIRST_CELLS
+        while cells <= self._max_cells:
+            yield self._grids(extent / cells, extent)
+            cells *= 4
+
+    @property
+    def _max_cells(self) -> int:
+        return min(_MAX_CELLS, _MAX_CELLS_OF_ALL_SCENARIOS // len(self.model.scenarios))
+
+    def _grids(
+        self, step: float, extent: float, min_probability: float = 1e-4
+    ) -> tuple[SurvivalGrid, SurvivalGrid]:
+        """Returns a fine and a coarse grid. If it can, it shortens the step so that atoms fall on nodes."""
+        if unit := next((unit for unit in self._atom_units if step <= unit / 2), None):
+            step = math.ldexp(unit, math.floor(math.log2(step) - math.log2(unit)))
+        grids = fine_and_coarse_grids(self.model, self.payout, step, extent, min_probability)
+        self.grid_sizes.append(grids[0].survival.size)
+        return grids
+
+    @cached_property
+    def _atom_units(self) -> list[float]:
+        """The amounts that a step should divide, best first.
+
+        They are a divisor of all the payment's atoms, the largest payment, and the first atom that a flat
+        part of the payout makes.
+        """
+        flat_starts = np.array([band.high for band in self.payout.bands if band.high < math.inf])
+        atoms = self.payout(flat_starts)
+        units = [self.payout.maximum if self.payout.maximum < math.inf else 0.0, *atoms[:1]]
+        if isinstance(severity := self.model.scenarios[0][1], Discrete):
+            atoms = np.append(atoms, self.payout(severity.losses))
+        return [float(unit) for unit in (_greatest_common_divisor(atoms), *units) if unit]
+
+
+def _greatest_common_divisor(amounts: Floats) -> float:
+    """Returns 0 unless every amount is a whole multiple of the largest one's ninth significant digit."""
+    if not amounts.size or amounts.max() < _MIN_TOTAL:
+        return 0.0
+    scale = 10.0 ** (math.ceil(math.log10(amounts.max())) - 9)
+    whole = np.round(amounts / scale)
+    if np.abs(amounts / scale - whole).max() > 1e-4:
+        return 0.0
+    return float(np.gcd.reduce(whole.astype(np.int64)) * scale)

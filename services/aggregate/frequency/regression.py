@@ -1,0 +1,108 @@
+"""Poisson and negative binomial regression of the yearly counts on time, by maximum likelihood."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, special
+
+from services.numerics.arrays import Floats, Ints
+
+# A trend or a negative binomial is not fitted to fewer years.
+MIN_REGRESSION_YEARS = 5
+# The logarithm of a mean count is kept within this of 0, so that the count and its square stay finite.
+MAX_LOG_MEAN = 200
+# The range in which the logarithm of a negative binomial's size is sought.
+_LOG_SIZE_BOUNDS = (math.log(1e-3), math.log(1e7))
+_MAX_SCORING_STEPS = 500
+# Scoring stops when no year's log mean moves by this much.
+_STEP_TOLERANCE = 1e-10
+# With this many degrees of freedom, Student's t is the normal distribution.
+_NORMAL_DEGREES_OF_FREEDOM = 1e9
+
+
+@dataclass(frozen=True)
+class FrequencyRegression:
+    """The model ln(mean count) = level + slope × (year − mean year), with the counts it was fitted to."""
+
+    years: Ints
+    counts: Ints
+    # The negative binomial's size, which is infinite for a Poisson.
+    size: float
+    # The level, and the slope if there is one.
+    coefficients: Floats
+
+    def design_matrix(self, years: Ints) -> Floats:
+        return np.vander(years - self.years.mean(), self.coefficients.size, increasing=True)
+
+    def expected_counts(self, years: Ints) -> Floats:
+        return np.exp(np.clip(self.design_matrix(years) @ self.coefficients, -MAX_LOG_MEAN, MAX_LOG_MEAN))
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.years.size - self.coefficients.size
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's estimate of the variance of the counts, as a multiple of the model's variance."""
+        means = self.expected_counts(self.years)
+        squares = (self.counts - means) ** 2 / (means + means**2 / self.size)
+        return float(squares.sum()) / self.degrees_of_freedom if self.degrees_of_freedom else 1.0
+
+    @property
+    def fisher_information(self) -> Floats:
+        means, design = self.expected_counts(self.years), self.design_matrix(self.years)
+        return np.asarray(design.T * (means / (1 + means / self.size)) @ design)
+
+    @property
+    def is_overdispersed(self) -> bool:
+        """Whether the squared residuals add up to more than a Poisson expects, which is the total count."""
+        return bool(((self.counts - self.expected_counts(self.years)) ** 2).sum() > self.counts.sum())
+
+    def half_width(self, weights: Floats, confidence: float) -> float:
+        """Returns half the width of the t interval of a weighted sum of the coefficients.
+
+        As in a quasi-Poisson regression, the variance is multiplied by the dispersion if that is above 1.
+        """
+        variance = weights @ np.linalg.pinv(self.fisher_information) @ weights * max(self.dispersion, 1)
+        degrees_of_freedom = self.degrees_of_freedom or _NORMAL_DEGREES_OF_FREEDOM
+        return float(special.stdtrit(degrees_of_freedom, (1 + confidence) / 2) * np.sqrt(variance))
+
+
+def has_finite_slope(counts: Ints) -> bool:
+    """Returns whether a trend can be fitted. It cannot if the first or the last year has every event."""
+    return counts.sum() not in (counts[0], counts[-1])
+
+
+def fit_frequency_regression(years: Ints, counts: Ints, size: float, *, trend: bool) -> FrequencyRegression:
+    """Returns the regression with the given size, fitted by Fisher scoring.
+
+    A step is shortened so that it moves no year's log mean by more than 1. Without a trend, the mean count is
+    already the estimate.
+    """
+    fit = FrequencyRegression(years, counts, size, np.array([math.log(counts.mean()), 0.0][: 1 + trend]))
+    design = fit.design_matrix(years)
+    for _ in range(_MAX_SCORING_STEPS if trend else 0):
+        means = fit.expected_counts(years)
+        step = np.linalg.pinv(fit.fisher_information) @ design.T @ ((counts - means) / (1 + means / size))
+        # Years that expect under a millionth of the busiest year's events may move freely.
+        largest_move = np.abs(design @ step)[means > 1e-6 * means.max()].max()
+        fit = replace(fit, coefficients=fit.coefficients + step / max(largest_move, 1))
+        if largest_move < _STEP_TOLERANCE:
+            break
+    return fit
+
+
+def fit_negative_binomial_regression(years: Ints, counts: Ints, *, trend: bool) -> FrequencyRegression:
+    """Returns the regression whose size maximises the profile likelihood, by Brent's bounded search."""
+
+    def fit_at(log_size: float) -> FrequencyRegression:
+        return fit_frequency_regression(years, counts, math.exp(log_size), trend=trend)
+
+    def negative_log_likelihood(log_size: float) -> float:
+        size, means = math.exp(log_size), fit_at(log_size).expected_counts(years)
+        log_binomial = -special.betaln(size, counts + 1) - np.log(size + counts)
+        return -float((log_binomial - size * np.log1p(means / size) - counts * np.log1p(size / means)).sum())
+
+    best = optimize.minimize_scalar(negative_log_likelihood, bounds=_LOG_SIZE_BOUNDS, options={"xatol": 1e-7})
+    return fit_at(float(best.x))

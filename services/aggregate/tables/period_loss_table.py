@@ -1,0 +1,99 @@
+"""A period loss table: the events of many simulated years, each with its period and its loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from schemas.data import Data
+from services.aggregate.tables.columns import (
+    REPEATING_COLUMNS,
+    SAMPLE_ID,
+    SAMPLE_TYPE,
+    SUMMARY_ID,
+    check_events_listed_once,
+    complete_amounts,
+    find_column_by_spelling,
+    selected_cells,
+)
+from services.context import Context
+from services.errors import InputError
+from services.messages.catalogue import catastrophe_tables as messages
+from services.numerics.arrays import Floats, Ints
+from services.tables import Selection, select
+from services.tables.cells import as_numbers, as_text
+from services.tables.roles import find_column
+
+_PERIOD = ("period", "periodno", "periodid", "year")
+_PERIOD_WEIGHT = ("periodweight",)
+# Oasis writes a period's weight with six decimals.
+_WEIGHT_ROUNDING = 5.1e-7
+# Floating point holds every whole number below this exactly.
+_MAX_PERIOD_NUMBER = 1e15
+
+
+@dataclass(frozen=True)
+class PeriodLossTable:
+    """The events of equally likely years, in the order in which they occurred within each year."""
+
+    # The period of each event, from 0 to `period_count` − 1.
+    periods: Ints
+    losses: Floats
+    # This includes the periods without an event.
+    period_count: int
+
+
+def read_period_loss_table(
+    data: Data, period_count: int, samples: int | None, context: Context
+) -> PeriodLossTable:
+    """Returns the table of the selected rows. With `samples`, each sample is a run of all the periods."""
+    selection = select(data, context, ["loss"])
+    check_events_listed_once(selection, (SAMPLE_TYPE, SUMMARY_ID) if samples else REPEATING_COLUMNS)
+    _check_equal_weights(selection, period_count)
+    periods, losses = _read_periods(selection, period_count), complete_amounts(selection, "loss")
+    if samples is None:
+        return PeriodLossTable(periods, losses, period_count)
+    name = find_column_by_spelling(selection, SAMPLE_ID)
+    ids = as_numbers(selected_cells(selection, name)).to_numpy() if name else np.zeros(1)
+    if not ((ids >= 1) & (ids <= samples) & (ids == np.floor(ids))).all():
+        raise InputError(messages.SAMPLE_IDS_OUT_OF_RANGE(samples=samples))
+    return PeriodLossTable(
+        periods + period_count * (ids.astype(np.int64) - 1), losses, period_count * samples
+    )
+
+
+def _read_periods(selection: Selection, period_count: int) -> Ints:
+    """Returns the period of each row, numbered from 0."""
+    given = selection.data.columns.year
+    name = given and find_column(selection.frame, given, "data.columns.year")
+    if not (name := name or find_column_by_spelling(selection, _PERIOD)):
+        raise InputError(messages.NO_PERIOD_COLUMN())
+    cells = selected_cells(selection, name)
+    numbers = as_numbers(cells.dt.year() if cells.dtype == pl.Date else cells).to_numpy()
+    if (invalid := ~((np.abs(numbers) < _MAX_PERIOD_NUMBER) & (numbers == np.floor(numbers)))).any():
+        row = int(invalid.argmax())
+        raise InputError(
+            messages.INVALID_PERIOD(
+                value=as_text(cells)[row] or "", row=selection.row_number(row), column=name
+            )
+        )
+    if np.ptp(numbers) >= period_count:
+        raise InputError(
+            messages.TOO_FEW_PERIODS(
+                periods=period_count, column=name, first=numbers.min(), last=numbers.max()
+            )
+        )
+    return np.asarray(numbers - numbers.min()).astype(np.int64)
+
+
+def _check_equal_weights(selection: Selection, period_count: int) -> None:
+    """Refuses a column of period weights unless each is 1 / `period_count`."""
+    if (name := find_column_by_spelling(selection, _PERIOD_WEIGHT)) is None:
+        return
+    weights = as_numbers(selected_cells(selection, name)).to_numpy()
+    if (wrong := np.abs(weights - 1 / period_count) > _WEIGHT_ROUNDING).any():
+        raise InputError(
+            messages.PERIOD_WEIGHT_MISMATCH(
+                column=name, weight=weights[wrong][0], periods=period_count, expected=1 / period_count
+            )
+        )

@@ -1,0 +1,116 @@
+"""Events that occur at random: a severity with its frequency, or an event loss table."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from schemas.annual_models import MAX_AMOUNT, Frequency
+from schemas.data import Data
+from schemas.risk_measures import Severity
+from services.aggregate.collective_model import CollectiveModel
+from services.aggregate.discrete import Discrete
+from services.aggregate.frequency.model import (
+    FrequencyModel,
+    event_table_frequency,
+    fit_frequency,
+    given_frequency,
+)
+from services.aggregate.tables.event_loss_table import read_event_loss_table
+from services.annual.history import EventHistory, read_event_history
+from services.context import Context
+from services.errors import InputError
+from services.messages.catalogue import annual_inputs as messages
+from services.messages.formatting import amount
+from services.numerics.arrays import Floats
+from services.severity.distributions.base import Distribution
+from services.severity.distributions.empirical import Empirical
+from services.severity.distributions.mixture import Mixture
+from services.severity.families.family import Family
+from services.severity.families.gpd import Gpd
+from services.severity.resolve import ResolvedSeverity, resolve
+
+
+@dataclass(frozen=True)
+class EventModel:
+    """How often events occur and what one costs, with what is known of where those came from."""
+
+    frequency: FrequencyModel
+    loss_distribution: Distribution
+    # None for an event loss table.
+    severity: ResolvedSeverity | None = None
+    history: EventHistory | None = None
+
+    def collective_model(self, max_scenarios: int, figures_to_match: Floats | None = None) -> CollectiveModel:
+        """Returns the model of a year, in which up to `max_scenarios` points stand for any posterior.
+
+        `figures_to_match` has a row for each figure and a column for each of the posterior's points. The
+        points chosen are weighted so that they give the same mean of each figure as all the points do.
+        """
+        frequency = self.frequency.distribution
+        if self.severity is None or self.severity.predictive is None:
+            return CollectiveModel.from_severity(frequency, self.loss_distribution)
+        scenarios = [
+            (weight, event_loss_distribution(distribution))
+            for weight, distribution in self.severity.scenarios(max_scenarios, figures_to_match)
+        ]
+        return CollectiveModel(frequency, scenarios, float(self.loss_distribution.tail_index))
+
+
+def event_model_from_table(data: Data, context: Context) -> EventModel:
+    """Returns the model of an event loss table."""
+    table = read_event_loss_table(data, context)
+    _check_loss_range(table.severity)
+    return EventModel(event_table_frequency(table.total_rate), table.severity)
+
+
+def event_model_from_severity(
+    request: Severity, frequency_request: Frequency, context: Context
+) -> EventModel:
+    """Returns the model of a severity, with a frequency that is given or fitted to its losses' years."""
+    severity = resolve(request, context)
+    distribution, threshold = event_loss_distribution(severity.distribution), gpd_threshold(severity)
+    _check_loss_range(distribution)
+    history = read_event_history(request, context)
+    if frequency_request.mean is not None:
+        frequency = given_frequency(frequency_request, 1 - severity.lowest_level)
+    elif history is None:
+        reason = messages.DISTRIBUTION_HAS_NO_YEARS() if request.distribution else messages.NO_YEAR_COLUMN()
+        raise InputError(messages.NO_YEARS(reason=reason))
+    else:
+        counts = history.yearly_counts(threshold)
+        frequency = fit_frequency(frequency_request, history.calendar_years, counts, context)
+        if history.has_empty_losses:
+            context.warn(messages.EVENTS_NOT_COUNTED())
+    if threshold:
+        context.warn(messages.TAIL_ONLY(threshold=threshold, events=amount(frequency.distribution.mean, 3)))
+    return EventModel(frequency, distribution, severity, history)
+
+
+def event_loss_distribution(severity: Distribution) -> Distribution:
+    """Returns the distribution of the loss of an event that the frequency counts.
+
+    A `gpd` says nothing of smaller losses, so its events are those above its threshold.
+    """
+    if isinstance(severity, Empirical):
+        return Discrete(severity.losses, np.full(severity.n, 1 / severity.n))
+    if isinstance(severity, Mixture):
+        families = tuple(cast(Family, event_loss_distribution(family)) for family in severity.families)
+        return replace(severity, families=families)
+    return replace(severity, tail_probability=1.0) if isinstance(severity, Gpd) else severity
+
+
+def gpd_threshold(severity: ResolvedSeverity) -> float | None:
+    """Returns the threshold of a `gpd`, or None for any other model."""
+    distribution = severity.distribution
+    if isinstance(distribution, Mixture):
+        distribution = distribution.families[0]
+    return float(np.max(distribution.threshold)) if isinstance(distribution, Gpd) else None
+
+
+def _check_loss_range(distribution: Distribution) -> None:
+    """Refuses a median positive loss, or a listed loss, that is too small or too large to compute with."""
+    typical = float(distribution.inverse_survival(distribution.survival(0.0) / 2))
+    largest = float(distribution.losses[-1]) if isinstance(distribution, Discrete) else typical
+    if not 1 / MAX_AMOUNT <= typical <= largest <= MAX_AMOUNT:
+        raise InputError(messages.LOSSES_OUT_OF_RANGE(typical=typical))

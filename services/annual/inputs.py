@@ -1,0 +1,72 @@
+"""From a request to a source of years and the terms of its layers."""
+
+from dataclasses import dataclass
+
+from schemas.annual_models import AnnualLossModel, Frequency, Layer
+from services.aggregate.discrete import Discrete
+from services.aggregate.tables.period_loss_table import PeriodLossTable, read_period_loss_table
+from services.annual.event_model import (
+    EventModel,
+    event_model_from_severity,
+    event_model_from_table,
+    gpd_threshold,
+)
+from services.context import Context
+from services.errors import InputError
+from services.messages.catalogue import annual_inputs as messages
+from services.reinsurance.layers import LayerTerms
+from services.reinsurance.titles import layer_title
+
+
+@dataclass(frozen=True)
+class AnnualInputs:
+    """Where the years come from, and the layers that apply to them."""
+
+    source: EventModel | PeriodLossTable
+    layers: list[LayerTerms]
+    # What messages call each layer. No two are the same.
+    layer_names: list[str]
+
+
+def read_annual_inputs(request: AnnualLossModel, context: Context) -> AnnualInputs:
+    """Returns the source of years and the layers that the request describes."""
+    layers = [LayerTerms.from_request(layer) for layer in request.layers]
+    return AnnualInputs(_read_source(request, context), layers, _layer_names(request.layers))
+
+
+def check_severity_covers_layer(inputs: AnnualInputs, index: int, context: Context) -> None:
+    """Refuses a layer, or warns of it, if the severity does not describe all the losses that reach it."""
+    events, layer, name = inputs.source, inputs.layers[index], inputs.layer_names[index]
+    if not isinstance(events, EventModel) or events.severity is None:
+        return
+    truncation, threshold = events.severity.describe().truncation, gpd_threshold(events.severity)
+    if threshold and layer.attachment < threshold:
+        raise InputError(
+            messages.LAYER_BELOW_THRESHOLD(
+                threshold=threshold, layer=name, attachment=layer.attachment, index=index
+            )
+        )
+    if truncation and layer.attachment < truncation:
+        context.warn(
+            messages.LAYER_BELOW_TRUNCATION(layer=name, attachment=layer.attachment, truncation=truncation)
+        )
+    distribution = events.loss_distribution
+    if isinstance(distribution, Discrete) and layer.exhaustion_point > distribution.losses[-1]:
+        context.warn(messages.LAYER_BEYOND_DATA(layer=name, largest=distribution.losses[-1]))
+
+
+def _read_source(request: AnnualLossModel, context: Context) -> EventModel | PeriodLossTable:
+    if request.severity is not None:
+        return event_model_from_severity(request.severity, request.frequency or Frequency(), context)
+    assert request.data is not None
+    if request.periods is not None:
+        return read_period_loss_table(request.data, request.periods, request.samples, context)
+    return event_model_from_table(request.data, context)
+
+
+def _layer_names(layers: list[Layer]) -> list[str]:
+    """Returns a name for each layer. If two layers have the same title, all are numbered."""
+    titles = [layer_title(layer.label, layer.limit, layer.attachment) for layer in layers]
+    if len(set(titles)) == len(titles):
+        return [messages.LAYER(title=title) for title in titles]
+    return [messages.NUMBERED_LAYER(number=number, title=title) for number, title in enumerate(titles, 1)]

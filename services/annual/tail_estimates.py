@@ -1,0 +1,128 @@
+"""The exceedance probabilities that a request asks about, and the figures of an aggregate loss at them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.annual_losses import AnnualLossesRequest
+from services.aggregate.aggregate_loss import AggregateLoss, EstimateWithError
+from services.numerics.arrays import Floats
+
+_CURVE_POINTS, _CURVE_TOLERANCE = 50, 0.01
+_CURVE_START = 0.98
+
+
+def requested_probabilities(request: AnnualLossesRequest) -> Floats:
+    """Returns the exceedance probabilities of the levels, then the return periods, then the capital."""
+    periods = (1 / years for years in request.return_periods)
+    return np.array([*(1 - level for level in request.levels), *periods, 1 - request.pricing.capital_level])
+
+
+@dataclass(frozen=True)
+class ExceedanceProbabilities:
+    """The probabilities at which the gross, each layer and the net are read.
+
+    `values` lists those of the levels, the return periods, the capital and the exceedance curve, in that
+    order.
+    """
+
+    request: AnnualLossesRequest
+    values: Floats
+    # A period loss table says nothing of years with a smaller probability than this.
+    minimum: float
+
+    @classmethod
+    def from_request(
+        cls, request: AnnualLossesRequest, probability_of_loss: float, periods: int | None
+    ) -> "ExceedanceProbabilities":
+        """Returns the requested probabilities, followed by a curve's, which are evenly spaced in logarithms.
+
+        The curve of a period loss table ends at its worst period. Any other reaches every requested
+        probability, and a thousandth of the probability of a loss, though for that no further than 1e-9.
+        """
+        requested = requested_probabilities(request)
+        end = 1 / periods if periods else min(requested.min(), max(probability_of_loss / 1000, 1e-9))
+        curve = np.geomspace(_CURVE_START, min(end, 0.5), _CURVE_POINTS)
+        # The minimum is a little below 1 / periods, so that rounding does not exclude the worst period.
+        return cls(request, np.concatenate([requested, curve]), (1 - 1e-9) / periods if periods else 0.0)
+
+    @property
+    def level_rows(self) -> range:
+        return range(len(self.request.levels))
+
+    @property
+    def return_period_rows(self) -> range:
+        return range(self.level_rows.stop, self.capital_row)
+
+    @property
+    def capital_row(self) -> int:
+        return len(self.request.levels) + len(self.request.return_periods)
+
+    @property
+    def curve_rows(self) -> slice:
+        return slice(self.capital_row + 1, None)
+
+    @property
+    def of_levels_and_return_periods(self) -> Floats:
+        return self.values[: self.capital_row]
+
+
+@dataclass(frozen=True)
+class TailEstimates:
+    """The VaR, TVaR and occurrence loss of an aggregate loss, at each of the exceedance probabilities."""
+
+    aggregate: AggregateLoss
+    var: EstimateWithError
+    # This is computed only at the levels.
+    tvar: EstimateWithError
+    occurrence: EstimateWithError
+    # The relative error from leaving out points of a posterior, which the errors above include.
+    selection_error: float = 0.0
+
+    @classmethod
+    def compute(
+        cls, aggregate: AggregateLoss, probabilities: ExceedanceProbabilities, tolerance: float
+    ) -> "TailEstimates":
+        """Returns the estimates: those on the curve to 1%, and the others to `tolerance`."""
+        values, rows = probabilities.values, np.arange(probabilities.values.size)
+        tolerances = np.where(rows <= probabilities.capital_row, tolerance, _CURVE_TOLERANCE)
+        var, tvar = aggregate.var_and_tvar(values, tolerances, rows < probabilities.level_rows.stop)
+        occurrence = aggregate.occurrence_losses(values)
+        # Where one event makes the year, the two are equal, and errors must not put the event above the year.
+        if occurrence.error.any():
+            np.minimum(occurrence.value, np.nan_to_num(var.value, nan=math.inf), out=occurrence.value)
+        else:
+            np.maximum(var.value, np.nan_to_num(occurrence.value, posinf=math.inf), out=var.value)
+        for estimate in (var, tvar, occurrence):
+            estimate.value[values < probabilities.minimum] = math.nan
+        return cls(aggregate, var, tvar, occurrence)
+
+    def with_selection_error(self, relative_error: float, retention: float) -> "TailEstimates":
+        """Returns the estimates with the error of leaving out points of a posterior added to their own.
+
+        The error is relative to the whole loss, so for a layer it also applies to the `retention` below it.
+        """
+
+        def widened(estimate: EstimateWithError) -> EstimateWithError:
+            size = np.where(np.isfinite(estimate.value) & (estimate.value > 0), estimate.value + retention, 0)
+            return EstimateWithError(estimate.value, estimate.error + relative_error * size)
+
+        return TailEstimates(
+            self.aggregate, widened(self.var), widened(self.tvar), widened(self.occurrence), relative_error
+        )
+
+    def requested_figures(
+        self, probabilities: ExceedanceProbabilities, *, with_occurrence: bool = True
+    ) -> EstimateWithError:
+        """Returns every VaR, TVaR and return period loss that the request asks for, in one array."""
+        levels, capital = probabilities.level_rows.stop, probabilities.capital_row
+        figures = [
+            (self.var, slice(capital)),
+            (self.tvar, slice(levels)),
+            (self.occurrence, slice(levels, capital if with_occurrence else 0)),
+        ]
+        return EstimateWithError(
+            np.concatenate([estimate.value[rows] for estimate, rows in figures]),
+            np.concatenate([estimate.error[rows] for estimate, rows in figures]),
+        )
