@@ -1,3 +1,5 @@
+"""Runs the `tailmark` command as `python -m app`."""
+
 from app.cli import cli
 
 if __name__ == "__main__":

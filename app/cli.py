@@ -10,9 +10,10 @@ from pydantic import SecretStr
 
 from app import __version__, logs
 from app.commands import keys
-from app.commands.startup import opened
+from app.commands.startup import open_configured_database
 from app.commands.study import study
 from app.errors import StartupError
+from services.messages.catalogue import service as messages
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.add_typer(keys.cli, name="keys")
@@ -39,7 +40,7 @@ def serve(
     """Migrate the database and serve the API, with Swagger UI at /docs."""
     from app import server
 
-    with opened() as (settings, database), suppress(KeyboardInterrupt):
+    with open_configured_database() as (settings, database), suppress(KeyboardInterrupt):
         logs.set_up(settings.log_level)
         server.serve(settings, database, host=host, port=port)
 
@@ -49,13 +50,11 @@ def worker() -> None:
     """Compute the analyses queued in Postgres, until stopped."""
     from app.compute.worker import Worker
 
-    with opened() as (settings, database):
+    with open_configured_database() as (settings, database):
         if database.is_sqlite:
-            raise StartupError(
-                "A worker needs Postgres: set TAILMARK_DATABASE_URL. On SQLite the server computes."
-            )
+            raise StartupError(messages.WORKER_ON_SQLITE())
         if not settings.processes:
-            raise StartupError("A worker needs TAILMARK_PROCESSES of at least 1.")
+            raise StartupError(messages.WORKER_WITHOUT_PROCESSES())
         logs.set_up(settings.log_level)
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -75,7 +74,7 @@ def copy(
     from app.storage.transfer import copy_all
 
     with (
-        opened() as (settings, source),
+        open_configured_database() as (settings, source),
         closing(open_database(settings.model_copy(update={"database_url": SecretStr(to)}))) as target,
     ):
         counts = copy_all(source, target)

@@ -1,4 +1,4 @@
-"""Errors of the running service. Faults in a request's data are `services.errors.Refusal`."""
+"""Errors of the running service. An error in a request's data is a `services.errors.InputError`."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -10,9 +10,13 @@ from services.messages import Message
 class StartupError(Exception):
     """The service cannot start as it is set up. The message says what to change."""
 
+    def __init__(self, message: Message) -> None:
+        super().__init__(message.message)
+        self.message = message
+
 
 class HttpError(Exception):
-    """Becomes a problem reply. A subclass's docstring describes it in the OpenAPI document."""
+    """An error that becomes an HTTP reply. A subclass's docstring describes it in the OpenAPI document."""
 
     status: ClassVar[int]
 
@@ -27,8 +31,6 @@ class HttpError(Exception):
     ) -> None:
         self.message = Message(code=message, message=detail) if isinstance(message, str) else message
         super().__init__(self.message.message)
-        self.code = self.message.code
-        self.detail = self.message.message
         self.errors = list(errors)
         self.dependents = list(dependents)
         self.headers = dict(headers or {})
@@ -65,7 +67,7 @@ class TooLargeError(HttpError):
 
 
 class InvalidError(HttpError):
-    """A fault in the request or its data. Nothing was stored."""
+    """An error in the request or its data. Nothing was stored."""
 
     status = 422
 

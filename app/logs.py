@@ -1,4 +1,4 @@
-"""Logs as one JSON object a line, on standard error."""
+"""Writes logs as one JSON object a line, on standard error."""
 
 import json
 import logging
@@ -11,7 +11,7 @@ request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
 def fields(**values: object) -> dict[str, Any]:
-    """For a log call's `extra`. Give ids and figures of the service, never keys or users' data."""
+    """Returns a log call's `extra`. Give ids and figures of the service, never keys or users' data."""
     return {"fields": values}
 
 
@@ -26,7 +26,7 @@ class _JsonFormatter(logging.Formatter):
             **getattr(record, "fields", {}),
         }
         if record.exc_info and (error := record.exc_info[1]):
-            # Not the exception's message, which may quote the losses that it choked on.
+            # The exception's message is left out, since it may quote users' losses.
             line["exception"] = type(error).__qualname__
             frames = traceback.extract_tb(error.__traceback__)
             line["trace"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
@@ -34,11 +34,12 @@ class _JsonFormatter(logging.Formatter):
 
 
 def set_up(level: str) -> None:
+    """Sends all logging to standard error, at `level` for Tailmark and Uvicorn."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     for name in ("tailmark", "uvicorn"):
         logging.getLogger(name).setLevel(level.upper())
-    # It quotes the parts of a malformed upload.
+    # This library's log would quote the parts of a malformed upload.
     logging.getLogger("python_multipart").setLevel(logging.CRITICAL)

@@ -14,11 +14,13 @@ def _cores() -> int:
 
 
 class Settings(BaseSettings):
+    """The service's settings, each of which docs/deployment.md describes."""
+
     model_config = SettingsConfigDict(env_prefix="TAILMARK_", env_ignore_empty=True, frozen=True)
 
     data_dir: Path = Field(default_factory=lambda: user_data_path("tailmark", appauthor=False))
     database_url: SecretStr | None = None
-    # Each holds its own NumPy and SciPy, so a large machine does not get one a core unasked.
+    # Each process holds its own NumPy and SciPy, so the default is limited even on a large machine.
     processes: int = Field(default_factory=lambda: min(_cores(), 8), ge=0)
     time_limit_seconds: float = Field(default=1800, gt=0)
     max_attempts: int = Field(default=3, ge=1)

@@ -8,7 +8,8 @@ import benchmarks
 from benchmarks.harness import Figure, UnavailableError
 
 
-def row(name: str, figure: Figure) -> str:
+def table_row(name: str, figure: Figure) -> str:
+    """Returns the figure and its target as a row of a Markdown table."""
     bounds = (("≥", figure.at_least), ("≤", figure.at_most))
     target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
     value = f"{figure.value:,.0f}" if abs(figure.value) >= 1000 else f"{figure.value:.3g}"
@@ -17,6 +18,7 @@ def row(name: str, figure: Figure) -> str:
 
 
 def main(names: list[str]) -> int:
+    """Runs the benchmarks named, or all of them, and returns 1 if a target is missed."""
     found = [module.name for module in pkgutil.iter_modules(benchmarks.__path__) if module.name != "__main__"]
     if unknown := set(names) - set(found):
         sys.exit(f"No benchmark {', '.join(sorted(unknown))}; choose from {', '.join(found)}")
@@ -26,7 +28,7 @@ def main(names: list[str]) -> int:
         try:
             run = getattr(importlib.import_module(f"benchmarks.{name}"), "run", list)
             for figure in run():
-                print(row(name, figure), flush=True)
+                print(table_row(name, figure), flush=True)
                 missed |= not figure.met
         except UnavailableError as reason:
             print(f"| {name} | not run | | | {reason} |", flush=True)

@@ -1,4 +1,4 @@
-"""The yardstick of `service`: a FastAPI route that commits one row, as durably as Tailmark does."""
+"""The baseline for `service`: a FastAPI route that commits one row, as durably as Tailmark does."""
 
 import sys
 from typing import Any

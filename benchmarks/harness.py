@@ -14,6 +14,8 @@ class UnavailableError(Exception):
 
 @dataclass(frozen=True)
 class Figure:
+    """One measured value, with the bounds that it should keep within."""
+
     what: str
     value: float
     at_least: float | None = None
@@ -22,13 +24,14 @@ class Figure:
 
     @property
     def met(self) -> bool:
+        """Returns whether the value is within its bounds."""
         return (self.at_least is None or self.value >= self.at_least) and (
             self.at_most is None or self.value <= self.at_most
         )
 
 
 def reference_file(name: str) -> bytes:
-    """Real losses that may not be redistributed, and so lie beside the checkout."""
+    """Returns a file of real losses that may not be redistributed, and so lies beside the checkout."""
     path = REFERENCE_DATA / name
     if not path.exists():
         raise UnavailableError(f"needs ../shared/data/{name}")
@@ -36,7 +39,7 @@ def reference_file(name: str) -> bytes:
 
 
 def best_times(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each job's shortest time in seconds. The jobs take turns, so a busy moment spoils no ratio."""
+    """Returns each job's shortest time in seconds. The jobs take turns, so a busy moment spoils no ratio."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for index, job in enumerate(jobs):

@@ -1,6 +1,6 @@
 """The running service, over loopback, on SQLite and on a throwaway Postgres.
 
-Latencies are medians of requests sent one at a time over a kept connection, in turns with their yardstick.
+Latencies are medians of requests sent one at a time over a kept connection, in turns with their baseline.
 The load is 32 clients for 60 s, who upload, price and fit in rotation; the server is then restarted, and
 every acknowledged id is fetched and compared with the first answer.
 Throughput is that of four turns of two forecasts a worker. One worker and two take turns, on a database
@@ -37,11 +37,11 @@ CREDIBILITY = {
     "data": {"dataset_id": "world-regions", "columns": {"loss": "insured_loss", "weight": "events"}}
 }
 LONG = {"data": {"dataset_id": "us-disasters"}, "horizons": [15], "paths": 200_000}
-# The tests' own are much shorter.
+# The tests use a much shorter timeout than the service's default.
 DEFAULTS = {"worker_timeout_seconds": Settings().worker_timeout_seconds}
 
-# Runs so many forecasts a worker, and says how many that was.
-Clear = Callable[[int], int]
+# Runs the given number of forecasts for each worker, and returns the total number.
+RunBatch = Callable[[int], int]
 
 
 def run() -> Iterator[Figure]:
@@ -54,6 +54,7 @@ def run() -> Iterator[Figure]:
 
 @contextmanager
 def _database(backend: str) -> Iterator[str]:
+    """Yields the URL of an empty temporary database."""
     if backend == "SQLite":
         with tempfile.TemporaryDirectory() as folder:
             yield f"sqlite:///{folder}/tailmark.db"
@@ -74,7 +75,8 @@ def _service(
     return closing(Service(url, program=program, processes=processes, **DEFAULTS).started())
 
 
-def _medians(*calls: Callable[[], object], rounds: int = 300, pause: float = 0.0) -> list[float]:
+def _median_milliseconds(*calls: Callable[[], object], rounds: int = 300, pause: float = 0.0) -> list[float]:
+    """Returns each call's median time. The calls take turns, with `pause` seconds before each."""
     times: list[list[float]] = [[] for _ in calls]
     for _ in range(rounds):
         for call, taken in zip(calls, times, strict=True):
@@ -87,7 +89,7 @@ def _medians(*calls: Callable[[], object], rounds: int = 300, pause: float = 0.0
 
 def _latencies(backend: str, url: str) -> Iterator[Figure]:
     with _service(url) as service, _service(url, (sys.executable, "-m", "benchmarks.bare_route")) as bare:
-        ours, theirs = _medians(
+        ours, theirs = _median_milliseconds(
             partial(service.analyse, "credibility-premiums", CREDIBILITY),
             partial(bare.create, "rows", CREDIBILITY),
         )
@@ -97,9 +99,9 @@ def _latencies(backend: str, url: str) -> Iterator[Figure]:
         )
 
         health = partial(service.http.get, "/health")
-        (idle,) = _medians(health, pause=0.005)
+        (idle,) = _median_milliseconds(health, pause=0.005)
         queued = [service.begin("forecasts", LONG) for _ in range(20 * Settings().processes)]
-        (busy,) = _medians(health, pause=0.005)
+        (busy,) = _median_milliseconds(health, pause=0.005)
         assert service.analysis(queued[-1])["status"] == "queued", "the cores were not busy throughout"
         detail = f"{busy:.2f} ms against {idle:.2f} ms"
         yield Figure(
@@ -137,6 +139,7 @@ def _load(backend: str, url: str) -> Iterator[Figure]:
 
 
 def _client(where: tuple[str, float]) -> list[httpx.Response | None]:
+    """Returns the replies that one client gets until the deadline, with None for a lost connection."""
     url, deadline = where
     replies: list[httpx.Response | None] = []
     with httpx.Client(base_url=f"{url}/v1", timeout=60, trust_env=False) as http:
@@ -154,12 +157,16 @@ def _client(where: tuple[str, float]) -> list[httpx.Response | None]:
 
 def _throughput(turns: int = 4) -> Iterator[Figure]:
     with ExitStack() as stack:
-        rivals = [stack.enter_context(way(count)) for way in (_workers, _bare_processes) for count in (1, 2)]
-        seconds = [0.0] * len(rivals)
+        setups = [
+            stack.enter_context(start_setup(count))
+            for start_setup in (_workers, _bare_processes)
+            for count in (1, 2)
+        ]
+        seconds = [0.0] * len(setups)
         for _ in range(turns):
-            for place, clear in enumerate(rivals):
+            for place, run_batch in enumerate(setups):
                 start = time.perf_counter()
-                analyses = clear(2)
+                analyses = run_batch(2)
                 seconds[place] += (time.perf_counter() - start) / (analyses * turns)
     for what, target, (one, two) in (
         ("Throughput of two workers ÷ one", 1.7, seconds[:2]),
@@ -169,32 +176,36 @@ def _throughput(turns: int = 4) -> Iterator[Figure]:
 
 
 @contextmanager
-def _workers(count: int) -> Iterator[Clear]:
+def _workers(count: int) -> Iterator[RunBatch]:
+    """Yields a way to run forecasts through a server on Postgres with this many workers."""
     with _database("Postgres") as url, _service(url, processes=0) as service, ExitStack() as workers:
-        ask = partial(service.create, "forecasts", headers={"Prefer": "wait=600"}, timeout=600)
+        post_forecast = partial(service.create, "forecasts", headers={"Prefer": "wait=600"}, timeout=600)
 
-        def clear(each: int) -> int:
-            with ThreadPoolExecutor(count * each) as threads:
-                assert all(end["status"] == "succeeded" for end in threads.map(ask, [LONG] * count * each))
-            return count * each
+        def run_batch(per_worker: int) -> int:
+            with ThreadPoolExecutor(count * per_worker) as threads:
+                assert all(
+                    end["status"] == "succeeded"
+                    for end in threads.map(post_forecast, [LONG] * count * per_worker)
+                )
+            return count * per_worker
 
         for _ in range(count):
             worker = workers.enter_context(closing(Worker(url, program=TAILMARK, processes=1, **DEFAULTS)))
             eventually(lambda: "the worker has started" in worker.log)  # noqa: B023
-        clear(1)
-        yield clear
+        run_batch(1)
+        yield run_batch
 
 
 @contextmanager
-def _bare_processes(count: int) -> Iterator[Clear]:
-    """The most that this machine lets two workers gain."""
+def _bare_processes(count: int) -> Iterator[RunBatch]:
+    """Yields a way to run forecasts with no service, which shows the most that two workers can gain."""
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
 
-        def clear(each: int) -> int:
-            return len(list(pool.map(_forecast, range(count * each))))
+        def run_batch(per_worker: int) -> int:
+            return len(list(pool.map(_forecast, range(count * per_worker))))
 
-        clear(1)
-        yield clear
+        run_batch(1)
+        yield run_batch
 
 
 def _forecast(_: int) -> None:

@@ -1,4 +1,4 @@
-"""Answers to probes."""
+"""The answers to the health probes."""
 
 from typing import Literal
 

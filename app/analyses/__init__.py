@@ -1,1 +1,1 @@
-"""The kinds of analysis, and how a stored one is run."""
+"""The life cycle of an analysis: checking its request, storing it, queueing it and running it."""

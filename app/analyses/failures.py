@@ -1,28 +1,18 @@
-"""Ways for an analysis to fail that are not the fault of its request."""
+"""Reads why a stored analysis failed, and whether its input or the service was the cause."""
 
+from app.storage.queries import Document
 from schemas.problems import Fault
+from services.messages import Code, Message
+from services.messages.message import from_error
 
-INTERNAL_ERROR = Fault(
-    code="internal_error",
-    detail="The computation failed through a fault in Tailmark. The log has the trace under this id.",
-)
-
-
-def attempts_exhausted(attempts: int) -> Fault:
-    return Fault(
-        code="attempts_exhausted",
-        detail=f"The analysis was broken off in each of {attempts} attempts, most likely for lack of memory. "
-        "Ask for less at once, or give the service more memory.",
-    )
+_SERVICE_FAILURES = (Code.INTERNAL_ERROR, Code.ATTEMPTS_EXHAUSTED, Code.TIME_LIMIT_EXCEEDED)
 
 
-def time_limit_exceeded(seconds: float) -> Fault:
-    return Fault(
-        code="time_limit_exceeded",
-        detail=f"The analysis was stopped after {seconds:g} seconds. "
-        "Ask for less at once, or raise TAILMARK_TIME_LIMIT_SECONDS.",
-    )
+def stored_error(analysis: Document) -> Message:
+    """Returns the error of a failed analysis. One that the first release stored has only a code and text."""
+    return from_error(Fault.model_validate(analysis["error"]))
 
 
-def is_refusal(code: str) -> bool:
-    return code not in ("internal_error", "attempts_exhausted", "time_limit_exceeded")
+def is_input_error(code: str) -> bool:
+    """Returns whether a stored error with this code was caused by the request or its data."""
+    return code not in _SERVICE_FAILURES

@@ -12,7 +12,7 @@ from services.context import Context
 
 @dataclass(frozen=True)
 class Handler:
-    """What a module in `services.analyses` offers. It may leave out `is_long` and `IS_INSTANT`."""
+    """The functions of a module in `services.analyses`, which may omit `is_long` and `IS_INSTANT`."""
 
     # Selects the data and makes the cheap checks: once before the request is stored, and once to compute.
     prepare: Callable[[Any, Context], Any]
@@ -24,6 +24,7 @@ class Handler:
     is_instant: bool = False
 
     def run(self, request: Request, context: Context) -> Result:
+        """Returns the result of preparing the request and then computing it."""
         return self.compute(request, self.prepare(request, context), context)
 
 

@@ -5,7 +5,6 @@ import logging
 from contextlib import suppress
 
 from app.analyses import sources
-from app.analyses.failures import INTERNAL_ERROR
 from app.analyses.handlers import HANDLERS
 from app.errors import NotFoundError
 from app.logs import fields
@@ -16,6 +15,7 @@ from app.storage.tables import now
 from schemas.common import Request, references
 from services.context import Upstream
 from services.errors import InputError
+from services.messages.catalogue import service as messages
 
 log = logging.getLogger("tailmark.run")
 
@@ -23,15 +23,20 @@ log = logging.getLogger("tailmark.run")
 def run_part(
     database: Database, workspace: int, study_id: str, kind: str, request: Request
 ) -> tuple[str, Upstream]:
-    """A part is stored only once it has succeeded, so a study that is stopped leaves nothing unfinished."""
-    # The same on every attempt, so that a study which runs again takes up the parts that it has.
+    """Returns the id of a study's part and the part itself, which is computed unless it is stored.
+
+    A part is stored only once it has succeeded, so a study that is stopped leaves nothing unfinished.
+    """
+    # The id is the same on every attempt, so a study that runs again reuses the parts already stored.
     part_id = hashlib.sha256(f"{study_id} {kind} {request.model_dump_json()}".encode()).hexdigest()[:24]
     with suppress(NotFoundError), database.read() as connection:
-        return part_id, sources.upstream(analyses.get(connection, workspace, part_id))
-    return part_id, sources.upstream(_compute(database, workspace, study_id, part_id, kind, request))
+        return part_id, sources.to_upstream(analyses.get(connection, workspace, part_id))
+    return part_id, sources.to_upstream(
+        _compute_and_store(database, workspace, study_id, part_id, kind, request)
+    )
 
 
-def _compute(
+def _compute_and_store(
     database: Database, workspace: int, study_id: str, part_id: str, kind: str, request: Request
 ) -> Document:
     began = now()
@@ -43,8 +48,8 @@ def _compute(
     except InputError:
         raise
     except Exception:
-        log.exception("a part of a study met a fault in Tailmark", extra=fields(analysis=study_id, kind=kind))
-        raise InputError(INTERNAL_ERROR.code, INTERNAL_ERROR.detail) from None
+        log.exception("a part of a study met a bug in Tailmark", extra=fields(analysis=study_id, kind=kind))
+        raise InputError(messages.BUG_IN_COMPUTATION()) from None
     with database.write() as connection:
         # The lock keeps out a second delivery of the study, and its deletion.
         analyses.get(connection, workspace, study_id, lock=True)
@@ -56,11 +61,11 @@ def _compute(
             part_id,
             kind=kind,
             lane="long",
-            computed=analyses.Computed(began, result, context.warnings),
+            computed=analyses.ComputedResult(began, result, context.warnings),
             request=request,
             sources=references(request),
             data_sha256=sources.data_hash(request, loaded),
-            data_used=context.data_used,
+            data_used=sources.data_provenance(request, loaded, context),
             study_id=study_id,
         )
         return analyses.get(connection, workspace, part_id)

@@ -1,27 +1,25 @@
-"""How the server hands over a stored analysis."""
+"""The interface through which the server hands over a stored analysis to be computed."""
 
 import sqlalchemy as sa
 
 from app.storage.attempts import Lane
-from schemas.messages import Notice
-
-NO_WORKER = Notice(
-    code="no_worker",
-    message="No worker is alive, so analyses wait in the queue. Start one: `tailmark worker`.",
-)
 
 
 class Queue:
-    """A queue in the database takes an analysis before the commit, and one in memory after it."""
+    """A queue that does nothing, and the base class of the real ones.
+
+    A queue in the database takes an analysis before the commit, and one in memory takes it afterwards.
+    """
 
     def before_commit(self, connection: sa.Connection, analysis_id: str, lane: Lane) -> None:
-        """Called in the transaction that stores the analysis."""
+        """Is called in the transaction that stores the analysis."""
 
     def after_commit(self, analysis_id: str, lane: Lane) -> None:
-        """Called once the analysis is stored."""
+        """Is called once the analysis is stored."""
 
     def has_worker(self, connection: sa.Connection) -> bool:
+        """Returns whether any process is there to take analyses from the queue."""
         return True
 
     def close(self) -> None:
-        """Gives running analyses the grace period, and then puts them back."""
+        """Gives running analyses the grace period, and then queues them again."""

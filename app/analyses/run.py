@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 from app.analyses import sources
-from app.analyses.failures import INTERNAL_ERROR, attempts_exhausted
 from app.analyses.handlers import HANDLERS
 from app.analyses.parts import run_part
 from app.errors import NotFoundError
@@ -17,10 +16,11 @@ from app.storage import attempts
 from app.storage.database import OUTAGES, Database
 from app.storage.queries import Row
 from schemas.common import Result
+from schemas.data import DataUsed
 from schemas.kinds import KINDS
-from schemas.problems import Fault
-from services.context import Context
 from services.errors import InputError
+from services.messages import Message
+from services.messages.catalogue import service as messages
 
 log = logging.getLogger("tailmark.run")
 
@@ -28,48 +28,51 @@ PROGRESS_EVERY_SECONDS = 0.5
 
 
 def run(database: Database, analysis_id: str, *, max_attempts: int) -> None:
-    """Safe to call twice, or on a cancelled analysis: only the first outcome is kept.
+    """Computes a stored analysis, and stores its result or its error.
 
-    Raises only if the database is out, and then leaves the analysis unfinished.
+    It is safe to call twice, or on a cancelled analysis, since only the first outcome is kept. It raises only
+    if the database is unavailable, and then leaves the analysis unfinished.
     """
     with database.write() as connection:
         attempt = attempts.begin(connection, analysis_id)
         if attempt is None:
             return
         if attempt.attempts > max_attempts:
-            attempts.fail(connection, analysis_id, attempts_exhausted(max_attempts))
+            attempts.fail(connection, analysis_id, messages.ATTEMPTS_EXHAUSTED(attempts=max_attempts))
             return
-    _conclude(database, analysis_id, attempt)
+    _compute_and_store(database, analysis_id, attempt)
 
 
-def _conclude(database: Database, analysis_id: str, attempt: Row) -> None:
+def _compute_and_store(database: Database, analysis_id: str, attempt: Row) -> None:
     """Does the work of an attempt that has begun, and stores its outcome."""
     kind = attempt.kind
-    began, fault = time.monotonic(), None
+    began, error = time.monotonic(), None
     try:
-        result, context = _compute(database, analysis_id, attempt)
+        result, warnings, data_used = _compute(database, analysis_id, attempt)
     except OUTAGES:
         raise
     except NotFoundError:
-        # It was deleted meanwhile, and after it what it reads.
+        # The analysis was deleted meanwhile, and then so was a dataset or analysis that it reads.
         return
-    except InputError as refusal:
-        fault = Fault(code=refusal.code, detail=refusal.detail)
+    except InputError as input_error:
+        error = input_error.message
     except Exception:
-        log.exception("an analysis met a fault in Tailmark", extra=fields(analysis=analysis_id, kind=kind))
-        fault = INTERNAL_ERROR
+        log.exception("an analysis met a bug in Tailmark", extra=fields(analysis=analysis_id, kind=kind))
+        error = messages.BUG_IN_COMPUTATION()
     with database.write() as connection:
-        if fault:
-            attempts.fail(connection, analysis_id, fault)
+        if error:
+            attempts.fail(connection, analysis_id, error)
         else:
-            attempts.succeed(connection, analysis_id, result, context)
+            attempts.succeed(connection, analysis_id, result, warnings, data_used)
     seconds = round(time.monotonic() - began, 3)
     log.info(
-        "computed", extra=fields(analysis=analysis_id, kind=kind, seconds=seconds, error=fault and fault.code)
+        "computed", extra=fields(analysis=analysis_id, kind=kind, seconds=seconds, error=error and error.code)
     )
 
 
-def _compute(database: Database, analysis_id: str, attempt: Row) -> tuple[Result, Context]:
+def _compute(
+    database: Database, analysis_id: str, attempt: Row
+) -> tuple[Result, list[Message], list[DataUsed]]:
     kind = KINDS[attempt.kind]
     request = kind.request_schema.model_validate(attempt.request)
     with database.read() as connection:
@@ -79,10 +82,12 @@ def _compute(database: Database, analysis_id: str, attempt: Row) -> tuple[Result
         progress=_progress_writer(database, analysis_id),
         run_part=partial(run_part, database, attempt.workspace_id, analysis_id),
     )
-    return HANDLERS[kind.name].run(request, context), context
+    result = HANDLERS[kind.name].run(request, context)
+    return result, context.warnings, sources.data_provenance(request, loaded, context)
 
 
 def _progress_writer(database: Database, analysis_id: str) -> Callable[[float], None]:
+    """Returns a callback that stores the share done, at most once in `PROGRESS_EVERY_SECONDS`."""
     written_at = time.monotonic()
 
     def write(share: float) -> None:

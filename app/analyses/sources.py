@@ -7,31 +7,41 @@ import polars as pl
 import pydantic_core
 import sqlalchemy as sa
 
-from app.errors import ConflictError, InvalidError, NotFoundError
+from app.analyses.failures import stored_error
+from app.errors import ConflictError, HttpError, InvalidError
 from app.examples import price_indices
 from app.storage import analyses, datasets
 from app.storage.queries import Document
 from schemas.analyses import UNFINISHED
 from schemas.common import Reference, Request, parts, references
-from schemas.data import Data
-from schemas.messages import Notice
+from schemas.data import Data, DataUsed
 from services.context import Context, Upstream
+from services.messages import Message, about
+from services.messages.catalogue import storage as messages
 
 
 @dataclass(frozen=True)
 class Sources:
+    """The datasets and analyses that a request reads, directly or through other analyses."""
+
     workspace: int
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     analyses: dict[str, Upstream] = field(default_factory=dict)
-    # Id → the hash of the data in it, or behind it.
+    # The hash of each dataset, and of the data behind each analysis, by id.
     hashes: dict[str, str | None] = field(default_factory=dict)
+    # The `provenance.data` of each analysis, by id.
+    data_used: dict[str, list[DataUsed]] = field(default_factory=dict)
 
     def context(self) -> Context:
+        """Returns a new context in which an analysis can read these sources."""
         return Context(self.tables, self.analyses, price_indices=price_indices())
 
 
 def load(connection: sa.Connection, workspace: int, request: Request) -> Sources:
-    """All that the request names, and all that those analyses read in turn."""
+    """Returns all that the request names, and all that those analyses read in turn.
+
+    An error has as its subject the field that names the missing or unusable source.
+    """
     sources = Sources(workspace)
     for reference in references(request):
         try:
@@ -39,13 +49,13 @@ def load(connection: sa.Connection, workspace: int, request: Request) -> Sources
                 _load_dataset(connection, reference.id, sources)
             else:
                 _check_usable(reference, _load_analysis(connection, reference.id, sources))
-        except NotFoundError as missing:
-            raise NotFoundError(missing.code, f"{reference.field}: {missing.detail}") from None
+        except HttpError as error:
+            raise type(error)(about(reference.field, error.message)) from None
     return sources
 
 
 def data_hash(request: Request, sources: Sources) -> str | None:
-    """One table's own hash; for several, the hash of theirs."""
+    """Returns the hash of the one table behind the request, the hash of several tables' hashes, or None."""
     hashes = [sources.hashes[reference.id] for reference in references(request)]
     for _, part in parts(request):
         if isinstance(part, Data) and part.dataset_id is None:
@@ -54,9 +64,21 @@ def data_hash(request: Request, sources: Sources) -> str | None:
     return _sha256(distinct) if len(distinct) > 1 else next(iter(distinct), None)
 
 
-def upstream(analysis: Document) -> Upstream:
+def data_provenance(request: Request, sources: Sources, context: Context) -> list[DataUsed]:
+    """Returns the columns, rows and years that an analysis rests on, to store as its `provenance.data`.
+
+    An analysis that reads only another's result, as reserves do a forecast's, has the data of that analysis.
+    """
+    if context.data_used:
+        return context.data_used
+    source_ids = dict.fromkeys(reference.id for reference in references(request))
+    return [used for source_id in source_ids for used in sources.data_used.get(source_id, ())]
+
+
+def to_upstream(analysis: Document) -> Upstream:
+    """Returns a stored analysis in the form in which another analysis builds on it."""
     return Upstream(
-        analysis["request"], analysis["result"], [Notice(**each) for each in analysis["warnings"]]
+        analysis["request"], analysis["result"], [Message(**each) for each in analysis["warnings"]]
     )
 
 
@@ -73,8 +95,9 @@ def _load_dataset(connection: sa.Connection, dataset_id: str, sources: Sources) 
 
 def _load_analysis(connection: sa.Connection, analysis_id: str, sources: Sources) -> Document:
     analysis = analyses.get(connection, sources.workspace, analysis_id)
-    sources.analyses[analysis_id] = upstream(analysis)
+    sources.analyses[analysis_id] = to_upstream(analysis)
     sources.hashes[analysis_id] = analysis["provenance"]["data_sha256"]
+    sources.data_used[analysis_id] = [DataUsed(**each) for each in analysis["provenance"]["data"]]
     dataset_ids, upstream_ids = analyses.source_ids(connection, analysis_id)
     for dataset_id in dataset_ids:
         _load_dataset(connection, dataset_id, sources)
@@ -84,19 +107,22 @@ def _load_analysis(connection: sa.Connection, analysis_id: str, sources: Sources
 
 
 def _check_usable(reference: Reference, analysis: Document) -> None:
-    subject = f"{reference.field}: the analysis {reference.id}"
+    """Raises unless the analysis is of the kind that the field needs, and has succeeded."""
+    name = messages.REFERENCED_ANALYSIS(analysis_id=reference.id)
     if analysis["kind"] != reference.kind:
-        detail = f"{subject} is of the kind {analysis['kind']}; name one of the kind {reference.kind}."
-        raise InvalidError("wrong_kind", detail)
-    require_result(analysis, subject, InvalidError)
+        raise InvalidError(messages.WRONG_KIND(analysis=name, kind=analysis["kind"], needed=reference.kind))
+    require_result(analysis, name, InvalidError)
 
 
 def require_result(analysis: Document, subject: str, if_ended: type[InvalidError | ConflictError]) -> None:
+    """Raises unless the analysis has succeeded. The message calls the analysis `subject`.
+
+    The error is a conflict while the analysis is unfinished, and `if_ended` if it failed or was cancelled.
+    """
     status = analysis["status"]
     if status in UNFINISHED:
-        detail = f"{subject} is still {status}. Wait until it has succeeded."
-        raise ConflictError("analysis_unfinished", detail)
-    if status != "succeeded":
-        outcome = "was cancelled" if status == "cancelled" else "failed"
-        cause = analysis["error"]["detail"] if analysis["error"] else "Send its request again."
-        raise if_ended("no_result", f"{subject} {outcome}, so it has no result. {cause}")
+        raise ConflictError(messages.ANALYSIS_UNFINISHED(analysis=subject, status=status))
+    if status == "cancelled":
+        raise if_ended(messages.ANALYSIS_CANCELLED(analysis=subject))
+    if status == "failed":
+        raise if_ended(messages.ANALYSIS_FAILED(analysis=subject, cause=stored_error(analysis)))

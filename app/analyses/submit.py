@@ -18,14 +18,19 @@ from schemas.common import Request, references
 from schemas.kinds import Kind
 from services.context import Context
 from services.errors import InputError
+from services.messages.catalogue import storage as messages
 
+# An analysis of more rows than this goes in the long lane.
 SHORT_ROWS = 50_000
+# Up to this many rows, an instant kind is computed in the request's own thread.
 INSTANT_ROWS = 1000
 RETRY_AFTER_SECONDS = 5
 
 
 @dataclass(frozen=True)
 class Submission:
+    """A request for an analysis, with who sent it and how."""
+
     workspace: int
     analysis_id: str
     kind: Kind[Any, Any]
@@ -36,7 +41,10 @@ class Submission:
 
 
 def submit(database: Database, queue: Queue, submission: Submission, *, max_unfinished: int) -> Document:
-    """The new analysis, or the one that the same Idempotency-Key made. A refusal leaves nothing behind."""
+    """Returns the new analysis, or the one that the same Idempotency-Key made earlier.
+
+    A request that is refused leaves nothing stored.
+    """
     workspace, kind, request = submission.workspace, submission.kind, submission.request
     with database.read() as connection:
         loaded = sources.load(connection, workspace, request)
@@ -47,12 +55,12 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
     lane: Lane = "long" if rows > SHORT_ROWS or handler.is_long(request) else "short"
     run_here = submission.may_run_here and handler.is_instant and rows <= INSTANT_ROWS
     computed = _compute_here(submission, inputs, context) if run_here else None
-    data_sha256, claim = sources.data_hash(request, loaded), _claim(submission)
+    data_sha256, keyed = sources.data_hash(request, loaded), _keyed_request(submission)
     with database.write() as connection:
-        if claim and (earlier := idempotency.made_earlier(connection, workspace, claim)):
+        if keyed and (earlier := idempotency.find_earlier_id(connection, workspace, keyed)):
             return analyses.get(connection, workspace, earlier)
         if not computed:
-            _check_room(connection, workspace, max_unfinished)
+            _check_unfinished_limit(connection, workspace, max_unfinished)
         analysis = analyses.add(
             connection,
             workspace,
@@ -63,10 +71,10 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
             request=request,
             sources=references(request),
             data_sha256=data_sha256,
-            data_used=context.data_used,
+            data_used=sources.data_provenance(request, loaded, context),
         )
-        if claim:
-            idempotency.remember(connection, workspace, claim, "analysis_id", submission.analysis_id)
+        if keyed:
+            idempotency.remember(connection, workspace, keyed, "analysis_id", submission.analysis_id)
         if not computed:
             queue.before_commit(connection, submission.analysis_id, lane)
     if not computed:
@@ -74,8 +82,11 @@ def submit(database: Database, queue: Queue, submission: Submission, *, max_unfi
     return analysis
 
 
-def _compute_here(submission: Submission, inputs: object, context: Context) -> analyses.Computed | None:
-    """None after a fault of ours: the queue then meets it again, and logs and stores it like any other."""
+def _compute_here(submission: Submission, inputs: object, context: Context) -> analyses.ComputedResult | None:
+    """Returns the result, computed in this thread, or None after a bug.
+
+    The analysis is then queued, meets the bug again, and is logged and stored like any other failure.
+    """
     began = now()
     try:
         result = HANDLERS[submission.kind.name].compute(submission.request, inputs, context)
@@ -83,7 +94,7 @@ def _compute_here(submission: Submission, inputs: object, context: Context) -> a
         raise
     except Exception:
         return None
-    return analyses.Computed(began, result, context.warnings)
+    return analyses.ComputedResult(began, result, context.warnings)
 
 
 def withdraw(database: Database, submission: Submission) -> None:
@@ -93,20 +104,18 @@ def withdraw(database: Database, submission: Submission) -> None:
             analyses.delete(connection, submission.workspace, submission.analysis_id)
 
 
-def _claim(submission: Submission) -> idempotency.Claim | None:
+def _keyed_request(submission: Submission) -> idempotency.KeyedRequest | None:
     if submission.idempotency_key is None:
         return None
-    # As sent, without the defaults, which a later release may add to.
+    # The defaults are left out, since a later release may add to them.
     sent = submission.request.model_dump(mode="json", exclude_unset=True)
-    return idempotency.Claim.of(submission.idempotency_key, submission.kind.name, sent)
+    return idempotency.KeyedRequest.of(submission.idempotency_key, submission.kind.name, sent)
 
 
-def _check_room(connection: sa.Connection, workspace: int, max_unfinished: int) -> None:
-    workspaces.take_turn(connection, workspace)
+def _check_unfinished_limit(connection: sa.Connection, workspace: int, max_unfinished: int) -> None:
+    workspaces.lock_workspace(connection, workspace)
     if analyses.count_unfinished(connection, workspace) >= max_unfinished:
         raise TooManyError(
-            "too_many_unfinished",
-            f"This workspace has {max_unfinished:,} analyses queued or running, which is the most allowed "
-            "(TAILMARK_MAX_UNFINISHED). Wait for some, or cancel them.",
+            messages.TOO_MANY_UNFINISHED(limit=max_unfinished),
             headers={"Retry-After": str(RETRY_AFTER_SECONDS)},
         )

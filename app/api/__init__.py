@@ -1,1 +1,1 @@
-"""Thin routes, errors and limits."""
+"""The HTTP layer: routes, access, limits on requests, error replies and metrics."""

@@ -1,4 +1,4 @@
-"""Routes for analyses: a POST for each kind in the registry, and the life cycle that they share."""
+"""Routes for analyses: a POST for each kind in `schemas.kinds`, and the life cycle that they share."""
 
 import operator
 from contextlib import suppress
@@ -10,12 +10,11 @@ from fastapi import APIRouter, Header, Path, Query, Response
 from pydantic import Field, create_model, field_validator
 from starlette.concurrency import run_in_threadpool
 
-from app.analyses.failures import is_refusal
-from app.analyses.queue import NO_WORKER
+from app.analyses.failures import is_input_error, stored_error
 from app.analyses.submit import Submission, submit, withdraw
 from app.api.bodies import JsonRoute
 from app.api.dependencies import ID_PATTERN, IdempotencyKey, Paging, Running, Runtime, Workspace
-from app.api.outages import ask_database
+from app.api.outages import read_with_timeout
 from app.api.replies import Reply, documented
 from app.api.waiting import preferred_wait
 from app.errors import (
@@ -32,6 +31,8 @@ from app.storage.queries import Document
 from app.storage.tables import new_id
 from schemas.analyses import UNFINISHED, AnalysisPage, AnalysisSummary, Status
 from schemas.kinds import KINDS, Kind
+from services.messages.catalogue import requests as request_messages
+from services.messages.catalogue import service as messages
 
 router = APIRouter(prefix="/v1", route_class=JsonRoute, responses=documented(InvalidError, UnavailableError))
 
@@ -50,13 +51,14 @@ class AnalysisPaging(Paging):
 
     @field_validator("kind")
     @classmethod
-    def _known(cls, kind: str | None) -> str | None:
+    def _check_kind(cls, kind: str | None) -> str | None:
         if kind is not None and kind not in KINDS:
-            raise ValueError(f"should be one of {', '.join(KINDS)}")
+            raise ValueError(request_messages.SHOULD_BE_ONE_OF(choices=KINDS))
         return kind
 
 
 def _analysis_schema(kind: Kind[Any, Any]) -> Any:
+    """Returns the model that describes a stored analysis of this kind in the OpenAPI document."""
     fields: dict[str, Any] = {
         "kind": (Literal[kind.name], Field(description="What was asked for.")),
         "request": (kind.request_schema, Field(description="With defaults filled in. Send it to repeat.")),
@@ -70,25 +72,34 @@ SCHEMAS = {name: _analysis_schema(kind) for name, kind in KINDS.items()}
 ANY_ANALYSIS = reduce(operator.or_, SCHEMAS.values())
 
 
-def _with_notice(connection: sa.Connection, runtime: Runtime, analysis: Document) -> Document:
-    stranded = analysis["status"] in UNFINISHED and not runtime.queue.has_worker(connection)
-    return analysis | {"warnings": [NO_WORKER]} if stranded else analysis
+def _with_worker_warning(connection: sa.Connection, runtime: Runtime, analysis: Document) -> Document:
+    """Returns the analysis, with a warning if it is unfinished and no worker is alive."""
+    has_no_worker = analysis["status"] in UNFINISHED and not runtime.queue.has_worker(connection)
+    return analysis | {"warnings": [messages.NO_WORKER()]} if has_no_worker else analysis
 
 
-async def _start(runtime: Runtime, submission: Submission, seconds: float) -> Reply:
-    database, cap = runtime.database, runtime.settings.max_unfinished
-    with runtime.waiters.bell(submission.analysis_id) as bell:
-        analysis = await run_in_threadpool(submit, database, runtime.queue, submission, max_unfinished=cap)
-        # A repeat waits for the first request's analysis, which has another bell, and so only looks.
-        look = partial(analyses.get, workspace=submission.workspace, analysis_id=analysis["id"])
-        analysis = await runtime.waiters.wait(analysis, bell, seconds, partial(ask_database, database, look))
+async def _submit_and_wait(runtime: Runtime, submission: Submission, seconds: float) -> Reply:
+    """Returns 201 if the analysis ends within `seconds`, and otherwise 202.
+
+    An error in the input that the computation finds in that time is raised, and the analysis is removed.
+    """
+    database, limit = runtime.database, runtime.settings.max_unfinished
+    with runtime.waiters.subscribe(submission.analysis_id) as ended:
+        analysis = await run_in_threadpool(submit, database, runtime.queue, submission, max_unfinished=limit)
+        # A repeated request waits for the first one's analysis. That has another id, so it can only poll.
+        fetch = partial(analyses.get, workspace=submission.workspace, analysis_id=analysis["id"])
+        analysis = await runtime.waiters.wait(
+            analysis, ended, seconds, partial(read_with_timeout, database, fetch)
+        )
     if analysis["status"] in UNFINISHED:
         with suppress(*OUTAGES):
-            analysis = await ask_database(database, partial(_with_notice, runtime=runtime, analysis=analysis))
-    if analysis["error"] and is_refusal(analysis["error"]["code"]):
+            analysis = await read_with_timeout(
+                database, partial(_with_worker_warning, runtime=runtime, analysis=analysis)
+            )
+    if analysis["error"] and is_input_error(analysis["error"]["code"]):
         if analysis["id"] == submission.analysis_id:
             await run_in_threadpool(withdraw, database, submission)
-        raise InvalidError(analysis["error"]["code"], analysis["error"]["detail"])
+        raise InvalidError(stored_error(analysis))
     status = 202 if analysis["status"] in UNFINISHED else 201
     return Reply(analysis, status, {"Location": f"/v1/analyses/{analysis['id']}"})
 
@@ -104,7 +115,7 @@ def _add_route(kind: Kind[Any, Any]) -> None:
         seconds = preferred_wait(prefer)
         may_run_here = seconds > 0 and runtime.settings.processes > 0
         submission = Submission(workspace, new_id(), kind, request, idempotency_key, may_run_here)
-        return await _start(runtime, submission, seconds)
+        return await _submit_and_wait(runtime, submission, seconds)
 
     start.__annotations__["request"] = kind.request_schema
     accepted = {"model": SCHEMAS[kind.name], "description": "Stored and not yet finished. Follow `Location`."}
@@ -149,7 +160,9 @@ def list_analyses(query: Annotated[AnalysisPaging, Query()], runtime: Running, w
 )
 def get_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Reply:
     with runtime.database.read() as connection:
-        return Reply(_with_notice(connection, runtime, analyses.get(connection, workspace, analysis_id)))
+        return Reply(
+            _with_worker_warning(connection, runtime, analyses.get(connection, workspace, analysis_id))
+        )
 
 
 @router.post(
@@ -162,7 +175,7 @@ def get_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace
 def cancel_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Reply:
     with runtime.database.write() as connection:
         analysis = analyses.cancel(connection, workspace, analysis_id)
-    runtime.waiters.ring(analysis_id)
+    runtime.waiters.notify(analysis_id)
     return Reply(analysis)
 
 

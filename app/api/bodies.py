@@ -1,4 +1,4 @@
-"""Reading request bodies: a cap on their size, and strict JSON."""
+"""Reads request bodies, with a limit on their size and a strict JSON parser."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -11,10 +11,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import InvalidError, TooLargeError
 from app.settings import Settings
+from services.messages.catalogue import requests as messages
 
 
-class BodyLimit:
-    """Counts the bytes as they arrive, since a client need not declare a length."""
+class BodyLimitMiddleware:
+    """Refuses a large body. It counts bytes as they arrive, since a client need not declare a length."""
 
     def __init__(self, app: ASGIApp, *, settings: Settings) -> None:
         self.app = app
@@ -35,12 +36,11 @@ class BodyLimit:
 
     def _check(self, scope: Scope, size: int) -> None:
         if scope["path"] == "/v1/datasets":
-            limit, remedy = self._settings.max_upload_bytes, "Compress it, or raise TAILMARK_MAX_UPLOAD_BYTES"
+            limit, too_large = self._settings.max_upload_bytes, messages.UPLOAD_TOO_LARGE
         else:
-            limit = self._settings.max_request_bytes
-            remedy = "Upload the data as a dataset, or raise TAILMARK_MAX_REQUEST_BYTES"
+            limit, too_large = self._settings.max_request_bytes, messages.REQUEST_TOO_LARGE
         if size > limit:
-            raise TooLargeError("body_too_large", f"The body is over {limit:,} bytes. {remedy}.")
+            raise TooLargeError(too_large(limit=limit))
 
 
 class _JsonRequest(Request):
@@ -49,7 +49,7 @@ class _JsonRequest(Request):
         try:
             return pydantic_core.from_json((await self.body()).removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:
-            raise InvalidError("malformed_json", f"The body is not valid JSON: {error}.") from None
+            raise InvalidError(messages.MALFORMED_JSON(reason=error)) from None
 
 
 class JsonRoute(APIRoute):

@@ -97,16 +97,17 @@ def delete_dataset(dataset_id: DatasetId, runtime: Running, workspace: Workspace
 
 
 def _store(runtime: Runtime, workspace: int, upload: Upload, idempotency_key: str | None) -> Document:
+    """Returns the dataset that the upload becomes, or the one that the same Idempotency-Key made."""
     table = datasets.read(upload.content, upload.options, runtime.settings)
     name = upload.options.name or table.name or upload.file_name or "Unnamed"
     packed = datasets.pack(table, upload.content, name=re.sub(r"[\x00-\x1f]", " ", name)[:200])
-    # Not the raw body: a multipart boundary differs each time.
+    # The raw body cannot identify the request, since a multipart boundary differs each time.
     sent = ("dataset", packed.row["sha256"], name, upload.options.model_dump(exclude_none=True))
-    claim = idempotency.Claim.of(idempotency_key, *sent) if idempotency_key else None
+    keyed = idempotency.KeyedRequest.of(idempotency_key, *sent) if idempotency_key else None
     with runtime.database.write() as connection:
-        dataset_id = idempotency.made_earlier(connection, workspace, claim) if claim else None
+        dataset_id = idempotency.find_earlier_id(connection, workspace, keyed) if keyed else None
         if dataset_id is None:
             dataset_id = datasets.add(connection, workspace, packed)
-            if claim:
-                idempotency.remember(connection, workspace, claim, "dataset_id", dataset_id)
+            if keyed:
+                idempotency.remember(connection, workspace, keyed, "dataset_id", dataset_id)
         return datasets.get(connection, workspace, dataset_id)

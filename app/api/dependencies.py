@@ -1,4 +1,4 @@
-"""What routes ask for by annotation."""
+"""The values that routes receive through FastAPI's annotations."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -16,6 +16,8 @@ ID_PATTERN = r"^[^\x00]+$"  # Postgres cannot even look for a NUL.
 
 @dataclass(frozen=True)
 class Runtime:
+    """The objects that all requests to one server share."""
+
     settings: Settings
     database: Database
     queue: Queue
@@ -54,4 +56,5 @@ class Paging(BaseModel):
 
     @property
     def position(self) -> int | None:
+        """Returns the cursor as a number, or None for the first page."""
         return None if self.cursor is None else int(self.cursor)

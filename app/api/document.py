@@ -1,4 +1,4 @@
-"""The routes, with their OpenAPI document and Swagger UI."""
+"""Assembles the routes, with their OpenAPI document and Swagger UI."""
 
 from typing import Any
 
@@ -28,6 +28,7 @@ KEY_SCHEME = {
 
 
 def create_api(lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
+    """Returns the application with the API's routes, but without middleware or the front page."""
     api: FastAPI = FastAPIOffline(
         title="Tailmark",
         version=__version__,
@@ -42,14 +43,14 @@ def create_api(lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
     for router in (datasets.router, analyses.router, reports.router, health.router):
         api.include_router(router, responses=documented(ForbiddenError))
     describe = api.openapi
-    api.openapi = lambda: _completed(describe())  # type: ignore[method-assign]
+    api.openapi = lambda: _with_security_and_errors(describe())  # type: ignore[method-assign]
     return api
 
 
-def _completed(document: dict[str, Any]) -> dict[str, Any]:
-    """Adds what FastAPI cannot see: the middleware's keys, and the schema of a problem."""
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
-    document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+def _with_security_and_errors(document: dict[str, Any]) -> dict[str, Any]:
+    """Returns the document with what FastAPI cannot see: the middleware's keys and the error schema."""
+    schema = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
+    document["components"]["schemas"] |= {**schema.pop("$defs"), "Problem": schema}
     document["components"]["securitySchemes"] = {"key": KEY_SCHEME}
     unauthorized = {str(status): response for status, response in documented(UnauthorizedError).items()}
     for path, operations in document["paths"].items():

@@ -1,4 +1,4 @@
-"""Probes and metrics."""
+"""Routes for health probes and metrics."""
 
 import sqlalchemy as sa
 from fastapi import APIRouter
@@ -6,13 +6,13 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from app import __version__
-from app.analyses.queue import NO_WORKER
 from app.api.dependencies import Running
-from app.api.metrics import read_gauges
-from app.api.outages import ask_database
+from app.api.metrics import update_gauges
+from app.api.outages import read_with_timeout
 from app.api.replies import documented
 from app.errors import UnavailableError
 from schemas.health import Health, Readiness
+from services.messages.catalogue import service as messages
 
 router = APIRouter(tags=["Service"])
 
@@ -26,16 +26,16 @@ async def health() -> Health:
 async def ready(runtime: Running) -> Readiness:
     """Without a worker it is still 200, since stored results can be read and new analyses queued."""
 
-    def ask(connection: sa.Connection) -> bool:
+    def probe(connection: sa.Connection) -> bool:
         connection.execute(sa.select(1))
         return runtime.queue.has_worker(connection)
 
-    worker_alive = await ask_database(runtime.database, ask)
+    worker_alive = await read_with_timeout(runtime.database, probe)
     return Readiness(
         status="ok" if worker_alive else "degraded",
         database=runtime.database.url.get_backend_name(),
         worker_alive=worker_alive,
-        warnings=[] if worker_alive else [NO_WORKER],
+        warnings=[] if worker_alive else [messages.NO_WORKER()],
     )
 
 
@@ -47,5 +47,5 @@ async def ready(runtime: Running) -> Readiness:
 )
 def metrics(runtime: Running) -> PlainTextResponse:
     with runtime.database.read() as connection:
-        read_gauges(connection, runtime.queue)
+        update_gauges(connection, runtime.queue)
     return PlainTextResponse(generate_latest(), media_type=CONTENT_TYPE_LATEST)

@@ -20,7 +20,8 @@ _OLDEST = Gauge("tailmark_oldest_unfinished_seconds", "Time since the oldest of 
 _WORKER = Gauge("tailmark_worker_alive", "1 if something is there to compute analyses.")
 
 
-def read_gauges(connection: sa.Connection, queue: Queue) -> None:
+def update_gauges(connection: sa.Connection, queue: Queue) -> None:
+    """Sets the gauges from the database's present state."""
     backlog = attempts.backlog(connection)
     for status in UNFINISHED:
         count, oldest = backlog.get(status, (0, None))

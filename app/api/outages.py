@@ -11,13 +11,16 @@ from app.storage.database import POSTGRES_WAIT_SECONDS, Database
 T = TypeVar("T")
 
 
-async def ask_database(database: Database, query: Callable[[sa.Connection], T]) -> T:
-    """For a quick read. A frozen server keeps its sockets open, so the driver's own timeouts never fire."""
+async def read_with_timeout(database: Database, query: Callable[[sa.Connection], T]) -> T:
+    """Returns the result of a quick read, or raises a timeout if the database is silent.
 
-    def ask() -> T:
+    A frozen database server keeps its sockets open, so the driver's own timeouts never fire.
+    """
+
+    def read() -> T:
         with database.read() as connection:
             return query(connection)
 
     with anyio.move_on_after(2 * POSTGRES_WAIT_SECONDS):
-        return await anyio.to_thread.run_sync(ask, abandon_on_cancel=True)
+        return await anyio.to_thread.run_sync(read, abandon_on_cancel=True)
     raise sa.exc.TimeoutError("no answer")

@@ -1,4 +1,4 @@
-"""JSON replies, and errors as problem replies."""
+"""JSON replies, and error replies in the form of RFC 9457."""
 
 import logging
 from http import HTTPStatus
@@ -14,6 +14,10 @@ from app.errors import HttpError, InvalidError, UnavailableError
 from app.storage.database import OUTAGES
 from schemas.problems import Problem
 from services.errors import InputError
+from services.messages import Message
+from services.messages.catalogue import requests as request_messages
+from services.messages.catalogue import service as messages
+from services.messages.message import to_error
 
 log = logging.getLogger("tailmark.api")
 
@@ -21,7 +25,7 @@ PROBLEM_JSON = "application/problem+json"
 
 
 class Reply(Response):
-    """Stored documents go out as they are; a route's `response_model` only describes them."""
+    """A JSON reply. Stored documents go out as they are; a route's `response_model` only describes them."""
 
     media_type = "application/json"
 
@@ -30,17 +34,18 @@ class Reply(Response):
 
 
 def documented(*errors: type[HttpError]) -> dict[int | str, dict[str, Any]]:
-    """A route's `responses` entries for the errors that it may raise."""
+    """Returns a route's `responses` entries for the errors that it may raise."""
     content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {error.status: {"description": error.__doc__, "content": content} for error in errors}
 
 
-def install_handlers(api: FastAPI) -> None:
+def install_error_handlers(api: FastAPI) -> None:
     for kind in (HttpError, InputError, RequestValidationError, HTTPException, *OUTAGES):
         api.add_exception_handler(kind, error_reply)
 
 
 async def error_reply(request: Request, error: Exception) -> Reply:
+    """Returns the reply for any exception. One that is not expected is logged as a bug, and gives 500."""
     if isinstance(error, HTTPException) and isinstance(error.__cause__, HttpError):
         # FastAPI wraps whatever is raised while it reads a body.
         error = error.__cause__
@@ -48,22 +53,29 @@ async def error_reply(request: Request, error: Exception) -> Reply:
         body = getattr(request.scope.get("route"), "body_field", None)
         error = invalid_request(error.errors(), error.body, body.field_info.annotation if body else None)
     elif isinstance(error, InputError):
-        error = InvalidError(error.code, error.detail)
+        error = InvalidError(error.message)
     elif isinstance(error, OUTAGES):
         log.warning("the database does not answer: %s", getattr(error, "orig", error))
-        detail = "The database does not answer. Try again shortly."
-        error = UnavailableError("database_unavailable", detail, headers={"Retry-After": "5"})
+        error = UnavailableError(messages.DATABASE_UNAVAILABLE(), headers={"Retry-After": "5"})
     if isinstance(error, HttpError):
         members = {"errors": error.errors, "dependents": error.dependents}
-        return _problem(error.status, error.code, error.detail, error.headers, **members)
+        return _reply_with(error.status, error.message, error.headers, **members)
     if isinstance(error, HTTPException):
-        detail = f"{request.method} {request.url.path}: {error.detail}. The routes are described at /docs."
-        return _problem(error.status_code, HTTPStatus(error.status_code).name.lower(), detail, error.headers)
-    log.error("a request met a fault in Tailmark", exc_info=error)
-    detail = "A fault in Tailmark. The log has the trace under this reply's X-Request-ID."
-    return _problem(500, "internal_error", detail, None)
+        return _reply_with(error.status_code, _framework_error(request, error), error.headers)
+    log.error("a request met a bug in Tailmark", exc_info=error)
+    return _reply_with(500, messages.BUG_IN_REQUEST_HANDLING(), None)
 
 
-def _problem(status: int, code: str, detail: str, headers: Any, **members: Any) -> Reply:
-    problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **members)
-    return Reply(problem, status, headers, media_type=PROBLEM_JSON)
+def _framework_error(request: Request, error: HTTPException) -> Message:
+    """Returns the message for an error that Starlette or FastAPI raised. Its code is its status's name."""
+    status = HTTPStatus(error.status_code)
+    is_wrong_method = status is HTTPStatus.METHOD_NOT_ALLOWED
+    template = request_messages.METHOD_NOT_ALLOWED if is_wrong_method else request_messages.ROUTE_NOT_FOUND
+    message = template(method=request.method, path=request.url.path, reason=error.detail)
+    # The framework may raise a status that `Code` does not list, such as 400.
+    return message.model_copy(update={"code": status.name.lower()})
+
+
+def _reply_with(status: int, message: Message, headers: Any, **members: Any) -> Reply:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, **dict(to_error(message)), **members)
+    return Reply(body, status, headers, media_type=PROBLEM_JSON)

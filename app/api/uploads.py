@@ -10,6 +10,7 @@ from starlette.exceptions import HTTPException
 from app.api.validation import invalid_request
 from app.errors import InvalidError
 from schemas.datasets import UploadOptions
+from services.messages.catalogue import requests as messages
 
 _FILE = {"type": "string", "format": "binary", "description": "The table. Its format is told by its content."}
 _ROWS = [{"year": 2021, "loss": 75.0}, {"year": 2022, "loss": 112.9}, {"year": 2022, "loss": 3.4}]
@@ -43,28 +44,30 @@ UPLOAD_BODY = {
 
 @dataclass(frozen=True)
 class Upload:
+    """A file as it was sent, with the options for reading it."""
+
     content: bytes
     options: UploadOptions
     file_name: str | None = None
 
 
 async def receive_upload(request: Request, options: UploadOptions) -> Upload:
+    """Returns the file of a multipart form, or else the whole body."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         return Upload(await request.body(), options)
     try:
         async with request.form(max_files=1, max_fields=50) as form:
             file = form.get("file")
             if not isinstance(file, UploadFile):
-                raise InvalidError(
-                    "no_file", "file: the form needs a file here, as in `curl -F file=@losses.csv`."
-                )
+                raise InvalidError(messages.NO_FILE())
             fields = {name: value for name, value in form.items() if name != "file" and value != ""}
             return Upload(await file.read(), _with_fields(options, fields), file.filename)
     except HTTPException as error:
-        raise InvalidError("malformed_form", f"The multipart form cannot be read: {error.detail}") from None
+        raise InvalidError(messages.MALFORMED_FORM(reason=error.detail)) from None
 
 
 def _with_fields(options: UploadOptions, fields: dict[str, UploadFile | str]) -> UploadOptions:
+    """Returns the options of the query string, overridden by those in the form's fields."""
     try:
         return UploadOptions.model_validate(options.model_dump(exclude_none=True) | fields)
     except ValidationError as error:

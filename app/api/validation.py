@@ -9,35 +9,45 @@ from pydantic import BaseModel
 
 from app.errors import InvalidError
 from schemas.problems import FieldFault
+from services.messages.catalogue import requests as messages
+from services.messages.markup import Markup, escape, to_text
 
-NAMED_IN_DETAIL = 5
-NAMED_IN_FULL = 50
+# The most invalid fields that the error's text names, and the most that its `errors` lists.
+MAX_IN_MESSAGE = 5
+MAX_LISTED = 50
 QUOTED_CHARACTERS = 60
+_PYDANTIC_PREFIX = "Input should be "
 
 Path = tuple[str | int, ...]
 Finding = Mapping[str, Any]
 
 
 def invalid_request(findings: Sequence[Finding], body: Any, schema: Any) -> InvalidError:
-    """Each finding's `loc` starts with where the value came from: body, query, path or header."""
+    """Returns the error that lists the invalid fields of a request.
+
+    Each finding's `loc` starts with where the value came from: body, query, path or header.
+    """
     by_path: dict[Path, list[Finding]] = {}
-    for finding in findings[: 10 * NAMED_IN_FULL]:
+    for finding in findings[: 10 * MAX_LISTED]:
         by_path.setdefault(_path(finding, body), []).append(finding)
     # Where a field may take several forms, the form that the user got furthest into is the one they meant.
     parents = {path[:length] for path in by_path for length in range(len(path))}
-    faults = [
-        FieldFault(field=_name(path), message=_message(_most_telling(found), path, schema))
+    reasons = [
+        (_field_name(path), _reason(_most_specific(found), path, schema))
         for path, found in by_path.items()
         if path not in parents
     ]
-    detail = " ".join(f"{fault.field}: {fault.message}." for fault in faults[:NAMED_IN_DETAIL])
-    if len(faults) > NAMED_IN_DETAIL:
-        detail += " There are more faults: see `errors`."
-    return InvalidError("invalid_request", detail, errors=faults[:NAMED_IN_FULL])
+    sentences = [
+        messages.FIELD_ERROR(field=field, reason=reason) for field, reason in reasons[:MAX_IN_MESSAGE]
+    ]
+    if len(reasons) > MAX_IN_MESSAGE:
+        sentences.append(messages.MORE_FIELD_ERRORS())
+    errors = [FieldFault(field=field, message=to_text(reason)) for field, reason in reasons[:MAX_LISTED]]
+    return InvalidError(messages.INVALID_REQUEST(field_errors=sentences), errors=errors)
 
 
 def _path(finding: Finding, body: Any) -> Path:
-    """The location, less the names that Pydantic gives to the branches of a union."""
+    """Returns the finding's location, without the names that Pydantic gives to the branches of a union."""
     origin, *steps = finding["loc"]
     if origin != "body":
         return tuple(steps)
@@ -51,34 +61,41 @@ def _path(finding: Finding, body: Any) -> Path:
     return tuple(path)
 
 
-def _name(path: Path) -> str:
+def _field_name(path: Path) -> str:
+    """Returns the path as a user writes it, such as `data.losses[3]`."""
     steps = (f"[{step}]" if isinstance(step, int) else f".{step[:QUOTED_CHARACTERS]}" for step in path)
     return "".join(steps).removeprefix(".") or "body"
 
 
-def _most_telling(findings: list[Finding]) -> list[Finding]:
-    """A complaint about the value says more than the other branches' complaints about its type."""
+def _most_specific(findings: list[Finding]) -> list[Finding]:
+    """Returns the first finding about the value, or else all the findings about its type."""
     return [finding for finding in findings if not finding["type"].endswith("_type")][:1] or findings
 
 
-def _message(findings: list[Finding], path: Path, schema: Any) -> str:
+def _reason(findings: list[Finding], path: Path, schema: Any) -> Markup:
+    """Returns what is wrong with one field, given Pydantic's findings for each form that it may take."""
     kind, value = findings[0]["type"], findings[0].get("input")
     if kind == "extra_forbidden":
-        valid = ", ".join(_fields_at(schema, path[:-1]))
-        return f"unknown field; the valid ones are {valid}" if valid else "unknown field"
+        valid = _fields_at(schema, path[:-1])
+        return messages.UNKNOWN_FIELD_AMONG(valid=valid) if valid else messages.UNKNOWN_FIELD()
     if kind == "missing":
-        return "is required"
+        return messages.REQUIRED_FIELD()
     if kind == "value_error":
-        return str(findings[0]["msg"]).removeprefix("Value error, ").rstrip(".")
-    lead = "Input should be "
-    wishes = dict.fromkeys(
-        "an object" if finding["type"].startswith(("model_", "dict_")) else finding["msg"].removeprefix(lead)
-        for finding in findings
-    )
-    message = ("should be " if findings[0]["msg"].startswith(lead) else "") + " or ".join(wishes)
+        return escape(str(findings[0]["msg"]).removeprefix("Value error, ").rstrip("."))
+    phrase = messages.SHOULD_BE if findings[0]["msg"].startswith(_PYDANTIC_PREFIX) else messages.ANY_OF
+    reason = phrase(expected=dict.fromkeys(map(_expected, findings)))
+    if isinstance(value, (dict, list)):
+        return reason
+    return messages.WITH_VALUE_FOUND(reason=reason, value=_quote(value))
+
+
+def _expected(finding: Finding) -> str:
+    """Returns what Pydantic expected, such as "greater than 0"."""
+    if finding["type"].startswith(("model_", "dict_")):
+        return messages.AN_OBJECT()
+    expected = finding["msg"].removeprefix(_PYDANTIC_PREFIX)
     # Pydantic writes a bound such as 1e100 out in full.
-    message = re.sub(r"[0-9.]{20,}", lambda digits: f"{float(digits[0]):g}", message)
-    return message if isinstance(value, (dict, list)) else f"{message}; found {_quote(value)}"
+    return re.sub(r"[0-9.]{20,}", lambda digits: f"{float(digits[0]):g}", expected)
 
 
 def _quote(value: Any) -> str:
@@ -87,6 +104,7 @@ def _quote(value: Any) -> str:
 
 
 def _fields_at(schema: Any, path: Path) -> list[str]:
+    """Returns the names of the fields that the object at this path may have."""
     models = list(_models_in(schema))
     for step in path:
         fields = [field for model in models for name, field in model.model_fields.items() if name == step]

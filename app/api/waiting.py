@@ -12,12 +12,12 @@ from schemas.analyses import UNFINISHED
 
 DEFAULT_WAIT_SECONDS = 30.0
 LONGEST_WAIT_SECONDS = 600.0
-# A ring can be missed, as when another server on the same SQLite file cancels the analysis.
-LOOK_EVERY_SECONDS = 1.0
+# A notification can be missed, as when another server on the same SQLite file cancels the analysis.
+POLL_EVERY_SECONDS = 1.0
 
 
 def preferred_wait(prefer: str | None) -> float:
-    """Seconds to wait under RFC 7240, by which a preference that is not understood is ignored."""
+    """Returns the seconds to wait. As in RFC 7240, a preference that is not understood is ignored."""
     preferences = [item.split(";")[0].strip().lower() for item in (prefer or "").split(",")]
     for preference in preferences:
         if wait := re.fullmatch(r'wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?', preference):
@@ -26,45 +26,52 @@ def preferred_wait(prefer: str | None) -> float:
 
 
 class Waiters:
-    """Apart from `ring`, used on the server's event loop only."""
+    """The requests that wait for analyses. Apart from `notify`, it is used only on the event loop."""
 
     def __init__(self) -> None:
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._bells: dict[str, asyncio.Event] = {}
-        self._dismissed = False
+        self._events: dict[str, asyncio.Event] = {}
+        self._released = False
 
-    def ring(self, analysis_id: str) -> None:
+    def notify(self, analysis_id: str) -> None:
         """Wakes the request that waits for an analysis."""
-        if self._loop and (bell := self._bells.get(analysis_id)):
-            self._loop.call_soon_threadsafe(bell.set)
+        if self._loop and (event := self._events.get(analysis_id)):
+            self._loop.call_soon_threadsafe(event.set)
 
-    def dismiss(self) -> None:
-        """At shutdown, everyone gets the analysis as it stands, and can fetch the rest later."""
-        self._dismissed = True
-        for bell in self._bells.values():
-            bell.set()
+    def release_all(self) -> None:
+        """Ends every wait at shutdown. Each client gets its analysis as it stands, and can fetch it later."""
+        self._released = True
+        for event in self._events.values():
+            event.set()
 
     @contextmanager
-    def bell(self, analysis_id: str) -> Iterator[asyncio.Event]:
-        """Hang it before the work can begin, so that no ring is missed."""
+    def subscribe(self, analysis_id: str) -> Iterator[asyncio.Event]:
+        """Yields an event that is set when the analysis ends.
+
+        Subscribe before queueing the analysis, so that its completion cannot be missed.
+        """
         self._loop = asyncio.get_running_loop()
-        self._bells[analysis_id] = asyncio.Event()
+        self._events[analysis_id] = asyncio.Event()
         try:
-            yield self._bells[analysis_id]
+            yield self._events[analysis_id]
         finally:
-            del self._bells[analysis_id]
+            del self._events[analysis_id]
 
     async def wait(
-        self, analysis: Document, bell: asyncio.Event, seconds: float, look: Callable[[], Awaitable[Document]]
+        self,
+        analysis: Document,
+        event: asyncio.Event,
+        seconds: float,
+        fetch: Callable[[], Awaitable[Document]],
     ) -> Document:
-        """The analysis as soon as it has ended, or as it stands when the time is up."""
+        """Returns the analysis as soon as it has ended, or as it stands when the time is up."""
         deadline = time.monotonic() + seconds
-        while analysis["status"] in UNFINISHED and time.monotonic() < deadline and not self._dismissed:
+        while analysis["status"] in UNFINISHED and time.monotonic() < deadline and not self._released:
             with suppress(TimeoutError):
-                async with asyncio.timeout(min(LOOK_EVERY_SECONDS, deadline - time.monotonic())):
-                    await bell.wait()
-            bell.clear()
+                async with asyncio.timeout(min(POLL_EVERY_SECONDS, deadline - time.monotonic())):
+                    await event.wait()
+            event.clear()
             # It is stored, so even in an outage the client must learn its id.
             with suppress(*OUTAGES):
-                analysis = await look()
+                analysis = await fetch()
         return analysis

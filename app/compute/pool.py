@@ -1,4 +1,4 @@
-"""On SQLite: analyses run in processes beside the server."""
+"""The queue on SQLite, where analyses run in processes beside the server."""
 
 import math
 import threading
@@ -13,8 +13,8 @@ from app.storage.attempts import Lane
 from app.storage.database import Database
 
 
-class Pool(Queue):
-    """The queue is in memory. The database is the truth, so what was unfinished is queued again at start."""
+class ProcessPool(Queue):
+    """A queue in memory, which is filled at start with the database's unfinished analyses."""
 
     def __init__(self, settings: Settings, database: Database, *, on_end: Callable[[str], None]) -> None:
         self._on_end = on_end
@@ -42,7 +42,7 @@ class Pool(Queue):
             thread.join()
 
     def _take(self, *, express: bool) -> str | None:
-        """The oldest analysis that a process may run; None at shutdown."""
+        """Waits for the oldest analysis that a process may run, and returns its id, or None at shutdown."""
         with self._changed:
             while self._interrupt_at == math.inf:
                 for analysis_id, lane in self._waiting.items():
@@ -54,7 +54,9 @@ class Pool(Queue):
 
     def _work(self, process: ComputeProcess) -> None:
         while analysis_id := self._take(express=process.express):
-            if process.see_through(analysis_id, interrupt=lambda: time.monotonic() >= self._interrupt_at):
+            if process.run_to_completion(
+                analysis_id, interrupt=lambda: time.monotonic() >= self._interrupt_at
+            ):
                 self._on_end(analysis_id)
             else:
                 self.after_commit(analysis_id, "long")

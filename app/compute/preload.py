@@ -1,4 +1,4 @@
-"""Imported by the fork server alone, to do the imports of every compute process once."""
+"""Does the imports of every compute process once. Only the fork server imports this module."""
 
 import gc
 

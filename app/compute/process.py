@@ -18,16 +18,17 @@ from multiprocessing.context import ForkServerContext, SpawnContext
 from pathlib import Path
 
 from app import logs
-from app.analyses.failures import time_limit_exceeded
 from app.analyses.run import run
 from app.settings import Settings
 from app.storage import attempts
 from app.storage.database import OUTAGES, Database
+from services.messages.catalogue import service as messages
 
 log = logging.getLogger("tailmark.process")
 
-# Each look is a query, and takes its time from the computing.
+# Each check is a query, which takes processor time from the computing.
 WATCH_EVERY_SECONDS = 0.5
+# How long a process whose analysis has ended may take to report that, before it is killed.
 ANSWER_SECONDS = 0.2
 RETRY_AFTER_SECONDS = 0.5
 # After this long, an analysis in the express process gives way as soon as another short one waits.
@@ -42,7 +43,7 @@ class _Outcome(Enum):
 
 
 class ComputeProcess:
-    """Used by one thread at a time. The express process takes short analyses only."""
+    """A child process, used by one thread at a time. An express one takes only short analyses."""
 
     def __init__(self, settings: Settings, database: Database, *, express: bool) -> None:
         self._settings = settings
@@ -50,15 +51,15 @@ class ComputeProcess:
         self.express = express
         self._start()
 
-    def see_through(self, analysis_id: str, *, interrupt: Callable[[], bool]) -> bool:
-        """Runs an analysis to its end, through crashes and outages. False if it must be queued again."""
+    def run_to_completion(self, analysis_id: str, *, interrupt: Callable[[], bool]) -> bool:
+        """Runs an analysis through crashes and outages. Returns False if it must be queued again."""
         while True:
             outcome = self._attempt(analysis_id, interrupt)
             if outcome is _Outcome.ENDED:
                 return True
             if outcome is _Outcome.INTERRUPTED or interrupt():
                 with suppress(*OUTAGES), self._database.write() as connection:
-                    attempts.put_back(connection, analysis_id)
+                    attempts.requeue(connection, analysis_id)
                 return False
             time.sleep(RETRY_AFTER_SECONDS)
 
@@ -68,14 +69,15 @@ class ComputeProcess:
         self._pipe.close()
 
     def _start(self) -> None:
-        starter = _starter()
-        self._pipe, far_end = starter.Pipe()
-        self._process = starter.Process(target=_serve, args=(self._settings, far_end), daemon=True)
+        context = _process_context()
+        self._pipe, child_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(self._settings, child_end), daemon=True)
         self._process.start()
-        far_end.close()
+        child_end.close()
         self._ready = False
 
     def _attempt(self, analysis_id: str, interrupt: Callable[[], bool]) -> _Outcome:
+        """Returns the outcome of one attempt. A process that did not answer is killed and replaced."""
         try:
             # Starting may take a second or two, which the time limit should not count.
             self._ready = self._ready or self._pipe.recv()
@@ -96,7 +98,7 @@ class ComputeProcess:
         return outcome
 
     def _watch(self, analysis_id: str, interrupt: Callable[[], bool]) -> _Outcome | None:
-        """Waits for the process to answer (None), or for a reason to kill it."""
+        """Returns None once the process answers, or else the outcome for which it must be killed."""
         limit, began = self._settings.time_limit_seconds, time.monotonic()
         while not self._pipe.poll(WATCH_EVERY_SECONDS):
             seconds = time.monotonic() - began
@@ -105,19 +107,23 @@ class ComputeProcess:
             with suppress(*OUTAGES):
                 if seconds > limit:
                     with self._database.write() as connection:
-                        attempts.fail(connection, analysis_id, time_limit_exceeded(limit))
+                        attempts.fail(connection, analysis_id, messages.TIME_LIMIT_EXCEEDED(seconds=limit))
                 with self._database.read() as connection:
                     if not attempts.is_unfinished(connection, analysis_id):
                         # It may be this very process that ended it, and is about to say so.
                         return None if self._pipe.poll(ANSWER_SECONDS) else _Outcome.ENDED
-                    if self.express and seconds > EXPRESS_SECONDS and attempts.a_short_one_waits(connection):
+                    if (
+                        self.express
+                        and seconds > EXPRESS_SECONDS
+                        and attempts.has_queued_short_analysis(connection)
+                    ):
                         return _Outcome.INTERRUPTED
         return None
 
 
-def _starter() -> ForkServerContext | SpawnContext:
-    """Never a plain fork, which would copy locks held by the server's threads."""
-    # One thread each: the processes fill the cores, and sums keep their order however many there are.
+def _process_context() -> ForkServerContext | SpawnContext:
+    """Returns the way to start a process. A plain fork would copy locks held by the server's threads."""
+    # With one thread each, the processes fill the cores, and sums keep their order on any machine.
     for name in BLAS_THREADS:
         os.environ.setdefault(name, "1")
     # The fork server would import from the working folder, where another project's `app` may lie.
@@ -127,17 +133,18 @@ def _starter() -> ForkServerContext | SpawnContext:
         return multiprocessing.get_context("spawn")
     # Forked from a process that has only done the imports, a replacement is ready in milliseconds.
     # No module may compute with Polars on import: its threads would not survive the fork.
-    starter = multiprocessing.get_context("forkserver")
-    starter.set_forkserver_preload(["app.compute.preload"])
-    return starter
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["app.compute.preload"])
+    return context
 
 
 def _serve(settings: Settings, pipe: Connection) -> None:
+    """Runs each analysis whose id arrives, and answers True, or False after a database outage."""
     # Ctrl-C reaches the whole process group; the parent decides what becomes of the work.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     if hasattr(os, "nice"):
-        # So that the server answers promptly while every core computes.
+        # A lower priority lets the server answer promptly while every core computes.
         os.nice(10)
     logs.set_up(settings.log_level)
     database = Database(settings)

@@ -1,4 +1,4 @@
-"""On Postgres: a server's side of the queue that all servers and workers share."""
+"""A server's side of the queue that all servers and workers share on Postgres."""
 
 import threading
 from collections.abc import Callable
@@ -18,7 +18,7 @@ LISTEN_SECONDS = 1.0
 
 
 class SharedQueue(Queue):
-    """The server is a worker too, unless it is set to no processes."""
+    """The queue in Postgres. The server is a worker too, unless it is set to have no processes."""
 
     def __init__(self, settings: Settings, database: Database, *, on_end: Callable[[str], None]) -> None:
         self._settings = settings
@@ -30,7 +30,7 @@ class SharedQueue(Queue):
         jobs.defer(connection, analysis_id, lane)
 
     def has_worker(self, connection: sa.Connection) -> bool:
-        return self._worker is not None or jobs.a_worker_lives(
+        return self._worker is not None or jobs.has_live_worker(
             connection, self._settings.worker_timeout_seconds
         )
 
@@ -40,7 +40,7 @@ class SharedQueue(Queue):
         self._closing.set()
 
     def _listen(self, url: sa.URL, on_end: Callable[[str], None]) -> None:
-        """Only makes answers prompt: a waiting request also looks for itself."""
+        """Calls `on_end` for each analysis that ends. This only speeds up requests, which also poll."""
         while not self._closing.is_set():
             with (
                 suppress(psycopg.Error),
@@ -48,6 +48,6 @@ class SharedQueue(Queue):
             ):
                 connection.execute(f"LISTEN {ENDED_CHANNEL}")
                 while not self._closing.is_set():
-                    for notice in connection.notifies(timeout=LISTEN_SECONDS):
-                        on_end(notice.payload)
+                    for notification in connection.notifies(timeout=LISTEN_SECONDS):
+                        on_end(notification.payload)
             self._closing.wait(LISTEN_SECONDS)

@@ -1,4 +1,4 @@
-"""On Postgres: takes jobs from Procrastinate and runs each in a compute process."""
+"""The worker on Postgres, which takes jobs from Procrastinate and runs each in a compute process."""
 
 import asyncio
 import logging
@@ -21,9 +21,9 @@ from app.storage.database import POSTGRES_WAIT_SECONDS, Database, libpq_options
 log = logging.getLogger("tailmark.worker")
 
 RETRY_AFTER_SECONDS = 1.0
-# A job that is put back after its worker died is not announced, only found by looking.
-LOOK_EVERY_SECONDS = 1.0
-BEATS_PER_TIMEOUT = 5
+# A job that is queued again after its worker died is not announced, so only polling finds it.
+POLL_EVERY_SECONDS = 1.0
+HEARTBEATS_PER_TIMEOUT = 5
 
 
 class Worker:
@@ -57,24 +57,24 @@ class Worker:
             process.close()
 
     async def _serve(self) -> None:
-        duties = (
+        loops = (
             partial(self._take_jobs, self._processes, ["short", "long"]),
             partial(self._take_jobs, [self._express], ["short"]),
             self._sweep,
         )
         async with self._app.open_async():
-            tasks = [asyncio.create_task(self._keep_up(duty)) for duty in duties]
+            tasks = [asyncio.create_task(self._run_until_stopped(loop)) for loop in loops]
             log.info("the worker has started", extra=fields(processes=len(self._processes)))
             await self._stop.wait()
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
 
-    async def _keep_up(self, duty: Callable[[], Awaitable[None]]) -> None:
-        """Procrastinate's worker gives up on a database outage, by returning or by raising."""
+    async def _run_until_stopped(self, loop: Callable[[], Awaitable[None]]) -> None:
+        """Starts the loop again whenever it ends, as Procrastinate's worker does in a database outage."""
         while not self._stop.is_set():
             try:
-                await duty()
+                await loop()
             except Exception as error:
                 log.warning("the worker lost the database", extra=fields(exception=type(error).__name__))
             if not self._stop.is_set():
@@ -88,8 +88,8 @@ class Worker:
             queues=lanes,
             concurrency=len(processes),
             additional_context={"idle": idle},
-            fetch_job_polling_interval=LOOK_EVERY_SECONDS,
-            update_heartbeat_interval=self._settings.worker_timeout_seconds / BEATS_PER_TIMEOUT,
+            fetch_job_polling_interval=POLL_EVERY_SECONDS,
+            update_heartbeat_interval=self._settings.worker_timeout_seconds / HEARTBEATS_PER_TIMEOUT,
             stalled_worker_timeout=self._settings.worker_timeout_seconds,
             shutdown_graceful_timeout=self._settings.shutdown_grace_seconds,
             delete_jobs="always",
@@ -100,7 +100,7 @@ class Worker:
         idle = context.additional_context["idle"]
         process = idle.get()
         try:
-            ended = process.see_through(analysis_id, interrupt=context.should_abort)
+            ended = process.run_to_completion(analysis_id, interrupt=context.should_abort)
         finally:
             idle.put(process)
         if not ended:
@@ -108,7 +108,10 @@ class Worker:
                 jobs.defer(connection, analysis_id, "long")
 
     async def _sweep(self) -> None:
-        """Not a job itself, so that long jobs cannot keep it waiting."""
+        """Queues again the jobs of silent workers, and the analyses that have no job.
+
+        It is not a job itself, so that long jobs cannot keep it waiting.
+        """
         manager = self._app.job_manager
         for job in await manager.get_stalled_jobs(
             seconds_since_heartbeat=self._settings.worker_timeout_seconds
@@ -117,9 +120,11 @@ class Worker:
             # Another worker may have been quicker.
             with suppress(procrastinate.exceptions.ConnectorException):
                 await manager.retry_job(job)
-        await asyncio.to_thread(self._defer_strays)
-        await asyncio.sleep(self._settings.worker_timeout_seconds / BEATS_PER_TIMEOUT - RETRY_AFTER_SECONDS)
+        await asyncio.to_thread(self._requeue_orphans)
+        await asyncio.sleep(
+            self._settings.worker_timeout_seconds / HEARTBEATS_PER_TIMEOUT - RETRY_AFTER_SECONDS
+        )
 
-    def _defer_strays(self) -> None:
+    def _requeue_orphans(self) -> None:
         with self._database.write() as connection:
-            jobs.defer_strays(connection)
+            jobs.requeue_orphans(connection)

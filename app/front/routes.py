@@ -1,4 +1,4 @@
-"""The front page's routes. They are its own, and no part of the API's contract."""
+"""The front page's own routes, which are no part of the API's contract."""
 
 from pathlib import Path
 from typing import Annotated
@@ -31,22 +31,22 @@ FILES = {
 
 @router.api_route("/", methods=["GET", "HEAD"])
 def get_front_page() -> Response:
-    return _file("index.html")
+    return _static_file("index.html")
 
 
 @router.get("/front/{name}")
 def get_front_file(name: str) -> Response:
     if name not in FILES or name == "index.html":
         raise HTTPException(404)
-    return _file(name)
+    return _static_file(name)
 
 
-# Under /v1, so that it needs a key as the dataset does.
+# The route is under /v1, so that it needs a key as the dataset does.
 @router.get("/v1/front/datasets/{dataset_id}/survey")
-def get_survey(
+def get_table_profile(
     dataset_id: Id, columns: Annotated[Columns, Query()], runtime: Running, workspace: Workspace
 ) -> Reply:
-    """What a study would take the table to be, or its refusal, for the user to see before it runs."""
+    """Returns what a study would take the table to be, or its error, for the user to see before it runs."""
     request = StudyRequest(data=Data(dataset_id=dataset_id, columns=columns))
     with runtime.database.read() as connection:
         context = sources.load(connection, workspace, request).context()
@@ -63,7 +63,7 @@ def get_survey(
     )
 
 
-def _file(name: str) -> Response:
+def _static_file(name: str) -> Response:
     headers = {
         "Content-Security-Policy": FRAME_POLICY if name == "frame.html" else PAGE_POLICY,
         "Referrer-Policy": "same-origin",

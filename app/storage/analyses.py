@@ -11,26 +11,27 @@ import sqlalchemy as sa
 from app import __version__
 from app.errors import ConflictError, NotFoundError
 from app.storage import attempts
-from app.storage.queries import Document, newest_first, refuse_if_needed
+from app.storage.queries import Document, newest_first, refuse_if_in_use
 from app.storage.tables import analyses, analysis_datasets, analysis_upstreams, now
 from schemas.analyses import UNFINISHED, Status
 from schemas.common import Reference, Request, Result
 from schemas.data import DataUsed
-from schemas.messages import Notice
+from services.messages import Message
+from services.messages.catalogue import storage as messages
 
 _SUMMARY = [column for column in analyses.c if column.name not in ("request", "result")]
-_OWN = analyses.c.workspace_id == sa.bindparam("workspace")
-_ONE = sa.select(analyses).where(_OWN, analyses.c.id == sa.bindparam("id"))
-_COUNT_UNFINISHED = sa.select(sa.func.count()).where(_OWN, attempts.IS_UNFINISHED)
+_IN_WORKSPACE = analyses.c.workspace_id == sa.bindparam("workspace")
+_ONE = sa.select(analyses).where(_IN_WORKSPACE, analyses.c.id == sa.bindparam("id"))
+_COUNT_UNFINISHED = sa.select(sa.func.count()).where(_IN_WORKSPACE, attempts.IS_UNFINISHED)
 
 
 @dataclass(frozen=True)
-class Computed:
+class ComputedResult:
     """The outcome of an analysis that succeeded before it was stored."""
 
     began: datetime
     result: Result
-    warnings: list[Notice]
+    warnings: list[Message]
 
 
 def add(
@@ -40,13 +41,14 @@ def add(
     *,
     kind: str,
     lane: attempts.Lane,
-    computed: Computed | None,
+    computed: ComputedResult | None,
     request: Request,
     sources: Iterable[Reference],
     data_sha256: str | None,
     data_used: list[DataUsed],
     study_id: str | None = None,
 ) -> Document:
+    """Stores an analysis with its links to what it reads, and returns it. It is queued unless `computed`."""
     row = dict.fromkeys(("started_at", "finished_at", "error", "result")) | {
         "id": analysis_id,
         "workspace_id": workspace,
@@ -73,21 +75,22 @@ def add(
         try:
             connection.execute(links.insert(), {"analysis_id": analysis_id, "source_id": source.id})
         except sa.exc.IntegrityError:
-            code = "dataset_not_found" if source.kind == "dataset" else "analysis_not_found"
-            raise NotFoundError(code, f"{source.field}: {source.id} has just been deleted.") from None
+            deleted = (
+                messages.DATASET_JUST_DELETED if source.kind == "dataset" else messages.ANALYSIS_JUST_DELETED
+            )
+            raise NotFoundError(deleted(field=source.field, source_id=source.id)) from None
     if study_id:
         connection.execute(analysis_upstreams.insert(), {"analysis_id": study_id, "source_id": analysis_id})
-    return _whole(row)
+    return _document(row)
 
 
 def get(connection: sa.Connection, workspace: int, analysis_id: str, *, lock: bool = False) -> Document:
-    """As stored, never validated again: what an earlier release computed is returned whole."""
+    """Returns the analysis as stored. It is not validated, so an earlier release's result comes whole."""
     query = _ONE.with_for_update() if lock else _ONE
     row = connection.execute(query, {"workspace": workspace, "id": analysis_id}).first()
     if row is None:
-        detail = f"No analysis has the id {analysis_id}. GET /v1/analyses lists them."
-        raise NotFoundError("analysis_not_found", detail)
-    return _whole(row._asdict())
+        raise NotFoundError(messages.ANALYSIS_NOT_FOUND(analysis_id=analysis_id))
+    return _document(row._asdict())
 
 
 def page(
@@ -99,10 +102,11 @@ def page(
     cursor: int | None,
     limit: int,
 ) -> Document:
+    """Returns one page of the workspace's analyses, newest first, without their requests and results."""
     filters = {name: value for name, value in (("kind", kind), ("status", status)) if value is not None}
     query = sa.select(*_SUMMARY).filter_by(workspace_id=workspace, **filters)
-    rows, following = newest_first(connection, query, cursor=cursor, limit=limit)
-    return {"items": [_summary(row._asdict()) for row in rows], "next": following}
+    rows, next_cursor = newest_first(connection, query, cursor=cursor, limit=limit)
+    return {"items": [_summary(row._asdict()) for row in rows], "next": next_cursor}
 
 
 def count_unfinished(connection: sa.Connection, workspace: int) -> int:
@@ -110,7 +114,7 @@ def count_unfinished(connection: sa.Connection, workspace: int) -> int:
 
 
 def source_ids(connection: sa.Connection, analysis_id: str) -> list[list[str]]:
-    """The datasets that an analysis reads, and the analyses."""
+    """Returns the ids of the datasets that an analysis reads, and the ids of the analyses."""
     return [
         list(connection.scalars(sa.select(links.c.source_id).where(links.c.analysis_id == analysis_id)))
         for links in (analysis_datasets, analysis_upstreams)
@@ -118,17 +122,18 @@ def source_ids(connection: sa.Connection, analysis_id: str) -> list[list[str]]:
 
 
 def cancel(connection: sa.Connection, workspace: int, analysis_id: str) -> Document:
+    """Cancels an analysis and returns it. One that has succeeded or failed is a conflict."""
     status = get(connection, workspace, analysis_id, lock=True)["status"]
     if status not in (*UNFINISHED, "cancelled"):
-        detail = f"The analysis {analysis_id} has already {status}, so there is nothing to cancel."
-        raise ConflictError("already_finished", detail)
+        raise ConflictError(messages.ALREADY_FINISHED(analysis_id=analysis_id, status=status))
     attempts.finish(connection, analysis_id, "cancelled")
     return get(connection, workspace, analysis_id)
 
 
 def delete(connection: sa.Connection, workspace: int, analysis_id: str) -> None:
+    """Deletes an analysis that no other needs, and those of its parts that no other needs."""
     get(connection, workspace, analysis_id, lock=True)
-    refuse_if_needed(connection, analysis_upstreams, analysis_id, "analysis")
+    refuse_if_in_use(connection, analysis_upstreams, analysis_id, messages.ANALYSIS_IN_USE)
     parts = sa.select(analyses.c.id).filter_by(study_id=analysis_id).order_by(analyses.c.serial.desc())
     part_ids = connection.scalars(parts).all()
     connection.execute(analyses.delete().where(analyses.c.id == analysis_id))
@@ -147,5 +152,5 @@ def _summary(row: Mapping[str, Any]) -> Document:
     return summary | {"provenance": provenance}
 
 
-def _whole(row: Mapping[str, Any]) -> Document:
+def _document(row: Mapping[str, Any]) -> Document:
     return _summary(row) | {"request": row["request"], "result": row["result"]}

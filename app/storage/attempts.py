@@ -11,8 +11,9 @@ from app.storage.queries import Row
 from app.storage.tables import analyses, now
 from schemas.analyses import UNFINISHED, Status
 from schemas.common import Result
-from schemas.problems import Fault
-from services.context import Context
+from schemas.data import DataUsed
+from services.messages import Message
+from services.messages.message import to_error
 
 # Analyses expected to be short may also use the express process, and so pass the long ones.
 Lane = Literal["short", "long"]
@@ -36,30 +37,36 @@ def is_unfinished(connection: sa.Connection, analysis_id: str) -> bool:
 
 
 def unfinished(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> Sequence[Row]:
-    """Ids and lanes, oldest first."""
+    """Returns the id and lane of each unfinished analysis that meets the conditions, oldest first."""
     query = sa.select(analyses.c.id, analyses.c.lane).where(IS_UNFINISHED, *conditions)
     return connection.execute(query.order_by(analyses.c.serial)).all()
 
 
-def a_short_one_waits(connection: sa.Connection) -> bool:
+def has_queued_short_analysis(connection: sa.Connection) -> bool:
     query = sa.select(analyses.c.id).filter_by(status="queued", lane="short")
     return connection.scalar(query.limit(1)) is not None
 
 
 def backlog(connection: sa.Connection) -> dict[str, tuple[int, datetime]]:
-    """Unfinished status → how many analyses have it, and when the oldest was stored."""
+    """Returns, for each unfinished status, how many analyses have it and when the oldest was stored."""
     query = sa.select(analyses.c.status, sa.func.count(), sa.func.min(analyses.c.created_at))
     rows = connection.execute(query.where(IS_UNFINISHED).group_by(analyses.c.status))
     return {status: (count, oldest) for status, count, oldest in rows}
 
 
 def begin(connection: sa.Connection, analysis_id: str) -> Row | None:
-    """The workspace, the kind, the request and the attempt's number; None if nothing is left to do."""
+    """Marks an analysis as running, and returns its workspace, kind, request and number of attempts.
+
+    It returns None if the analysis has ended or been deleted.
+    """
     return connection.execute(_BEGIN, {"this": analysis_id, "started_at": now()}).first()
 
 
-def put_back(connection: sa.Connection, analysis_id: str) -> None:
-    """For an attempt that was interrupted on purpose, and so does not count. It has proved not short."""
+def requeue(connection: sa.Connection, analysis_id: str) -> None:
+    """Marks as queued an analysis that was interrupted on purpose, without counting the attempt.
+
+    It goes in the long lane, since it has proved not to be short.
+    """
     change = _CHANGE.where(analyses.c.status == "running").values(attempts=analyses.c.attempts - 1)
     connection.execute(change, {"this": analysis_id, "status": "queued", "progress": 0.0, "lane": "long"})
 
@@ -68,24 +75,33 @@ def set_progress(connection: sa.Connection, analysis_id: str, share: float) -> N
     connection.execute(_CHANGE, {"this": analysis_id, "progress": share})
 
 
-def succeed(connection: sa.Connection, analysis_id: str, result: Result, context: Context) -> None:
+def succeed(
+    connection: sa.Connection,
+    analysis_id: str,
+    result: Result,
+    warnings: list[Message],
+    data_used: list[DataUsed],
+) -> None:
+    """Stores the result of an analysis, unless it has ended already."""
     finish(
         connection,
         analysis_id,
         "succeeded",
         progress=1.0,
         result=result,
-        warnings=context.warnings,
-        data_used=context.data_used,
+        warnings=warnings,
+        data_used=data_used,
         version=__version__,
     )
 
 
-def fail(connection: sa.Connection, analysis_id: str, fault: Fault) -> None:
-    finish(connection, analysis_id, "failed", error=fault)
+def fail(connection: sa.Connection, analysis_id: str, error: Message) -> None:
+    """Stores the error of an analysis, unless it has ended already."""
+    finish(connection, analysis_id, "failed", error=to_error(error))
 
 
 def finish(connection: sa.Connection, analysis_id: str, status: Status, **values: Any) -> None:
+    """Gives an unfinished analysis its final status, and on Postgres tells every server."""
     connection.execute(_CHANGE, {"this": analysis_id, "status": status, "finished_at": now(), **values})
     if connection.dialect.name == "postgresql":
         connection.execute(_ANNOUNCE, {"this": analysis_id})

@@ -15,10 +15,11 @@ from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.errors import StartupError
 from app.settings import Settings
+from services.messages.catalogue import service as messages
 
 SQLITE_WAIT_SECONDS = 30
 POSTGRES_WAIT_SECONDS = 5
-# A connection that worked so lately is not tested again: no restart is that quick.
+# A connection that worked this recently is not tested again: no restart is that quick.
 TRUSTED_SECONDS = 0.1
 
 # The database is down, full or overloaded; the same call may work later.
@@ -26,6 +27,8 @@ OUTAGES = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 
 
 class Database:
+    """The connection pool of the database that the settings name."""
+
     def __init__(self, settings: Settings) -> None:
         self.url = database_url(settings)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
@@ -35,15 +38,16 @@ class Database:
         if not self.is_sqlite:
             self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         # SQLite has one writer at a time and makes the others sleep and retry; a lock wakes them at once.
-        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._write_lock: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
 
     def read(self) -> sa.Connection:
+        """Returns a connection for reading, to be used in a `with` block."""
         return self._reader.connect()
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        """One transaction, committed when the block ends."""
-        with self._turn, self.engine.begin() as connection:
+        """Yields a connection in one transaction, which is committed when the block ends."""
+        with self._write_lock, self.engine.begin() as connection:
             if self.is_sqlite:
                 # A transaction that began by reading could not wait for the write lock.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -51,7 +55,7 @@ class Database:
 
     @contextmanager
     def snapshot(self) -> Iterator[sa.Connection]:
-        """Reads that all see one moment, while others go on writing."""
+        """Yields a connection whose reads all see one moment, while others go on writing."""
         with self.engine.connect() as connection:
             repeatable = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else repeatable)
@@ -62,6 +66,7 @@ class Database:
 
 
 def database_url(settings: Settings) -> sa.URL:
+    """Returns the configured URL with its driver named, or else that of the default SQLite file."""
     if settings.database_url is None:
         return sa.URL.create("sqlite", database=str(settings.data_dir.expanduser() / "tailmark.db"))
     try:
@@ -72,10 +77,7 @@ def database_url(settings: Settings) -> sa.URL:
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         return url.set(drivername="sqlite")
-    raise StartupError(
-        "A database URL, such as TAILMARK_DATABASE_URL, must look like "
-        "postgresql://user:password@host/name or sqlite:///file.db"
-    )
+    raise StartupError(messages.INVALID_DATABASE_URL())
 
 
 def _engine(url: sa.URL, **options: Any) -> sa.Engine:
@@ -93,7 +95,7 @@ def _postgres_engine(url: sa.URL) -> sa.Engine:
     engine = _engine(url, connect_args=libpq_options(url), pool_size=10, pool_timeout=POSTGRES_WAIT_SECONDS)
 
     @sa.event.listens_for(engine, "checkin")
-    def note_the_time(_: object, record: ConnectionPoolEntry) -> None:
+    def record_last_use(_: object, record: ConnectionPoolEntry) -> None:
         record.info["used_at"] = time.monotonic()
 
     # `pool_pre_ping` would add a round trip to each of a request's several steps.
@@ -109,11 +111,12 @@ def _postgres_engine(url: sa.URL) -> sa.Engine:
 
 
 def libpq_options(url: sa.URL) -> dict[str, Any]:
-    """The URL as psycopg's arguments, with timeouts so that a lost network is an error and not a hang."""
+    """Returns the URL as psycopg's arguments, with timeouts so that a lost network does not cause a hang."""
     timeouts = {
         "connect_timeout": POSTGRES_WAIT_SECONDS,
         "keepalives_idle": POSTGRES_WAIT_SECONDS,
         "keepalives_interval": POSTGRES_WAIT_SECONDS,
+        # This one is in milliseconds, so it is three times as long as the others.
         "tcp_user_timeout": 3000 * POSTGRES_WAIT_SECONDS,
     }
     _, given = url.get_dialect()().create_connect_args(url)
@@ -125,9 +128,7 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     except OSError as error:
-        raise StartupError(
-            f"Cannot make the folder {folder}: {error.strerror}. Set TAILMARK_DATA_DIR."
-        ) from None
+        raise StartupError(messages.CANNOT_MAKE_DATA_FOLDER(folder=folder, reason=error.strerror)) from None
     engine = _engine(
         url, connect_args={"timeout": SQLITE_WAIT_SECONDS, "isolation_level": None}, max_overflow=-1
     )

@@ -10,9 +10,10 @@ import sqlalchemy as sa
 
 from app.errors import ConflictError, NotFoundError
 from app.settings import Settings
-from app.storage.queries import Document, Row, newest_first, refuse_if_needed
+from app.storage.queries import Document, Row, newest_first, refuse_if_in_use
 from app.storage.tables import analysis_datasets, dataset_files, datasets, new_id, now
 from schemas.reading import ReadOptions
+from services.messages.catalogue import storage as messages
 from services.tables import Table, TableLimits, read_table
 
 _VISIBLE = sa.select(datasets).where(
@@ -27,7 +28,7 @@ _recent_frames: dict[tuple[str, str], pl.DataFrame] = {}
 
 
 @dataclass(frozen=True)
-class Packed:
+class PackedDataset:
     """A dataset ready to store. Packing is slow, so it is done before the transaction begins."""
 
     row: dict[str, Any]
@@ -36,11 +37,13 @@ class Packed:
 
 
 def read(content: bytes, options: ReadOptions, settings: Settings) -> Table:
+    """Returns the table in a file, read within the limits of the settings."""
     limits = {field.name: getattr(settings, field.name) for field in fields(TableLimits)}
     return read_table(content, options, TableLimits(**limits))
 
 
-def pack(table: Table, original: bytes, *, name: str, dataset_id: str | None = None) -> Packed:
+def pack(table: Table, original: bytes, *, name: str, dataset_id: str | None = None) -> PackedDataset:
+    """Returns the table as it is stored: its description, its Parquet form and the original file."""
     parquet = io.BytesIO()
     table.frame.write_parquet(parquet)
     row = {
@@ -53,10 +56,11 @@ def pack(table: Table, original: bytes, *, name: str, dataset_id: str | None = N
         "warnings": table.warnings,
         "created_at": now(),
     }
-    return Packed(row, parquet.getvalue(), original)
+    return PackedDataset(row, parquet.getvalue(), original)
 
 
-def add(connection: sa.Connection, workspace: int | None, packed: Packed) -> str:
+def add(connection: sa.Connection, workspace: int | None, packed: PackedDataset) -> str:
+    """Stores a dataset and returns its id. With no workspace, it is a shipped one that all may read."""
     dataset_id: str = packed.row["id"]
     connection.execute(datasets.insert(), packed.row | {"workspace_id": workspace})
     files = {"dataset_id": dataset_id, "parquet": packed.parquet, "original": packed.original}
@@ -69,6 +73,7 @@ def exists(connection: sa.Connection, dataset_id: str) -> bool:
 
 
 def get(connection: sa.Connection, workspace: int, dataset_id: str, *, lock: bool = False) -> Document:
+    """Returns the description of a dataset that the workspace may read."""
     query = _ONE.with_for_update() if lock else _ONE
     row = connection.execute(query, {"workspace": workspace, "id": dataset_id}).first()
     if row is None:
@@ -77,14 +82,15 @@ def get(connection: sa.Connection, workspace: int, dataset_id: str, *, lock: boo
 
 
 def page(connection: sa.Connection, workspace: int, *, cursor: int | None, limit: int) -> Document:
-    rows, following = newest_first(
+    """Returns one page of the datasets that the workspace may read, newest first."""
+    rows, next_cursor = newest_first(
         connection, _VISIBLE.params(workspace=workspace), cursor=cursor, limit=limit
     )
-    return {"items": [_document(row) for row in rows], "next": following}
+    return {"items": [_document(row) for row in rows], "next": next_cursor}
 
 
 def frame(connection: sa.Connection, dataset: Document) -> pl.DataFrame:
-    """Like `frame_slice`, for a dataset that `get` has shown the workspace may read."""
+    """Returns all the rows of a dataset. It does not check access, so take the dataset from `get`."""
     key = (dataset["id"], dataset["sha256"])
     found = _recent_frames.get(key)
     if found is None:
@@ -97,15 +103,15 @@ def frame(connection: sa.Connection, dataset: Document) -> pl.DataFrame:
 
 
 def frame_slice(connection: sa.Connection, dataset_id: str, *, offset: int, limit: int) -> pl.DataFrame:
+    """Returns some rows of a dataset. It does not check access, so call `get` first."""
     return pl.scan_parquet(_parquet(connection, dataset_id)).slice(offset, limit).collect()
 
 
 def delete(connection: sa.Connection, workspace: int, dataset_id: str) -> None:
+    """Deletes a dataset, unless it is shipped or an analysis reads it."""
     if get(connection, workspace, dataset_id, lock=True)["read_only"]:
-        raise ConflictError(
-            "read_only", f"The dataset {dataset_id} ships with Tailmark and cannot be deleted."
-        )
-    refuse_if_needed(connection, analysis_datasets, dataset_id, "dataset")
+        raise ConflictError(messages.SHIPPED_DATASET(dataset_id=dataset_id))
+    refuse_if_in_use(connection, analysis_datasets, dataset_id, messages.DATASET_IN_USE)
     connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
 
 
@@ -126,6 +132,4 @@ def _document(row: Row) -> Document:
 
 
 def _not_found(dataset_id: str) -> NotFoundError:
-    return NotFoundError(
-        "dataset_not_found", f"No dataset has the id {dataset_id}. GET /v1/datasets lists them."
-    )
+    return NotFoundError(messages.DATASET_NOT_FOUND(dataset_id=dataset_id))

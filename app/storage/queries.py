@@ -7,9 +7,12 @@ import sqlalchemy as sa
 
 from app.errors import ConflictError
 from app.storage.tables import analyses
+from services.messages.catalogue import storage as messages
+from services.messages.templates import Template
 
-NAMED_IN_DETAIL = 10
-NAMED_IN_FULL = 100
+# The most analyses that an error's text names, and the most that its `dependents` lists.
+MAX_IN_MESSAGE = 10
+MAX_LISTED = 100
 
 # A dataset, an analysis or a page of them, in the form that the API returns.
 Document = dict[str, Any]
@@ -19,7 +22,7 @@ Row = sa.Row[*tuple[Any, ...]]
 def newest_first(
     connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], *, cursor: int | None, limit: int
 ) -> tuple[Sequence[Row], str | None]:
-    """One page and the next cursor. Rows added or deleted meanwhile shift nothing."""
+    """Returns one page of rows and the next cursor. Rows added or deleted meanwhile shift nothing."""
     serial = query.selected_columns.serial
     if cursor is not None:
         query = query.where(serial < cursor)
@@ -27,17 +30,17 @@ def newest_first(
     return rows[:limit], str(rows[limit - 1].serial) if len(rows) > limit else None
 
 
-def refuse_if_needed(connection: sa.Connection, links: sa.Table, source_id: str, noun: str) -> None:
-    """Raises a conflict that names the analyses which read the source."""
+def refuse_if_in_use(connection: sa.Connection, links: sa.Table, source_id: str, error: Template) -> None:
+    """Raises a conflict that names the analyses which read the source, if there are any."""
     query = sa.select(analyses.c.id, analyses.c.kind).join(links, links.c.analysis_id == analyses.c.id)
     dependents = connection.execute(
         query.where(links.c.source_id == source_id).order_by(analyses.c.serial)
     ).all()
     if dependents:
-        names = ", ".join(f"{row.kind} {row.id}" for row in dependents[:NAMED_IN_DETAIL])
-        more = f" and {len(dependents) - NAMED_IN_DETAIL:,} more" if len(dependents) > NAMED_IN_DETAIL else ""
+        names = [f"{row.kind} {row.id}" for row in dependents[:MAX_IN_MESSAGE]]
+        unnamed = len(dependents) - len(names)
+        more = messages.MORE_DEPENDENTS(count=unnamed) if unnamed else ""
         raise ConflictError(
-            "in_use",
-            f"The {noun} {source_id} is needed by {names}{more}. Delete those analyses first.",
-            dependents=[row.id for row in dependents[:NAMED_IN_FULL]],
+            error(source_id=source_id, dependents=names, more=more),
+            dependents=[row.id for row in dependents[:MAX_LISTED]],
         )

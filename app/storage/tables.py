@@ -16,7 +16,7 @@ metadata = sa.MetaData(
 
 
 class UtcTime(sa.TypeDecorator[datetime]):
-    """SQLite drops the zone, and Postgres answers in the server's own."""
+    """A time that is read in UTC. SQLite drops the zone, and Postgres answers in the server's own."""
 
     impl = sa.DateTime(timezone=True)
     cache_ok = True
@@ -37,7 +37,7 @@ def new_id() -> str:
 
 # SQLite counts up only a plain INTEGER key, which has 64 bits there.
 Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
-# json, not jsonb, which would reorder keys and refuse a NUL in a user's label.
+# The type is json, since jsonb would reorder keys and refuse a NUL in a user's label.
 Json = sa.JSON(none_as_null=True)
 
 # The first workspace exists from the start, and has no name until its first key is made.
@@ -124,8 +124,11 @@ idempotency_keys = sa.Table(
 )
 
 
-def _sources(name: str, source: sa.Table) -> sa.Table:
-    """What each analysis reads. The foreign key stops a deletion that races with a new dependent."""
+def _source_links(name: str, source: sa.Table) -> sa.Table:
+    """Returns a table of what each analysis reads.
+
+    Its foreign key stops a deletion that races with a new dependent.
+    """
     return sa.Table(
         name,
         metadata,
@@ -134,5 +137,5 @@ def _sources(name: str, source: sa.Table) -> sa.Table:
     )
 
 
-analysis_datasets = _sources("analysis_datasets", datasets)
-analysis_upstreams = _sources("analysis_upstreams", analyses)
+analysis_datasets = _source_links("analysis_datasets", datasets)
+analysis_upstreams = _source_links("analysis_upstreams", analyses)

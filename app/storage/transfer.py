@@ -5,15 +5,19 @@ import sqlalchemy as sa
 from app.errors import StartupError
 from app.storage.database import Database
 from app.storage.tables import analyses, datasets, keys, metadata
+from services.messages.catalogue import service as messages
 
 # One row may hold a whole upload.
 ROWS_AT_ONCE = {"dataset_files": 1, "analyses": 20}
 
 
 def copy_all(source: Database, target: Database) -> dict[str, int]:
-    """Table → rows copied. All or nothing; the source may be in use. Unfinished analyses run again."""
+    """Copies all tables or none, and returns the number of rows of each.
+
+    The source may be in use. Unfinished analyses run again in the target.
+    """
     with source.snapshot() as reading, target.write() as writing:
-        _make_room(writing)
+        _clear_new_database(writing)
         counts = {table.name: _copy(table, reading, writing) for table in metadata.sorted_tables}
         if not target.is_sqlite:
             for table in (datasets, analyses):
@@ -22,11 +26,11 @@ def copy_all(source: Database, target: Database) -> dict[str, int]:
     return counts
 
 
-def _make_room(connection: sa.Connection) -> None:
+def _clear_new_database(connection: sa.Connection) -> None:
     own_datasets = sa.select(datasets.c.id).where(datasets.c.workspace_id.is_not(None))
     for query in (own_datasets, sa.select(analyses.c.id), sa.select(keys.c.id)):
         if connection.scalar(query.limit(1)):
-            raise StartupError("The target already holds datasets, analyses or keys. Copy into an empty one.")
+            raise StartupError(messages.COPY_TARGET_NOT_EMPTY())
     # What a new database starts with gives way to the source's own.
     for table in reversed(metadata.sorted_tables):
         connection.execute(table.delete())

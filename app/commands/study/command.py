@@ -1,4 +1,4 @@
-"""The command's options, and its course from the file to the report."""
+"""The command's options, and its steps from the file to the report."""
 
 import signal
 import sys
@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from app.commands.study import files, requests
-from app.commands.study.errors import INTERRUPTED, StudyError
+from app.commands.study.errors import EXIT_INTERRUPTED, StudyError, command_text
+from services.messages.catalogue import command as messages
 
 OUTPUT, COLUMNS, LOSSES, READING = "Output", "Columns", "Losses", "Reading the file"
 
@@ -74,28 +75,33 @@ def study(
     """Study a table of losses: print the findings and write a report. Needs no server, and stores nothing."""
     from app.commands.study import terminal
 
-    # So that the throwaway database is removed then too.
+    # Exiting through an exception removes the temporary database on SIGTERM too.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         options, request = requests.read_options(context.params), requests.study_request(context.params)
         settings = requests.settings()
         content = files.read(file, settings.max_upload_bytes)
-        out = out or files.default_report(file)
-        files.check_target("--out", out, ".html", ".htm", others=[file])
+        out = out or files.default_report_path(file)
+        files.check_output_path("--out", out, ".html", ".htm", others=[file])
         if workbook:
-            files.check_target("--workbook", workbook, ".xlsx", others=[file, out])
-        with terminal.progress() as tell:
-            from app.commands.study import work
+            files.check_output_path("--workbook", workbook, ".xlsx", others=[file, out])
+        with terminal.progress() as on_progress:
+            from app.commands.study import runner
 
-            done = work.study(settings, content, file.name, options, request, tell, workbook=bool(workbook))
-        outputs = [("Report", out, done.report), *([("Workbook", workbook, done.tables)] if workbook else [])]
-        # Before anything is printed, since a pipe may be closed early.
-        for _, path, output in outputs:
-            files.write(path, output)
-        terminal.show(done, {label: path for label, path, _ in outputs})
+            output = runner.run_study(
+                settings, content, file.name, options, request, on_progress, workbook=bool(workbook)
+            )
+        outputs = [
+            ("Report", out, output.report),
+            *([("Workbook", workbook, output.workbook)] if workbook else []),
+        ]
+        # The files are written before anything is printed, since a pipe may be closed early.
+        for _, path, data in outputs:
+            files.write(path, data)
+        terminal.print_study(output, {label: path for label, path, _ in outputs})
     except StudyError as error:
-        terminal.complain(str(error))
+        terminal.print_error(command_text(error.message), about=error.file_name)
         raise typer.Exit(error.exit_code) from None
     except KeyboardInterrupt:
-        terminal.complain("Interrupted.")
-        raise typer.Exit(INTERRUPTED) from None
+        terminal.print_error(messages.INTERRUPTED())
+        raise typer.Exit(EXIT_INTERRUPTED) from None

@@ -1,10 +1,13 @@
-"""How the command fails, and the API's messages in terms of its options."""
+"""The command's errors and exit codes, and the API's messages in terms of its options."""
 
 from schemas.data import Columns
 from schemas.reading import ReadOptions
-from services.remedies import with_fields
+from services.messages import Message, with_remedies_for
+from services.messages.catalogue import command as messages
+from services.messages.markup import to_text
+from services.messages.message import markup_of
 
-REFUSED, MISUSED, INTERRUPTED = 1, 2, 130
+EXIT_FAILED, EXIT_USAGE, EXIT_INTERRUPTED = 1, 2, 130
 
 # The option that sets each field of the API.
 OPTIONS = {
@@ -16,15 +19,26 @@ OPTIONS = {
     "data.inflation.to_year": "--inflate-to",
     "return_periods": "--return-period",
 }
+_NAMES_OF_FIELDS = OPTIONS | {"data.columns": messages.CHOICE_OF_COLUMNS()}
 
 
 class StudyError(Exception):
-    """Ends the command with a message and no trace."""
+    """Ends the command with a message and no trace. `file_name` names a file whose content is the cause."""
 
-    def __init__(self, message: str, exit_code: int = REFUSED) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: Message, exit_code: int = EXIT_FAILED, *, file_name: str | None = None
+    ) -> None:
+        super().__init__(message.message)
+        self.message = message
         self.exit_code = exit_code
+        self.file_name = file_name
 
 
-def reworded(message: str) -> str:
-    return with_fields(message, (OPTIONS | {"data.columns": "the choice of columns"}).get)
+def command_text(message: Message) -> str:
+    """Returns the message with options in place of fields, and without remedies that no option can follow.
+
+    A message that has only text is returned as that text.
+    """
+    if message.fact is None:
+        return message.message
+    return to_text(markup_of(with_remedies_for(message, _NAMES_OF_FIELDS.get)), _NAMES_OF_FIELDS.get)

@@ -4,46 +4,51 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from app.commands.study.errors import MISUSED, StudyError
+from app.commands.study.errors import EXIT_USAGE, StudyError
+from services.messages.catalogue import command as messages
 
 
 def read(file: Path, max_bytes: int) -> bytes:
+    """Returns the file's content, which may have at most `max_bytes`."""
     try:
         with file.open("rb") as stream:
             content = stream.read(max_bytes + 1)
     except OSError as error:
-        raise StudyError(f"Cannot read {file}: {error.strerror}.", MISUSED) from None
+        raise StudyError(messages.CANNOT_READ_FILE(path=file, reason=error.strerror), EXIT_USAGE) from None
     if len(content) > max_bytes:
-        raise StudyError(f"{file} has more than {max_bytes:,} bytes. Raise TAILMARK_MAX_UPLOAD_BYTES.")
+        raise StudyError(messages.FILE_TOO_LARGE(path=file, limit=max_bytes))
     return content
 
 
-def default_report(file: Path) -> Path:
+def default_report_path(file: Path) -> Path:
+    """Returns `losses-report.html`, in the current folder, for `losses.csv` or `losses.csv.gz`."""
     return Path(f"{Path(file.name.removesuffix('.gz')).stem}-report.html")
 
 
-def check_target(option: str, path: Path, *suffixes: str, others: Sequence[Path]) -> None:
-    """Finds out now what writing would find after the work, and leaves the path as it was."""
+def check_output_path(option: str, path: Path, *suffixes: str, others: Sequence[Path]) -> None:
+    """Raises if the path cannot be written, has none of the suffixes, or is one of the `others`.
+
+    This finds before the work what writing would find after it, and leaves the path as it was.
+    """
     try:
         real = Path(os.path.realpath(path))
         existed = real.exists()
         for other in others:
             if real == other.resolve() or (existed and other.exists() and real.samefile(other)):
-                raise StudyError(f"{option} would overwrite {other}. Name another file.", MISUSED)
+                raise StudyError(messages.WOULD_OVERWRITE(option=option, path=other), EXIT_USAGE)
         # A slip such as `--out losses.xlsx` must not cost anyone their data.
         if path.suffix.lower() not in suffixes:
-            raise StudyError(
-                f"{option} should name a file that ends in {suffixes[0]}; found {path}.", MISUSED
-            )
+            raise StudyError(messages.WRONG_SUFFIX(option=option, suffix=suffixes[0], path=path), EXIT_USAGE)
         real.open("ab").close()
         if not existed:
             real.unlink()
     except OSError as error:
-        raise StudyError(f"Cannot write {path}: {error.strerror}. Change {option}.", MISUSED) from None
+        message = messages.CANNOT_WRITE_FILE(path=path, reason=error.strerror, option=option)
+        raise StudyError(message, EXIT_USAGE) from None
 
 
 def write(path: Path, content: bytes) -> None:
     try:
         path.write_bytes(content)
     except OSError as error:
-        raise StudyError(f"Cannot write {path}: {error.strerror}.") from None
+        raise StudyError(messages.CANNOT_WRITE_FILE(path=path, reason=error.strerror, option=None)) from None

@@ -1,4 +1,4 @@
-"""From the command's options to the API's requests."""
+"""Turns the command's options into the API's requests."""
 
 import re
 import secrets
@@ -8,30 +8,33 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from app.commands.study.errors import MISUSED, OPTIONS, StudyError
+from app.commands.startup import setting_errors
+from app.commands.study.errors import EXIT_USAGE, OPTIONS, StudyError
 from app.settings import Settings
 from schemas.data import Columns
 from schemas.reading import ReadOptions
 from schemas.studies import StudyRequest
+from services.messages.catalogue import command as messages
 
 M = TypeVar("M", bound=BaseModel)
 Options = Mapping[str, Any]
 
 
 def settings() -> Settings:
-    """The user's limits on a table's size apply. Their database is never opened."""
+    """Returns the user's settings, for their limits on a table's size. Their database is never opened."""
     try:
         return Settings(database_url=None)
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise StudyError(f"TAILMARK_{str(fault['loc'][0]).upper()}: {fault['msg']}", MISUSED) from None
+        raise StudyError(setting_errors(error)[0], EXIT_USAGE) from None
 
 
 def read_options(options: Options) -> ReadOptions:
+    """Returns the options that say how to read the file."""
     return _validated(ReadOptions, _given(options, *ReadOptions.model_fields))
 
 
 def study_request(options: Options) -> StudyRequest:
+    """Returns the request for a study of the file, under a new dataset id."""
     data = _given(options, "scale") | {
         # The file is stored under this id once it has been read.
         "dataset_id": secrets.token_hex(12),
@@ -55,34 +58,37 @@ def _period(text: str | None) -> dict[str, int] | None:
     if text is None:
         return None
     if not (years := re.fullmatch(r"\s*([0-9]{1,4})\s*[-–:]\s*([0-9]{1,4})\s*", text)):
-        raise StudyError(f"--period should be two years, such as 1990-2024; found {text!r}.", MISUSED)
+        raise StudyError(messages.INVALID_PERIOD(text=text), EXIT_USAGE)
     return {"first": int(years[1]), "last": int(years[2])}
 
 
-def _where(tests: Sequence[str]) -> dict[str, Any]:
-    """Values of one column are alternatives. They stay text, which is read as the column's cells were."""
+def _where(conditions: Sequence[str]) -> dict[str, Any]:
+    """Returns `data.where` for the conditions given with --where.
+
+    Several values for one column are alternatives. They stay text, which is read as the column's cells were.
+    """
     values: dict[str, list[str]] = {}
     ranges: dict[str, dict[str, str]] = {}
-    for test in tests:
-        if not (parts := re.fullmatch(r"([^=]*[^=<>!\s])\s*(=|>=|<=)\s*(.*)", test)):
-            forms = "'COLUMN=VALUE', 'COLUMN>=VALUE' or 'COLUMN<=VALUE'"
-            raise StudyError(f"--where should be {forms}, in quotes; found {test!r}.", MISUSED)
+    for condition in conditions:
+        if not (parts := re.fullmatch(r"([^=]*[^=<>!\s])\s*(=|>=|<=)\s*(.*)", condition)):
+            raise StudyError(messages.INVALID_WHERE(text=condition), EXIT_USAGE)
         column, sign, value = parts.groups()
         if sign == "=":
             values.setdefault(column, []).append(value)
         else:
             ranges.setdefault(column, {})["min" if sign == ">=" else "max"] = value
     if both := sorted(values.keys() & ranges.keys()):
-        raise StudyError(f"--where gives {both[0]!r} both values and a range. Keep one.", MISUSED)
+        raise StudyError(messages.VALUES_AND_RANGE(column=both[0]), EXIT_USAGE)
     return {**values, **ranges}
 
 
 def _validated(schema: type[M], fields: dict[str, Any]) -> M:
+    """Returns the validated request, or raises Pydantic's first finding under the option's name."""
     try:
         return schema.model_validate(fields)
     except ValidationError as error:
-        fault = error.errors()[0]
-        paths = accumulate(map(str, fault["loc"]), lambda path, step: f"{path}.{step}")
-        option = next((OPTIONS[path] for path in paths if path in OPTIONS), "The options")
-        wish = fault["msg"].removeprefix("Input ").removeprefix("Value error, ")
-        raise StudyError(f"{option}: {wish}.", MISUSED) from None
+        finding = error.errors()[0]
+        paths = accumulate(map(str, finding["loc"]), lambda path, step: f"{path}.{step}")
+        option = next((OPTIONS[path] for path in paths if path in OPTIONS), messages.ALL_OPTIONS())
+        reason = finding["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        raise StudyError(messages.INVALID_OPTION(option=option, reason=reason), EXIT_USAGE) from None

@@ -16,11 +16,14 @@ from app.storage.tables import new_id
 
 log = logging.getLogger("tailmark.api")
 
+# This status is only logged and counted, for a request that got no reply.
 CLIENT_WENT_AWAY = 499
 PROBES = ("/health", "/ready", "/metrics")
 
 
-class Observe:
+class ObservabilityMiddleware:
+    """The outermost middleware. It also turns any exception that reaches it into an error reply."""
+
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
 
@@ -32,7 +35,7 @@ class Observe:
         logs.request_id.set(request_id)
         began, status, location = time.perf_counter(), CLIENT_WENT_AWAY, None
 
-        async def send_marked(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status, location
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
@@ -43,25 +46,25 @@ class Observe:
             await send(message)
 
         try:
-            await self.app(scope, receive, send_marked)
+            await self.app(scope, receive, send_with_headers)
         except ClientDisconnect:
             pass
         except Exception as error:
             if status != CLIENT_WENT_AWAY:
                 raise
-            await (await error_reply(Request(scope), error))(scope, receive, send_marked)
+            await (await error_reply(Request(scope), error))(scope, receive, send_with_headers)
         finally:
             _record(scope, status, location, time.perf_counter() - began)
 
 
 def _record(scope: Scope, status: int, location: str | None, seconds: float) -> None:
-    # The route's template and not the path or query, where a client may have put anything.
+    # Only the route's template is recorded, since a client may put anything in the path or query.
     route = getattr(scope.get("route"), "path", "other")
     method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
     metrics.REQUESTS.labels(method, route, status).inc()
     metrics.SECONDS.labels(method, route).observe(seconds)
     caller = scope["state"].get("caller")
-    facts = logs.fields(
+    extra = logs.fields(
         method=method,
         route=route,
         status=status,
@@ -70,4 +73,4 @@ def _record(scope: Scope, status: int, location: str | None, seconds: float) -> 
         workspace=caller and caller.workspace,
         key_id=caller and caller.key_id,
     )
-    log.log(logging.DEBUG if route in PROBES and status == 200 else logging.INFO, "request", extra=facts)
+    log.log(logging.DEBUG if route in PROBES and status == 200 else logging.INFO, "request", extra=extra)
