@@ -6,35 +6,37 @@ export const key = {
   forget: () => sessionStorage.removeItem("tailmark-key"),
 };
 
-export class Problem extends Error {
-  constructor(status, code, detail) {
+// An error reply with its parts, or an error of the page's own, which has only a code and a detail.
+export class ApiError extends Error {
+  constructor(status, { code, detail, subject, fact, remedies = [] }) {
     super(detail);
-    Object.assign(this, { status, code });
+    Object.assign(this, { status, code, subject, fact, remedies });
   }
 
   // Whether the same call may well succeed later.
-  get isPassing() {
+  get isTransient() {
     return this.code === "unreachable" || this.status >= 500;
   }
 }
 
-export function unreachable(error) {
+export function throwUnreachable(error) {
   if (error.name === "AbortError") throw error;
-  throw new Problem(null, "unreachable", "The server does not answer. Check that it is running, and try again.");
+  const detail = "The server does not answer. Check that it is running, and try again.";
+  throw new ApiError(null, { code: "unreachable", detail });
 }
 
 export async function call(path, { headers = {}, ...options } = {}) {
   if (key.get()) headers = { ...headers, Authorization: `Bearer ${key.get()}` };
-  const reply = await fetch(`v1/${path}`, { headers, cache: "no-store", ...options }).catch(unreachable);
+  const reply = await fetch(`v1/${path}`, { headers, cache: "no-store", ...options }).catch(throwUnreachable);
   if (reply.ok) return reply;
-  const problem = await reply.json().catch(() => ({}));
-  throw new Problem(reply.status, problem.code, problem.detail ?? `The server answered ${reply.status}.`);
+  const body = await reply.json().catch(() => ({}));
+  throw new ApiError(reply.status, { detail: `The server answered ${reply.status}.`, ...body });
 }
 
-export const json = async (path, options) => (await call(path, options)).json().catch(unreachable);
+export const json = async (path, options) => (await call(path, options)).json().catch(throwUnreachable);
 
-// The name of the dataset that a study read.
-export async function subjectOf(study, signal) {
+// Returns the name of the dataset that a study read.
+export async function datasetNameOf(study, signal) {
   const id = study.provenance.data[0]?.dataset_id;
   return id ? (await json(`datasets/${id}`, { signal })).name : "Losses sent with the request";
 }

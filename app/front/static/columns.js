@@ -2,8 +2,8 @@
 
 import { json } from "./api.js";
 import { hasUnreadOptions, offerRereading } from "./file.js";
-import { reworded } from "./messages.js";
-import { $, action, amount, busy, counted, element, fill, say, show } from "./view.js";
+import { renderMessage } from "./messages.js";
+import { $, action, amount, busy, counted, element, fillList, setContent, show } from "./view.js";
 
 const form = $("study-form");
 const ROLES = ["loss", "year", "group"];
@@ -18,46 +18,46 @@ const LAYOUTS = {
   panel: "The rows are taken as a panel of risks, for credibility premiums",
 };
 
-// The browser cannot point at a faulty field that is folded away.
+// The browser cannot point at an invalid field that is folded away.
 $("limits").addEventListener("invalid", () => ($("limits").open = true), true);
 
 export async function showDataset(id, choices, signal) {
   // Only what the user changes is sent, so that the rest is inferred just as it was shown.
   const chosen = Object.fromEntries([...choices].filter(([name]) => ROLES.includes(name)));
-  const surveyed = () =>
+  const fetchProfile = () =>
     json(`front/datasets/${id}/survey?${new URLSearchParams(chosen)}`, { signal }).catch((error) => {
       if (error.status !== 422) throw error;
-      return { refusal: error };
+      return { error };
     });
   const [dataset, rows, first] = await busy("Opening the table…", () =>
     Promise.all([
       json(`datasets/${id}`, { signal }),
       json(`datasets/${id}/rows?limit=${ROWS_SHOWN}`, { signal }),
-      surveyed(),
+      fetchProfile(),
     ]),
   );
-  let survey = first;
+  let profile = first;
   for (const name of LIMITS) form.elements[name].value = choices.get(name) ?? "";
   $("limits").open = LIMITS.some((name) => choices.has(name));
   $("table").hidden = form.hidden = false;
   showReading(dataset);
   offerRereading(dataset);
   const refresh = () => {
-    showColumns(dataset, survey, chosen);
+    showColumns(dataset, profile, chosen);
     showRows(dataset, rows.items);
-    showSurvey(dataset, survey);
+    showProfile(dataset, profile);
   };
   form.onchange = async ({ target: { name, value } }) => {
-    if (LIMITS.includes(name)) return showLayout(survey);
+    if (LIMITS.includes(name)) return showLayout(profile);
     if (value && dataset.columns.some((column) => column.name === value)) chosen[name] = value;
     else delete chosen[name];
     const asked = JSON.stringify(chosen);
-    const answer = await surveyed().catch(reportError);
+    const answer = await fetchProfile().catch(reportError);
     if (!answer || asked !== JSON.stringify(chosen)) return;
-    survey = answer;
+    profile = answer;
     refresh();
   };
-  form.onsubmit = action(() => start(id, chosen, survey));
+  form.onsubmit = action(() => start(id, chosen, profile));
   refresh();
   show("data", dataset.name);
 }
@@ -73,15 +73,15 @@ function showReading({ reading, row_count, columns, warnings }) {
   ];
   const source = SOURCES[reading.source] ? ` Recognised as ${SOURCES[reading.source]}.` : "";
   const size = `${counted(row_count, "row")} and ${counted(columns.length, "column")}`;
-  say("how-read", `${size}, read as ${how.filter(Boolean).join(", ")}.${source}`);
-  fill($("data-warnings"), warnings.map((warning) => reworded(warning.message)));
+  setContent("how-read", `${size}, read as ${how.filter(Boolean).join(", ")}.${source}`);
+  fillList($("data-warnings"), warnings.map((warning) => renderMessage(warning)));
   const skipped = reading.skipped_rows.map(({ first, last, reason, text }) => {
     const rows = first === last ? `Row ${first}` : `Rows ${first} to ${last}`;
     return `${rows} skipped (${reason})${text ? `: ${text}` : ""}`;
   });
-  const unsaid = reading.decisions.filter(({ message }) => !warnings.some((warning) => warning.message === message));
-  const decisions = [...unsaid.map((each) => element("span", {}, `${each.column}: `, reworded(each.message))), ...skipped];
-  fill($("decisions").querySelector("ul"), decisions);
+  const notWarnedOf = reading.decisions.filter(({ message }) => !warnings.some((warning) => warning.message === message));
+  const decisions = [...notWarnedOf.map((each) => element("span", {}, `${each.column}: `, renderMessage(each))), ...skipped];
+  fillList($("decisions").querySelector("ul"), decisions);
   $("decisions").hidden = !decisions.length;
 }
 
@@ -98,51 +98,51 @@ function showRows({ columns }, rows) {
   $("rows").replaceChildren(element("thead", {}, head), element("tbody", {}, ...body));
 }
 
-function showColumns(dataset, survey, chosen) {
+function showColumns(dataset, profile, chosen) {
   const names = dataset.columns.map((column) => column.name);
-  const columns = { ...(survey.columns ?? dataset.reading.columns), ...chosen };
+  const columns = { ...(profile.columns ?? dataset.reading.columns), ...chosen };
   for (const role of ROLES) {
     const options = names.map((name) => new Option(name, name));
     const name = columns[role];
     // A wide table's years or perils are in its headers.
     if (name && !names.includes(name)) options.unshift(new Option("From the headers", name));
     if (role in chosen) options.unshift(new Option("Automatic", ""));
-    else if (!name) options.unshift(new Option(survey.refusal && role === "loss" ? "Choose…" : "None", ""));
+    else if (!name) options.unshift(new Option(profile.error && role === "loss" ? "Choose…" : "None", ""));
     form.elements[role].replaceChildren(...options);
     form.elements[role].value = name ?? "";
   }
 }
 
-function showSurvey(dataset, survey) {
-  const { refusal, warnings = [] } = survey;
+function showProfile(dataset, profile) {
+  const { error, warnings = [] } = profile;
   const fresh = warnings.filter(({ code }) => !dataset.warnings.some((warning) => warning.code === code));
-  fill($("survey-warnings"), fresh.map((warning) => reworded(warning.message)));
-  say("study-fault", refusal && reworded(refusal.message));
-  showLayout(survey);
+  fillList($("profile-warnings"), fresh.map((warning) => renderMessage(warning)));
+  setContent("study-error", error && renderMessage(error));
+  showLayout(profile);
 }
 
-function showLayout({ refusal, layout, used, truncation }) {
+function showLayout({ error, layout, used, truncation }) {
   const { first, last, truncation: threshold } = form.elements;
   first.placeholder = used?.period?.first ?? "";
   last.placeholder = used?.period?.last ?? "";
   threshold.placeholder = truncation ? amount(truncation.at) : "None found";
-  if (refusal) return say("survey", null);
+  if (error) return setContent("profile", null);
   const years = used.period ? `, from ${first.value || used.period.first} to ${last.value || used.period.last}` : "";
   let text = `${LAYOUTS[layout]}${used.unit ? `, in ${used.unit}` : ""}${years}.`;
   if (truncation && !threshold.value) {
     const why = truncation.source === "publisher" ? "The publisher records" : "The table seems to record";
     text += ` ${why} no loss below ${amount(truncation.at)}, and the study will allow for that.`;
   }
-  say("survey", text);
+  setContent("profile", text);
 }
 
-async function start(id, columns, survey) {
+async function start(id, columns, profile) {
   if (hasUnreadOptions()) {
-    return say("study-fault", "Press “Read again” first, or your changes to how the file is read would be lost.");
+    return setContent("study-error", "Press “Read again” first, or your changes to how the file is read would be lost.");
   }
   const number = (name) => (form.elements[name].value === "" ? undefined : form.elements[name].valueAsNumber);
   const given = { first: number("first"), last: number("last") };
-  const period = { first: given.first ?? survey.used?.period?.first, last: given.last ?? survey.used?.period?.last };
+  const period = { first: given.first ?? profile.used?.period?.first, last: given.last ?? profile.used?.period?.last };
   const data = { dataset_id: id, columns, period: (given.first ?? given.last) === undefined ? undefined : period };
   const body = JSON.stringify({ data, truncation: number("truncation"), censoring: number("censoring") });
   const headers = { "Content-Type": "application/json", Prefer: "respond-async" };
@@ -151,6 +151,6 @@ async function start(id, columns, survey) {
     location.hash = `#study/${study.id}`;
   } catch (error) {
     if (error.status !== 422) throw error;
-    say("study-fault", reworded(error.message));
+    setContent("study-error", renderMessage(error));
   }
 }

@@ -1,11 +1,11 @@
 // Shows the view that the address names: #data/ID?CHOICES, #study/ID, #file, or the start.
 
-import { Problem, json, key, subjectOf } from "./api.js";
+import { ApiError, json, key, datasetNameOf } from "./api.js";
 import { showDataset } from "./columns.js";
-import { showRefusal, upload } from "./file.js";
-import { reworded } from "./messages.js";
+import { showReadError, upload } from "./file.js";
+import { renderMessage } from "./messages.js";
 import { showStudy } from "./study.js";
-import { $, action, element, say, show } from "./view.js";
+import { $, action, element, setContent, show } from "./view.js";
 
 const STUDIES_A_PAGE = 20;
 let leaving = new AbortController();
@@ -13,21 +13,22 @@ let leaving = new AbortController();
 async function route() {
   leaving.abort();
   leaving = new AbortController();
-  say("fault", null);
+  setContent("error", null);
   $("retry").hidden = true;
   $("forget-key").hidden = !key.get();
   const [, view, id, choices] = location.hash.match(/^#(data|study)\/([\w-]+)(\?.*)?$/) ?? [];
   try {
     if (view === "data") await showDataset(id, new URLSearchParams(choices), leaving.signal);
     else if (view === "study") await showStudy(id, leaving.signal);
-    else if (!(location.hash === "#file" && showRefusal())) await showStart(leaving.signal);
+    else if (!(location.hash === "#file" && showReadError())) await showStart(leaving.signal);
   } catch (error) {
     if (error.status === 404) {
       await showStart(leaving.signal).catch(reportError);
-      error.message = "That is not here. It may have been deleted, or belong to another workspace.";
+      const detail = "That is not here. It may have been deleted, or belong to another workspace.";
+      return reportError(new ApiError(404, { code: error.code, detail }));
     }
     // The address has changed already, so a second click on the same link would do nothing.
-    if (error.isPassing) $("retry").hidden = false;
+    if (error.isTransient) $("retry").hidden = false;
     reportError(error);
   }
 }
@@ -58,33 +59,33 @@ async function studyItem(study, signal) {
     study.provenance.data[0]?.columns.loss,
     new Date(study.provenance.created_at).toLocaleString("en-GB", style),
   ];
-  const link = element("a", { href: `#study/${study.id}` }, await subjectOf(study, signal));
+  const link = element("a", { href: `#study/${study.id}` }, await datasetNameOf(study, signal));
   return element("li", {}, link, element("span", { className: "note" }, facts.filter(Boolean).join(" · ")));
 }
 
-function showFault(event) {
+function showError(event) {
   const { error } = event;
   if (error?.name === "AbortError") return event.preventDefault();
-  if (!(error instanceof Problem)) return;
+  if (!(error instanceof ApiError)) return;
   event.preventDefault();
   if (error.status === 401) {
     key.forget();
     $("forget-key").hidden = true;
     show("key");
     $("key").focus();
-    say("fault", error.code === "invalid_key" ? "That key is unknown, or has been revoked." : null);
+    setContent("error", error.code === "invalid_key" ? "That key is unknown, or has been revoked." : null);
   } else {
-    say("fault", reworded(error.message));
+    setContent("error", renderMessage(error));
     scrollTo(0, 0);
   }
 }
 
-async function take(files) {
-  if (files.length > 1) say("fault", "Drop one file at a time.");
+async function uploadOne(files) {
+  if (files.length > 1) setContent("error", "Drop one file at a time.");
   else if (files.length) await upload(files[0]);
 }
 
-addEventListener("error", showFault);
+addEventListener("error", showError);
 addEventListener("hashchange", route);
 $("key-form").onsubmit = action(async () => {
   key.set($("key").value.trim());
@@ -99,9 +100,9 @@ $("retry").onclick = route;
 $("choose").onclick = () => $("file").click();
 $("file").onchange = action(async () => {
   const files = [...$("file").files];
-  // So that the same file, once mended, can be chosen again.
+  // Clearing the input lets the same file be chosen again once it is corrected.
   $("file").value = "";
-  await take(files);
+  await uploadOne(files);
 });
 // The whole page takes a file, since a near miss would make the browser leave for it.
 addEventListener("dragover", (event) => {
@@ -109,5 +110,5 @@ addEventListener("dragover", (event) => {
   document.body.classList.add("dragging");
 });
 for (const type of ["dragleave", "drop"]) addEventListener(type, () => document.body.classList.remove("dragging"));
-addEventListener("drop", action((event) => take([...event.dataTransfer.files])));
+addEventListener("drop", action((event) => uploadOne([...event.dataTransfer.files])));
 route();

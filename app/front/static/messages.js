@@ -1,28 +1,49 @@
-// The API's messages as the page shows them. They put users' text in quotes, and the API's names in backticks.
+// Renders the API's warnings and errors from their subject, fact and remedies.
 
 import { element } from "./view.js";
 
-const QUOTED = /(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)/g;
-const SENTENCE = new RegExp(`(?:${QUOTED.source}|[^])+?(?:\\. |$)`, "g");
-const QUOTED_OR_NAME = new RegExp(`(${QUOTED.source}|\`[\\w.]+\`)`);
-
-export const quotedIn = (message) => (message.match(QUOTED) ?? []).map((text) => text.slice(1, -1));
-
-// A field that the page has a control for goes by that control's label; any other is set as code.
-export function reworded(message) {
-  const sentences = (message.match(SENTENCE) ?? []).map((sentence) => sentence.split(QUOTED_OR_NAME));
-  const hasControl = (pieces) => pieces.some((piece) => isName(piece) && labelOf(piece));
+// Returns a node for a warning or an error. One that has only text is shown as that text.
+export function renderMessage({ message, detail, subject, fact, remedies = [] }) {
+  if (typeof fact !== "string") return element("span", {}, message ?? detail);
+  const sentences = sentencesOf(remedies);
+  const hasControl = ({ fields }) => fields.some(labelOf);
   // Beside a remedy that the page offers, one that needs the API would only distract.
-  const isOffered = sentences.some(hasControl);
-  const kept = sentences.filter((each, index) => !index || !isOffered || hasControl(each) || !each.some(isName));
-  const shown = (piece) => (isName(piece) ? labelOf(piece) || element("code", {}, piece.slice(1, -1)) : piece);
-  return element("span", {}, ...kept.flat().map(shown));
+  const isOffered = sentences.some(hasControl) || piecesOf(fact).some(({ text, isName }) => isName && labelOf(text));
+  const shown = sentences.filter((each) => !isOffered || hasControl(each) || !each.fields.length);
+  const markup = [fact, ...shown.map(({ text }) => text)].join(" ");
+  return element("span", {}, subject ? `${subject}: ` : "", ...piecesOf(markup).map(renderPiece));
 }
 
-const isName = (piece) => /^`[\w.]+`$/.test(piece);
+// Returns the remedies with each alternative joined to the remedy before it, as in the API's own text.
+function sentencesOf(remedies) {
+  const sentences = [];
+  for (const { text, fields, alternative } of remedies) {
+    const last = sentences.at(-1);
+    if (alternative && last) {
+      const start = last.text.endsWith(".") ? last.text.slice(0, -1) : last.text;
+      last.text = `${start}, or ${text[0].toLowerCase()}${text.slice(1)}`;
+      last.fields.push(...fields);
+    } else {
+      sentences.push({ text, fields: [...fields] });
+    }
+  }
+  return sentences;
+}
 
-function labelOf(name) {
-  const field = name.slice(1, -1);
-  const controls = document.querySelectorAll(`[data-field="${field}"], form [name="${field}"]:not([data-field])`);
+// The API's names stand between backticks, and a real backtick is doubled, as in services/messages/markup.py.
+function piecesOf(markup) {
+  return markup.split("`").map((text, position) => {
+    const isBetweenBackticks = position % 2 === 1;
+    return isBetweenBackticks && !text ? { text: "`", isName: false } : { text, isName: isBetweenBackticks };
+  });
+}
+
+// A field that the page has a control for goes by that control's label; any other name is set as code.
+const renderPiece = ({ text, isName }) => (isName ? labelOf(text) || element("code", {}, text) : text);
+
+// Returns the labels of the controls that set a field, or "" if the page has none.
+function labelOf(field) {
+  const name = CSS.escape(field);
+  const controls = document.querySelectorAll(`[data-field="${name}"], form [name="${name}"]:not([data-field])`);
   return [...controls].map((control) => `“${control.labels[0].firstChild.data.trim()}”`).join(" and ");
 }

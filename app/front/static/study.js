@@ -1,8 +1,8 @@
 // Follows a study to its end, and shows its report.
 
-import { call, json, subjectOf, unreachable } from "./api.js";
-import { reworded } from "./messages.js";
-import { $, action, busy, element, say, show } from "./view.js";
+import { call, json, datasetNameOf, throwUnreachable } from "./api.js";
+import { renderMessage } from "./messages.js";
+import { $, action, busy, element, setContent, show } from "./view.js";
 
 const POLL_MILLISECONDS = 500;
 const frame = $("report");
@@ -14,20 +14,20 @@ const isUnfinished = ({ status }) => status === "queued" || status === "running"
 
 export async function showStudy(id, signal) {
   let study = await json(`analyses/${id}`, { signal });
-  const name = await subjectOf(study, signal);
+  const name = await datasetNameOf(study, signal);
   const href = addressOf(study.request);
   for (const link of [$("back-to-columns"), $("study-again")]) Object.assign(link, { href, hidden: !href });
   if (isUnfinished(study)) study = await follow(study, name, signal);
   if (study.status === "succeeded") return showReport(id, name, signal);
   $("under-way").hidden = true;
   $("ended").hidden = false;
-  $("why-ended").className = study.error ? "fault" : "";
-  const why = study.error ? ["The study failed. ", reworded(study.error.detail)] : ["The study was cancelled."];
+  $("why-ended").className = study.error ? "error" : "";
+  const why = study.error ? ["The study failed. ", renderMessage(study.error)] : ["The study was cancelled."];
   $("why-ended").replaceChildren(...why);
   show("progress", name);
 }
 
-// The form with a request's choices filled in; none if it selects its data in a way that the form cannot.
+// Returns the address of the form with a request's choices filled in, or "" if the form cannot express them.
 function addressOf({ data, truncation, censoring }) {
   const { loss, year, group, ...otherRoles } = data.columns;
   const beyond = [data.stack, data.inflation, data.scale !== 1, ...Object.keys(data.where), ...Object.values(otherRoles)];
@@ -45,31 +45,31 @@ async function follow(study, name, signal) {
     }),
   );
   show("progress", name);
-  let trouble = null;
+  let outage = null;
   while (isUnfinished(study)) {
     // With no value the bar moves to and fro, which shows that the first step is under way.
     if (study.progress) $("progress").value = study.progress;
     else $("progress").removeAttribute("value");
     const done = study.progress ? `: ${Math.round(100 * study.progress)}% done` : "";
     const stage = study.status === "queued" ? "Waiting for its turn." : `Running${done}.`;
-    const text = trouble ?? [stage, ...study.warnings.map((warning) => warning.message)].join(" ");
-    if ($("stage").textContent !== text) say("stage", text);
+    const text = outage ?? [stage, ...study.warnings.map((warning) => warning.message)].join(" ");
+    if ($("stage").textContent !== text) setContent("stage", text);
     await new Promise((resolve) => setTimeout(resolve, POLL_MILLISECONDS));
     try {
       study = await json(`analyses/${study.id}`, { signal });
-      trouble = null;
+      outage = null;
     } catch (error) {
       // A study outlives a restart of the server.
-      if (!error.isPassing) throw error;
-      trouble = "The server does not answer. Still trying.";
+      if (!error.isTransient) throw error;
+      outage = "The server does not answer. Still trying.";
     }
   }
   $("progress").value = 1;
-  say("stage", "Done.");
+  setContent("stage", "Done.");
   return study;
 }
 
-// Fetched rather than linked, since a link cannot carry the key.
+// The report is fetched rather than linked, since a link cannot carry the key.
 async function showReport(id, name, signal) {
   const report = await busy("Drawing the report…", () => fetchFile(`analyses/${id}/report`, signal));
   const [html] = await Promise.all([report.blob.text(), frameLoaded]);
@@ -84,7 +84,7 @@ async function showReport(id, name, signal) {
   $("print").onclick = printReport;
   for (const view of [window, frame.contentWindow]) view.addEventListener("keydown", printOnShortcut, { signal });
   show("report", name);
-  // As tall as the report, so that there is one scroll bar.
+  // The frame is as tall as the report, so that there is one scroll bar.
   const fit = () => (frame.style.height = `${Math.ceil(page.getBoundingClientRect().height)}px`);
   fit();
   frame.contentWindow.addEventListener("resize", fit, { signal });
@@ -102,7 +102,7 @@ function printOnShortcut(event) {
 async function fetchFile(path, signal) {
   const reply = await call(path, { signal });
   const [, name] = reply.headers.get("Content-Disposition").match(/filename\*=UTF-8''([^;]+)/);
-  return { name: decodeURIComponent(name), blob: await reply.blob().catch(unreachable) };
+  return { name: decodeURIComponent(name), blob: await reply.blob().catch(throwUnreachable) };
 }
 
 function save({ name, blob }) {

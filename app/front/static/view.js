@@ -1,4 +1,4 @@
-// What the views share. Text reaches the page only as text nodes.
+// Helpers that the views share. Text reaches the page only as text nodes.
 
 export const $ = (id) => document.getElementById(id);
 
@@ -8,6 +8,7 @@ export function element(tag, properties, ...children) {
   return node;
 }
 
+// Shows one view, and hides the others.
 export function show(name, title) {
   for (const view of document.querySelectorAll("main > section")) view.hidden = view.id !== `${name}-view`;
   const heading = $(`${name}-view`).querySelector("h1");
@@ -17,16 +18,17 @@ export function show(name, title) {
   scrollTo(0, 0);
 }
 
-// The content is text or a node. With none, the element is hidden.
-export function say(id, content) {
+// Sets an element's content to text or a node. With none, the element is hidden.
+export function setContent(id, content) {
   $(id).replaceChildren(content || "");
   $(id).hidden = !content;
 }
 
-export function fill(list, contents) {
+export function fillList(list, contents) {
   list.replaceChildren(...contents.map((content) => element("li", {}, content)));
 }
 
+// Shows the text while the work runs, and returns the work's result.
 export async function busy(text, work) {
   $("busy").textContent = text;
   try {
@@ -36,14 +38,14 @@ export async function busy(text, work) {
   }
 }
 
-// Wraps a handler, so that its fault is shown and a second click waits for the first.
+// Wraps a handler, so that its error is shown and a second click waits for the first.
 export function action(work) {
   let working = false;
   return async (event) => {
     event.preventDefault();
     if (working) return;
     working = true;
-    say("fault", null);
+    setContent("error", null);
     await work(event).catch(reportError);
     working = false;
   };
