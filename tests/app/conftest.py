@@ -21,6 +21,7 @@ def backend(request):
 
 
 def postgres_server():
+    """Returns the URL of the tests' Postgres server, or skips the test."""
     return os.environ.get("TAILMARK_TEST_POSTGRES_URL") or pytest.skip(
         "TAILMARK_TEST_POSTGRES_URL is not set; .ci/run sets it"
     )
@@ -28,6 +29,7 @@ def postgres_server():
 
 @contextmanager
 def empty_database(backend, folder):
+    """Yields the URL of a new database, which is dropped afterwards on Postgres."""
     if backend == "sqlite":
         yield f"sqlite:///{folder}/tailmark.db"
         return
@@ -47,7 +49,7 @@ def database_url(backend, tmp_path):
 
 @pytest.fixture(scope="session")
 def shared_services(tmp_path_factory):
-    """One for each database, started when first asked for."""
+    """Yields a function that returns one service for each database, started when first asked for."""
     with ExitStack() as stack:
 
         @cache
@@ -61,13 +63,13 @@ def shared_services(tmp_path_factory):
 
 @pytest.fixture
 def service(backend, shared_services):
-    """Shared between tests: one that stops it or counts on an empty database uses `launch`."""
+    """Returns a service shared between tests. One that stops it or needs an empty database uses `launch`."""
     return shared_services(backend)
 
 
 @pytest.fixture
 def launch(database_url):
-    """Starts services, or workers, on one database of the test's own."""
+    """Yields a function that starts services, or workers, on one database of the test's own."""
     with ExitStack() as stack:
 
         def launch(kind=Service, **settings):

@@ -12,10 +12,12 @@ UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxItems", "maxLength", "maxProp
 
 
 def current():
+    """Returns the OpenAPI document that the code gives."""
     return json.loads(json.dumps(create_api().openapi()))
 
 
-def breaks(old, new):
+def breaking_changes(old, new):
+    """Returns a description of each change that would break a client of the old document."""
     return sorted(set(_Comparison(old, new).routes()))
 
 
@@ -49,12 +51,12 @@ class _Comparison:
     def schema(self, before, after, place, sent):
         """Each form that a value could take must live on in one of its new forms."""
         for old in _forms(before, self.old):
-            faults = [
+            changes = [
                 list(self.form(old, new, place, sent))
                 for new in _forms(after, self.new)
                 if new.get("type") in (old.get("type"), None)
             ]
-            yield from min(faults, key=len, default=[f"{place} can no longer be {old.get('type')}"])
+            yield from min(changes, key=len, default=[f"{place} can no longer be {old.get('type')}"])
 
     def form(self, old, new, place, sent):
         for name, field in old.get("properties", {}).items():
@@ -100,6 +102,6 @@ def _forms(schema, document):
 
 
 if __name__ == "__main__":
-    if COMMITTED.exists() and (found := breaks(json.loads(COMMITTED.read_text()), current())):
+    if COMMITTED.exists() and (found := breaking_changes(json.loads(COMMITTED.read_text()), current())):
         sys.exit("\n".join(["This would break clients, so docs/openapi.json is left as it is:", *found]))
     COMMITTED.write_text(json.dumps(current(), indent=1, ensure_ascii=False) + "\n")

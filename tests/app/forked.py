@@ -41,14 +41,14 @@ def _run(arguments, env, stdout, stderr):
     # Compute processes import the main module, and learn of the gated kind from it.
     sys.modules["__main__"] = gated
     sys.dont_write_bytecode = False
-    # Now, while there are no threads.
+    # The fork server is started here, while there are no threads.
     with mock.patch("multiprocessing.util.spawnv_passfds", _fork_instead_of_spawning):
         forkserver.ensure_running()
     gated.cli(arguments)
 
 
 class Forked:
-    """As much of `subprocess.Popen` as the tests use. The output goes to files."""
+    """A process with as much of `subprocess.Popen` as the tests use. Its output goes to files."""
 
     def __init__(self, arguments, env, stdout, stderr):
         self._process = _STARTER.Process(target=_run, args=(arguments, env, stdout, stderr))

@@ -13,6 +13,7 @@ from app.cli import cli as cli
 from schemas.common import Request, Result
 from schemas.kinds import KINDS, Kind
 from services.errors import InputError
+from services.messages.message import compose
 
 
 class GatedRequest(Request):
@@ -36,9 +37,9 @@ def compute(request: GatedRequest, gate, context) -> GatedResult:
         context.progress(0.25)
         time.sleep(0.02)
     if request.then == "refuse":
-        raise InputError("found_late", "Only the computation could tell.")
+        raise InputError(compose("found_late", None, "Only the computation could tell.", []))
     if request.then == "raise":
-        raise ValueError("a fault of ours that quotes the loss 31415926")
+        raise ValueError("a bug that quotes the loss 31415926")
     if request.then == "die":
         os._exit(1)
     return GatedResult(pid=os.getpid())

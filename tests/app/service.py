@@ -24,7 +24,7 @@ on_postgres = pytest.mark.parametrize("backend", ["postgres"], indirect=True)
 
 
 def eventually(probe, seconds=PATIENCE_SECONDS):
-    """The first true value of `probe()`."""
+    """Returns the first true value of `probe()`."""
     deadline = time.monotonic() + seconds
     while not (value := probe()):
         assert time.monotonic() < deadline, f"{probe} stayed false for {seconds} s"
@@ -38,6 +38,7 @@ def is_alive(pid):
 
 
 def environment(database_url, **settings):
+    """Returns the variables for a process with these settings and none of the user's own."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("TAILMARK_")}
     # Many processes start, and each would compile the project anew.
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -59,7 +60,7 @@ _examples = {}
 
 
 def example_analysis(service, route, example):
-    """Several tests look at each example, and it is computed once."""
+    """Returns an example's analysis, which is computed once for the several tests that read it."""
     key = (service.url, route, json.dumps(example))
     if key not in _examples:
         _examples[key] = service.analyse(route, example)
@@ -67,7 +68,7 @@ def example_analysis(service, route, example):
 
 
 def problem(reply, status, code):
-    """The detail of an error reply, once its form is checked."""
+    """Returns the detail of an error reply, once its form, status and code are checked."""
     assert (reply.status_code, reply.headers["content-type"]) == (status, "application/problem+json"), (
         reply.text
     )
@@ -77,7 +78,7 @@ def problem(reply, status, code):
 
 
 def tailmark(database_url, *arguments, **settings):
-    """Runs a command that ends by itself."""
+    """Runs a command that ends by itself, and returns its exit code and output."""
     with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
         process = Forked(list(arguments), environment(database_url, **settings), stdout.name, stderr.name)
         return subprocess.CompletedProcess(
@@ -87,7 +88,7 @@ def tailmark(database_url, *arguments, **settings):
 
 class Process:
     def __init__(self, program, arguments, env, cwd=ROOT):
-        """With no program, it is the one in `gated.py`."""
+        """Starts the program or, if there is none, the one in `gated.py`."""
         self._log = log = tempfile.NamedTemporaryFile()  # noqa: SIM115
         if program is None:
             self.process = Forked(arguments, env, log.name, log.name)
@@ -119,6 +120,7 @@ class Service(Process):
         super().__init__(program, ["serve", "--port", str(port)], environment(database_url, **settings), cwd)
 
     def started(self):
+        """Returns the service once it answers."""
         eventually(self._answers)
         return self
 
@@ -134,7 +136,7 @@ class Service(Process):
         return super().stop(how)
 
     def holding(self, key):
-        """The same server, as a client with that key sees it."""
+        """Returns the same server, as a client with that key sees it."""
         view = copy.copy(self)
         headers = {"Authorization": f"Bearer {key}"}
         view.http = httpx.Client(
@@ -148,21 +150,25 @@ class Service(Process):
         return reply.json()
 
     def analyse(self, route, body):
+        """Returns the analysis once it has succeeded."""
         analysis = self.create(route, body, headers={"Prefer": f"wait={PATIENCE_SECONDS - 10}"})
         assert analysis["status"] == "succeeded", self.log
         return analysis
 
     def begin(self, route, body):
+        """Queues an analysis without waiting, and returns its id."""
         return self.create(route, body, 202, headers={"Prefer": "respond-async"})["id"]
 
     def analysis(self, analysis_id):
         return self.http.get(f"/v1/analyses/{analysis_id}").json()
 
     def ended(self, analysis_id):
+        """Returns the analysis once it has a final status."""
         eventually(lambda: self.analysis(analysis_id)["status"] not in ("queued", "running"))
         return self.analysis(analysis_id)
 
     def everything(self):
+        """Returns the list of datasets and the list of analyses."""
         return [self.http.get(f"/v1/{what}?limit=1000").json() for what in ("datasets", "analyses")]
 
 
@@ -186,6 +192,6 @@ class Gate:
         return [int(pid) for pid in (self._folder / "pids").read_text().split()]
 
     def reached(self, times=1):
-        """The process of the attempt with that number, once it is at the gate."""
+        """Returns the process id of the attempt with that number, once it is at the gate."""
         eventually(lambda: len(self.pids) >= times)
         return self.pids[times - 1]

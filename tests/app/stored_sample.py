@@ -70,7 +70,7 @@ def _encode(value):
     )
 
 
-def _use(service):
+def _populate(service):
     """Stores one of everything, and returns the calls to check later."""
     once = {"Idempotency-Key": "sample"}
     dataset = service.http.post("/v1/datasets", files={"file": ("schäden.csv", CSV.encode())}).json()["id"]
@@ -95,7 +95,7 @@ def _write(folder):
         database = Database(Settings(database_url=url))
         with database.write() as connection:
             _, key = workspaces.create_key(connection, workspace="sample", name="sample", read_only=False)
-        sample = _use(service.holding(key)) | {"key": key}
+        sample = _populate(service.holding(key)) | {"key": key}
     finally:
         service.stop()
     with database.read() as connection:

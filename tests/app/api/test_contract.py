@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.app.contract import COMMITTED, breaks, current
+from tests.app.contract import COMMITTED, breaking_changes, current
 
 
 def committed():
@@ -10,11 +10,11 @@ def committed():
 
 
 def test_nothing_in_the_committed_document_is_broken():
-    assert breaks(committed(), current()) == []
+    assert breaking_changes(committed(), current()) == []
 
 
 def test_the_committed_document_lacks_nothing():
-    assert breaks(current(), committed()) == [], "run `make openapi`"
+    assert breaking_changes(current(), committed()) == [], "run `make openapi`"
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_the_committed_document_lacks_nothing():
         ),
     ],
 )
-def test_the_guard_notices(change, found):
+def test_a_breaking_change_is_detected(change, found):
     changed = committed()
     change(changed["paths"], changed["components"]["schemas"])
-    assert any(found in fault for fault in breaks(committed(), changed))
+    assert any(found in each for each in breaking_changes(committed(), changed))

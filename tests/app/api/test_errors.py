@@ -1,6 +1,14 @@
-import pytest
+import asyncio
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
 
-from tests.app.service import problem
+import pytest
+from fastapi import HTTPException, Request
+
+from app.api.replies import error_reply
+from tests.app.service import on_sqlite, problem
+from tests.reference import ROOT
 
 US = '{"dataset_id": "us-disasters"}'
 
@@ -62,14 +70,14 @@ def test_bad_input_is_422_names_the_cause_and_stores_nothing(service, route, bod
     assert service.everything() == before
 
 
-def test_a_flood_of_faults_gives_a_short_reply(service):
+def test_a_flood_of_field_errors_gives_a_short_reply(service):
     reply = service.http.post("/v1/fits", json={"data": {"losses": [-1] * 20_000}})
-    assert [fault["field"] for fault in reply.json()["errors"]] == ["data.losses[0]"]
+    assert [error["field"] for error in reply.json()["errors"]] == ["data.losses[0]"]
     reply = service.http.post(
         "/v1/fits", json={"data": {"losses": [1]}} | {f"x{n}": 1 for n in range(20_000)}
     )
     assert len(problem(reply, 422, "invalid_request")) < 1000
-    assert [fault["field"] for fault in reply.json()["errors"]] == [f"x{n}" for n in range(50)]
+    assert [error["field"] for error in reply.json()["errors"]] == [f"x{n}" for n in range(50)]
 
 
 @pytest.mark.parametrize(
@@ -88,3 +96,40 @@ def test_a_flood_of_faults_gives_a_short_reply(service):
 )
 def test_every_error_is_a_problem_document(service, path, status, code):
     assert problem(service.http.get(path), status, code)
+
+
+def test_an_error_reply_has_its_subject_fact_and_remedies(service):
+    body = service.http.post("/v1/fits", json={"data": {"dataset_id": "nothing"}}).json()
+    assert (body["subject"], body["fact"]) == ("data.dataset_id", "No dataset has the id nothing.")
+    assert body["remedies"] == [
+        {"text": "GET /v1/datasets lists them.", "fields": [], "choices": [], "alternative": False}
+    ]
+    assert body["detail"] == "data.dataset_id: No dataset has the id nothing. GET /v1/datasets lists them."
+
+
+def test_a_backtick_in_a_field_error_is_doubled_in_the_fact_alone(service):
+    body = service.http.post("/v1/fits", json={"data": {"losses": ["`seed`"]}}).json()
+    assert body["errors"] == [
+        {"field": "data.losses[0]", "message": 'should be a valid number; found "`seed`"'}
+    ]
+    assert body["detail"] == 'data.losses[0]: should be a valid number; found "`seed`".'
+    assert body["fact"] == body["detail"].replace("`", "``")
+
+
+def test_a_status_that_the_catalogue_lacks_has_its_name_as_its_code():
+    request = Request({"type": "http", "method": "POST", "path": "/v1/fits", "headers": []})
+    with ThreadPoolExecutor() as thread:
+        # Playwright may be running an event loop in the main thread.
+        reply = thread.submit(asyncio.run, error_reply(request, HTTPException(400))).result()
+    body = json.loads(reply.body)
+    assert (body["status"], body["code"]) == (400, "bad_request")
+    assert body["detail"] == "POST /v1/fits: Bad Request. The routes are described at /docs."
+
+
+@on_sqlite
+def test_the_error_in_the_manual_is_what_the_service_gives(service):
+    section = (ROOT / "docs" / "api.md").read_text().partition("## Warnings and errors")[2]
+    shown = json.loads(re.search(r"```json\n(.*?)```", section, re.DOTALL)[1])
+    given = service.http.post("/v1/datasets", content="year;loss\n2020;1,250\n2021;2,500\n").json()
+    # Python 3.13 has another phrase for the status 422.
+    assert given | {"title": shown["title"]} == shown

@@ -6,7 +6,7 @@ import sys
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(launch, tmp_path):
+def test_schemathesis_finds_no_bug_and_no_reply_outside_the_schema(launch, tmp_path):
     """TAILMARK_TEST_FUZZ_EXAMPLES and TAILMARK_TEST_FUZZ_SEED make a deeper search."""
     service = launch(program=(sys.executable, "-m", "app"), time_limit_seconds=2).started()
     options = {
@@ -24,5 +24,5 @@ def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(launch, tmp
     assert ended.returncode == 0, ended.stdout + ended.stderr
     operations = sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
     assert re.search(rf"Tested: {operations}\b", ended.stdout), ended.stdout
-    # A fault in a computation is a 201 with a failed analysis, which Schemathesis would let pass.
+    # A bug in a computation is a 201 with a failed analysis, which Schemathesis would let pass.
     assert [line for line in service.log.splitlines() if '"level": "error"' in line] == []

@@ -38,6 +38,22 @@ def test_the_hash_follows_the_data(service):
     assert digest("risk-measures", {"severity": given}) is None
 
 
+def test_reserves_on_a_forecast_have_the_forecast_s_data_as_their_provenance(service):
+    forecast = service.analyse("forecasts", {"data": FIT["data"], "horizons": [1], "paths": 1000})
+    premium = {"principle": "fixed", "amount": 50_000}
+    request = {
+        "forecast_id": forecast["id"],
+        "initial_capital": 1e5,
+        "premium": premium,
+        "years": 1,
+        "paths": 1000,
+    }
+    queued = service.create("reserves", request, 202, headers={"Prefer": "respond-async"})
+    ended = service.ended(queued["id"])
+    assert ended["status"] == "succeeded"
+    assert queued["provenance"]["data"] == ended["provenance"]["data"] == forecast["provenance"]["data"] != []
+
+
 @pytest.mark.parametrize("prefer", ["respond-async", "wait=1"])
 def test_an_unfinished_analysis_is_202_and_shows_progress(service, gate, prefer):
     reply = service.http.post("/v1/gated", json=gate.request(), headers={"Prefer": prefer})
@@ -95,20 +111,21 @@ def test_a_finished_analysis_cannot_be_cancelled(service):
     assert service.analysis(fit["id"]) == fit
 
 
-def test_a_late_refusal_is_422_and_stores_nothing(service, gate):
+def test_an_input_error_found_late_is_422_and_stores_nothing(service, gate):
     before = service.everything()
     problem(service.http.post("/v1/gated", json=gate.open().request(then="refuse")), 422, "found_late")
     assert service.everything() == before
 
 
-def test_a_refusal_after_202_is_kept_as_the_error(service, gate):
+def test_an_input_error_after_202_is_kept_as_the_error(service, gate):
     analysis_id = service.begin("gated", gate.request(then="refuse"))
     gate.open()
     failed = service.ended(analysis_id)
     assert (failed["status"], failed["error"]["code"]) == ("failed", "found_late")
+    assert failed["error"]["fact"] == "Only the computation could tell."
 
 
-def test_our_own_fault_is_not_blamed_on_the_request(service, gate):
+def test_a_bug_is_not_blamed_on_the_request(service, gate):
     failed = service.create("gated", gate.open().request(then="raise"))
     assert (failed["status"], failed["error"]["code"]) == ("failed", "internal_error")
     assert failed["id"] in service.log
@@ -178,7 +195,7 @@ def test_a_killed_compute_process_is_replaced_and_its_analysis_run_again(service
     assert service.ended(analysis_id)["result"] == {"pid": second}
 
 
-def test_runaways_end_with_an_error(launch, gate):
+def test_analyses_that_overrun_or_keep_crashing_end_with_an_error(launch, gate):
     service = launch(time_limit_seconds=1, max_attempts=2).started()
     assert service.create("gated", gate.request())["error"]["code"] == "time_limit_exceeded"
     eventually(lambda: not is_alive(gate.reached()))

@@ -1,4 +1,4 @@
-"""Idempotency, caps, request ids, logs and metrics."""
+"""Idempotency, the limit on the queue, request ids, logs and metrics."""
 
 import json
 import secrets
@@ -14,7 +14,7 @@ CSV = b"loss\n1\n2\n"
 
 
 @pytest.fixture
-def once():
+def idempotency_header():
     return {"Idempotency-Key": secrets.token_hex(8)}
 
 
@@ -24,29 +24,33 @@ def metric(service, name, **labels):
     return sum(sample.value for sample in samples if sample.name == name and sample.labels == labels)
 
 
-def test_a_repeat_returns_the_first_analysis_and_another_request_is_409(service, once):
-    first = service.create("fits", FIT, headers=once)
+def test_a_repeat_returns_the_first_analysis_and_another_request_is_409(service, idempotency_header):
+    first = service.create("fits", FIT, headers=idempotency_header)
     before = service.everything()
-    assert service.create("fits", dict(reversed(FIT.items())), headers=once) == first
+    assert service.create("fits", dict(reversed(FIT.items())), headers=idempotency_header) == first
     for route, body in (("fits", FIT | {"models": ["weibull"]}), ("datasets", {"rows": [{"loss": 1}]})):
-        reply = service.http.post(f"/v1/{route}", json=body, headers=once)
+        reply = service.http.post(f"/v1/{route}", json=body, headers=idempotency_header)
         assert first["id"] in problem(reply, 409, "idempotency_key_reused")
     assert service.everything() == before
     service.http.delete(f"/v1/analyses/{first['id']}")
-    assert service.create("fits", FIT, headers=once)["id"] != first["id"]
+    assert service.create("fits", FIT, headers=idempotency_header)["id"] != first["id"]
 
 
-def test_concurrent_repeats_make_one_analysis(service, gate, once):
+def test_concurrent_repeats_make_one_analysis(service, gate, idempotency_header):
     request = gate.open().request()
     with ThreadPoolExecutor(12) as threads:
-        answers = list(threads.map(lambda _: service.create("gated", request, headers=once), range(12)))
+        answers = list(
+            threads.map(lambda _: service.create("gated", request, headers=idempotency_header), range(12))
+        )
     assert answers == [answers[0]] * 12
     assert len(gate.pids) == 1
 
 
-def test_concurrent_repeats_make_one_dataset(service, once):
+def test_concurrent_repeats_make_one_dataset(service, idempotency_header):
     def upload(content):
-        return service.http.post("/v1/datasets", files={"file": ("a.csv", content)}, headers=once)
+        return service.http.post(
+            "/v1/datasets", files={"file": ("a.csv", content)}, headers=idempotency_header
+        )
 
     with ThreadPoolExecutor(8) as threads:
         replies = list(threads.map(upload, [CSV] * 8))
@@ -54,30 +58,30 @@ def test_concurrent_repeats_make_one_dataset(service, once):
     problem(upload(CSV + b"3\n"), 409, "idempotency_key_reused")
 
 
-def test_a_refused_request_does_not_use_up_its_key(service, gate, once):
+def test_a_refused_request_does_not_use_up_its_key(service, gate, idempotency_header):
     problem(
-        service.http.post("/v1/gated", json=gate.open().request(then="refuse"), headers=once),
+        service.http.post("/v1/gated", json=gate.open().request(then="refuse"), headers=idempotency_header),
         422,
         "found_late",
     )
-    service.create("fits", FIT, headers=once)
+    service.create("fits", FIT, headers=idempotency_header)
 
 
-def test_a_refused_analysis_is_kept_if_a_repeat_was_told_its_id(service, gate, once):
+def test_a_refused_analysis_is_kept_if_a_repeat_was_told_its_id(service, gate, idempotency_header):
     request = gate.request(then="refuse")
     with ThreadPoolExecutor() as threads:
-        first = threads.submit(service.http.post, "/v1/gated", json=request, headers=once)
+        first = threads.submit(service.http.post, "/v1/gated", json=request, headers=idempotency_header)
         gate.reached()
-        told = service.create("gated", request, 202, headers=once | {"Prefer": "respond-async"})
+        told = service.create("gated", request, 202, headers=idempotency_header | {"Prefer": "respond-async"})
         gate.open()
         problem(first.result(), 422, "found_late")
     assert service.analysis(told["id"])["error"]["code"] == "found_late"
 
 
-def test_a_full_queue_is_429_until_there_is_room(launch, gate, once):
+def test_a_full_queue_is_429_until_there_is_room(launch, gate, idempotency_header):
     service = launch(max_unfinished=3).started()
     request, at_once = gate.request(long=True), {"Prefer": "respond-async"}
-    first = service.create("gated", request, 202, headers=once | at_once)
+    first = service.create("gated", request, 202, headers=idempotency_header | at_once)
     with ThreadPoolExecutor(8) as threads:
         replies = list(
             threads.map(lambda _: service.http.post("/v1/gated", json=request, headers=at_once), range(8))
@@ -86,7 +90,7 @@ def test_a_full_queue_is_429_until_there_is_room(launch, gate, once):
     assert len(refused) == 6
     assert "TAILMARK_MAX_UNFINISHED" in problem(refused[0], 429, "too_many_unfinished")
     assert int(refused[0].headers["retry-after"]) > 0
-    assert service.create("gated", request, 202, headers=once | at_once)["id"] == first["id"]
+    assert service.create("gated", request, 202, headers=idempotency_header | at_once)["id"] == first["id"]
     gate.reached()
     assert metric(service, "tailmark_unfinished_analyses", status="queued") == 2
     assert metric(service, "tailmark_unfinished_analyses", status="running") == 1

@@ -7,14 +7,19 @@ import sys
 import tempfile
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from app.analyses.handlers import HANDLERS
 from app.cli import cli
-from app.commands.study import requests, work
-from app.commands.study.errors import OPTIONS
+from app.commands.study import requests, runner
+from app.commands.study.errors import OPTIONS, command_text
+from services.errors import InputError
+from services.messages import Code, Message, about
+from services.messages.templates import alternative, warning
 from tests.app.service import PATIENCE_SECONDS, environment
 from tests.reference import ROOT
 
@@ -108,11 +113,47 @@ def test_users_text_is_neither_markup_nor_escape_codes(study):
         ("", [], "losses.csv: "),
     ],
 )
-def test_a_refusal_names_the_option(study, content, options, remedy):
+def test_an_error_names_the_option(study, content, options, remedy):
     ended = study(content, *options)
     assert (ended.exit_code, ended.stdout) == (1, "")
     assert remedy in ended.stderr
     assert os.listdir() == ["losses.csv"]  # noqa: PTH208
+
+
+def test_fields_become_options_and_remedies_without_one_are_left_out():
+    template = warning(
+        Code.POOR_FIT,
+        "Column {name:quoted} is odd under `models`.",
+        "Raise `paths`.",
+        alternative("Lower `truncation`."),
+        "Change `rank_by`.",
+        "Check the file.",
+    )
+    assert command_text(about("`seed`", template(name="`seed`. Or `"))) == (
+        "`seed`: Column '`seed`. Or `' is odd under `models`. Lower --truncation. Check the file."
+    )
+
+
+def test_backticks_in_users_text_name_no_option(study):
+    ended = study("loss\n1\n2\n", "--year", "`seed` `", name="`sheet`.csv")
+    assert "\n`sheet`.csv: --year names '`seed` `', which" in ended.stderr
+
+
+@pytest.mark.parametrize("fails", [False, True], ids=["warning", "error"])
+def test_a_message_with_only_text_is_printed_as_it_is(study, monkeypatch, fails):
+    stored = Message(code="odd", message="Column 'a`b' is odd. Lower `truncation`. Raise `paths`.")
+    handler = HANDLERS["study"]
+
+    def compute(request, inputs, context):
+        if fails:
+            raise InputError(stored)
+        context.warn(stored)
+        return handler.compute(request, inputs, context)
+
+    monkeypatch.setitem(HANDLERS, "study", replace(handler, compute=compute))
+    ended = study(PANEL)
+    assert ended.exit_code == int(fails)
+    assert f" {stored.message}\n" in (ended.stderr if fails else ended.stdout)
 
 
 def test_every_option_that_a_message_may_name_exists():
@@ -121,7 +162,7 @@ def test_every_option_that_a_message_may_name_exists():
 
 
 @pytest.mark.parametrize(
-    ("options", "complaint"),
+    ("options", "error"),
     [
         (["--out", "nowhere/report.html"], "Cannot write nowhere/report.html: No such file"),
         (["--out", "folder.html"], "Cannot write folder.html: Is a directory"),
@@ -140,8 +181,8 @@ def test_every_option_that_a_message_may_name_exists():
         (["--where", "loss=1", "--where", "loss<=2"], "both values and a range"),
     ],
 )
-def test_misuse_is_found_before_the_work(study, tmp_path, monkeypatch, options, complaint):
-    monkeypatch.delattr(work, "study")
+def test_misuse_is_found_before_the_work(study, tmp_path, monkeypatch, options, error):
+    monkeypatch.delattr(runner, "run_study")
     here = tmp_path / "here"
     (here / "losses.csv").write_text(PANEL)
     (here / "folder.html").mkdir()
@@ -149,7 +190,7 @@ def test_misuse_is_found_before_the_work(study, tmp_path, monkeypatch, options, 
     (here / "hard.html").hardlink_to(here / "losses.csv")
     ended = study(None, *options)
     assert ended.exit_code == 2
-    assert complaint in ended.stderr
+    assert error in ended.stderr
     assert ((here / "losses.csv").read_text(), len(list(here.iterdir()))) == (PANEL, 4)
 
 
@@ -162,8 +203,11 @@ def test_a_missing_file_and_the_limits(study, monkeypatch):
 
 
 def test_conditions_on_one_column_combine():
-    tests = ["peril=Flood", "peril = a=b", "net loss>=1e3", "net loss<=5000"]
-    assert requests._where(tests) == {"peril": ["Flood", "a=b"], "net loss": {"min": "1e3", "max": "5000"}}
+    conditions = ["peril=Flood", "peril = a=b", "net loss>=1e3", "net loss<=5000"]
+    assert requests._where(conditions) == {
+        "peril": ["Flood", "a=b"],
+        "net loss": {"min": "1e3", "max": "5000"},
+    }
 
 
 @pytest.mark.parametrize(
@@ -172,22 +216,22 @@ def test_conditions_on_one_column_combine():
 def test_on_a_terminal_it_shows_a_bar_and_stops_cleanly(tmp_path, how, exit_code, share):
     (temporary := tmp_path / "temporary").mkdir()
     (report := tmp_path / "report.html").write_text("earlier")
-    near, far = os.openpty()
+    screen_end, process_end = os.openpty()
     env = environment("") | {"TMPDIR": str(temporary), "TERM": "xterm", "COLUMNS": "100"}
     # A test runner started in the background hands down an ignored SIGINT.
     script = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); from app.cli import cli; cli()"
     command = [sys.executable, "-c", script, "study", EXAMPLE, "--out", report]
-    with subprocess.Popen(command, cwd=ROOT, env=env, stdout=far, stderr=far) as process:
-        os.close(far)
+    with subprocess.Popen(command, cwd=ROOT, env=env, stdout=process_end, stderr=process_end) as process:
+        os.close(process_end)
         screen = b""
         while not re.search(b"Running the study.* " + share + b"%", screen):
-            screen += os.read(near, 65536)
+            screen += os.read(screen_end, 65536)
         process.send_signal(how)
         with suppress(OSError):
-            while more := os.read(near, 65536):
+            while more := os.read(screen_end, 65536):
                 screen += more
         assert process.wait(PATIENCE_SECONDS) == exit_code
-    os.close(near)
+    os.close(screen_end)
     assert b"Traceback" not in screen
     # The cursor is shown again.
     assert screen.rfind(b"\x1b[?25h") > screen.rfind(b"\x1b[?25l") > -1

@@ -1,4 +1,4 @@
-"""Lanes and shutdown in both modes; separate workers, and their faults, on Postgres."""
+"""Lanes and shutdown in both modes; separate workers, and their failures, on Postgres."""
 
 import signal
 from concurrent.futures import ThreadPoolExecutor

@@ -12,7 +12,10 @@ from playwright.sync_api import expect, sync_playwright
 from app.settings import Settings
 from app.storage import attempts
 from app.storage.migrate import open_database
+from app.storage.tables import datasets
 from app.storage.workspaces import create_key
+from services.messages import Code, about
+from services.messages.templates import alternative, warning
 from tests.app.service import PATIENCE_SECONDS, Service
 
 # The browser may look up no name, and so reaches nothing but the test's own server.
@@ -85,7 +88,7 @@ def server(browser, folder):
 
 @pytest.fixture(scope="module")
 def locked(browser, tmp_path_factory):
-    """A server with keys on, and its key."""
+    """Yields a server that requires a key, and its key."""
     folder = tmp_path_factory.mktemp("locked")
     with writing(folder) as connection:
         _, key = create_key(connection, workspace="default", name="", read_only=False)
@@ -96,20 +99,20 @@ def locked(browser, tmp_path_factory):
 @contextmanager
 def visiting(browser, service, path="/", *, secret=None, width=1200):
     """Fails if the page strays from the server, breaks its policy, throws, or puts the secret in a URL."""
-    urls, faults = [], []
+    urls, errors = [], []
     with browser.new_context(viewport={"width": width, "height": 800}) as context:
         context.set_default_timeout(1000 * PATIENCE_SECONDS)
         page = context.new_page()
         context.on("request", lambda request: urls.append(request.url))
         page.on("framenavigated", lambda frame: urls.append(frame.url))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+        page.on("pageerror", errors.append)
+        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Content Security" in line.text and errors.append(line.text))
         page.goto(service.url + path)
         yield page
     own = (f"{service.url}/", f"blob:{service.url}/", "data:", "about:blank")
     assert [url for url in urls if not url.startswith(own) or (secret and secret in url)] == []
-    assert faults == []
+    assert errors == []
 
 
 def drop(page, name, text):
@@ -158,7 +161,7 @@ def test_a_dropped_file_becomes_a_report_with_no_further_input(browser, server):
         expect(page.locator("#data-name")).to_have_text(name)
         expect(page.locator("#rows")).to_contain_text(MARKUP)
         expect(page.locator("#how-read")).to_contain_text("header in row 3")
-        expect(page.locator("#survey")).to_contain_text("The publisher records no loss below 1,000")
+        expect(page.locator("#profile")).to_contain_text("The publisher records no loss below 1,000")
         assert fits_the_window(page)
         press(page, "Run the study")
 
@@ -195,7 +198,7 @@ def test_an_ambiguous_file_is_offered_the_option_that_settles_it(browser, server
             book.add_worksheet(name).write_column(0, 0, ["loss", *losses])
     with visiting(browser, server) as page:
         drop(page, "losses.csv", "year;loss\n2020;1,250\n2021;2,500\n2022;3,125\n")
-        expect(page.locator("#read-fault")).to_contain_text("“Decimal mark”")
+        expect(page.locator("#read-error")).to_contain_text("“Decimal mark”")
         expect(page.locator("#reading-form label:visible")).to_have_count(1)
         expect(page.locator("[name=decimal]")).to_be_focused()
         page.select_option("[name=decimal]", ",")
@@ -206,10 +209,10 @@ def test_an_ambiguous_file_is_offered_the_option_that_settles_it(browser, server
         page.get_by_text("Read the file differently").press("Enter")
         page.fill("[name=unit]", "EUR millions")
         press(page, "Run the study")
-        expect(page.locator("#study-fault")).to_contain_text("“Read again” first")
+        expect(page.locator("#study-error")).to_contain_text("“Read again” first")
         with page.expect_response(lambda reply: reply.request.method == "DELETE"):
             press(page, "Read again")
-        expect(page.locator("#survey")).to_contain_text("in EUR millions")
+        expect(page.locator("#profile")).to_contain_text("in EUR millions")
         assert len(server.everything()[0]["items"]) == before
 
         page.get_by_role("link", name="Studies").click()
@@ -224,7 +227,7 @@ def test_an_ambiguous_file_is_offered_the_option_that_settles_it(browser, server
         path.unlink()
         page.get_by_text("Read the file differently").press("Enter")
         press(page, "Read again")
-        expect(page.locator("#fault")).to_contain_text("book.xlsx cannot be opened.")
+        expect(page.locator("#error")).to_contain_text("book.xlsx cannot be opened.")
 
 
 def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
@@ -232,7 +235,7 @@ def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
     server.begin("gated", gate.request(long=True))
     gate.reached()
     with visiting(browser, server, "/#data/world-regions") as page:
-        expect(page.locator("#study-fault")).to_have_text(re.compile(r"Name one in “Loss”\.\s*$"))
+        expect(page.locator("#study-error")).to_have_text(re.compile(r"Name one in “Loss”\.\s*$"))
         page.select_option("[name=loss]", "insured_loss")
         expect(page.locator("[name=group]")).to_have_value("region")
         page.get_by_text("Set the threshold").press("Enter")
@@ -257,7 +260,7 @@ def test_a_study_outlasts_a_silent_server_and_says_why_it_failed(browser, server
         expect(page.locator("#drop")).to_be_visible()
         page.context.set_offline(True)
         page.get_by_role("link", name="US natural disasters", exact=True).click()
-        expect(page.locator("#fault")).to_contain_text("The server does not answer.")
+        expect(page.locator("#error")).to_contain_text("The server does not answer.")
         page.context.set_offline(False)
         press(page, "Try again")
         press(page, "Run the study")
@@ -265,17 +268,55 @@ def test_a_study_outlasts_a_silent_server_and_says_why_it_failed(browser, server
         page.context.set_offline(True)
         expect(page.locator("#stage")).to_have_text("The server does not answer. Still trying.")
 
-        detail = f"Column '`seed`. {MARKUP}' is odd. Lower `truncation`, or set `seed`. See `data.where`."
+        template = warning(
+            Code.POOR_FIT,
+            "Column {name:quoted} is odd.",
+            "Lower `truncation`.",
+            alternative("Set `seed`."),
+            "See `data.where`.",
+            "Check the file.",
+        )
         with writing(folder) as connection:
-            error = {"code": "odd", "detail": detail}
-            attempts.finish(connection, page.url.rpartition("/")[2], "failed", error=error)
+            error = about("`sheet`", template(name=f"`seed`. {MARKUP}"))
+            attempts.fail(connection, page.url.rpartition("/")[2], error)
         page.context.set_offline(False)
         expect(page.locator("#why-ended")).to_have_text(
-            f"The study failed. Column '`seed`. {MARKUP}' is odd. Lower “Reporting threshold”, or set seed."
+            f"The study failed. `sheet`: Column '`seed`. {MARKUP}' is odd. "
+            "Lower “Reporting threshold”, or set seed. Check the file."
         )
         expect(page.locator("#why-ended code")).to_have_text("seed")
         page.get_by_role("link", name="Studies").click()
         expect(page.locator("#studies li").first).to_contain_text("failed")
+
+
+def test_a_stored_warning_and_error_with_only_text_are_shown_as_they_are(browser, server, folder, gate):
+    text = f"Column 'a`b {MARKUP}' is odd. Lower `truncation`. See `data.where`."
+    server.begin("gated", gate.request(long=True))
+    gate.reached()
+    dataset = server.create("datasets", {"rows": [{"loss": loss} for loss in (1, 2, 5)]})["id"]
+    study = server.begin("studies", {"data": {"dataset_id": dataset}})
+    with writing(folder) as connection:
+        warnings = [{"code": "odd", "message": text}]
+        connection.execute(datasets.update().filter_by(id=dataset).values(warnings=warnings))
+        attempts.finish(connection, study, "failed", error={"code": "odd", "detail": text})
+    with visiting(browser, server, f"/#study/{study}") as page:
+        expect(page.locator("#why-ended")).to_have_text(f"The study failed. {text}")
+        page.get_by_role("link", name="Back to the columns").click()
+        expect(page.locator("#data-warnings li")).to_have_text([text])
+
+
+def test_backticks_in_users_text_name_no_control(browser, server):
+    with visiting(browser, server) as page:
+        drop(page, "losses.csv", "year;loss `sheet` `\n2020;1,250\n2021;2,500\n")
+        expect(page.locator("#read-error")).to_contain_text("In column 'loss `sheet` `', ")
+        expect(page.locator("#read-error")).to_contain_text("“Decimal mark”")
+        expect(page.locator("#reading-form label:visible")).to_have_count(1)
+
+
+def test_an_invalid_field_is_named_beside_the_form(browser, server):
+    with visiting(browser, server, "/#data/us-disasters?first=2010&last=2000") as page:
+        press(page, "Run the study")
+        expect(page.locator("#study-error")).to_have_text("data.period: first (2010) is after last (2000).")
 
 
 def test_older_studies_are_listed_on_request(browser, server, gate):
@@ -297,11 +338,11 @@ def test_older_studies_are_listed_on_request(browser, server, gate):
 
 def test_the_examples_need_no_input_and_a_dead_link_says_so(browser, server):
     with visiting(browser, server, "/#study/gone") as page:
-        expect(page.locator("#fault")).to_contain_text("That is not here.")
+        expect(page.locator("#error")).to_contain_text("That is not here.")
         for index, loss in enumerate(["loss", "economic_loss"]):
             page.locator(".examples a").nth(index).click()
             assert columns(page)[:2] == [loss, "year"]
-            expect(page.locator("#study-fault")).to_be_hidden()
+            expect(page.locator("#study-error")).to_be_hidden()
             page.go_back()
 
 
@@ -311,7 +352,7 @@ def test_a_key_is_asked_for_and_kept_out_of_addresses(browser, locked):
     with visiting(browser, service, secret=key) as page:
         expect(page.locator("#key")).to_be_focused()
         page.keyboard.type("wrong\n")
-        expect(page.locator("#fault")).to_have_text("That key is unknown, or has been revoked.")
+        expect(page.locator("#error")).to_have_text("That key is unknown, or has been revoked.")
         page.keyboard.type(f"{key}\n")
         drop(page, "panel.csv", PANEL)
         press(page, "Run the study")

@@ -17,7 +17,8 @@ from app.storage.database import TRUSTED_SECONDS
 from app.storage.migrate import open_database
 from app.storage.tables import FIRST_WORKSPACE, metadata, new_id
 from schemas.kinds import KINDS
-from schemas.problems import Fault
+from services.messages.catalogue import service as messages
+from services.messages.message import to_error
 from tests.app.service import free_port, on_postgres, tailmark
 
 
@@ -79,9 +80,9 @@ def test_the_first_outcome_is_the_only_one(database):
     assert first["status"] == "succeeded"
     run(database, fit_id, max_attempts=3)
     with database.write() as connection:
-        attempts.fail(connection, fit_id, Fault(code="late", detail="Too late."))
+        attempts.fail(connection, fit_id, messages.TIME_LIMIT_EXCEEDED(seconds=1))
         attempts.set_progress(connection, fit_id, 0.5)
-        attempts.put_back(connection, fit_id)
+        attempts.requeue(connection, fit_id)
     assert fetch(database, fit_id) == first
 
 
@@ -95,6 +96,28 @@ def test_a_fit_without_a_result_cannot_be_built_on_and_a_cancelled_one_never_run
     assert fetch(database, fit_id) == cancelled
     with pytest.raises(InvalidError, match="cancelled"):
         queue(database, "risk_measures", {"severity": {"fit_id": fit_id}})
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        {"code": "odd", "detail": "Column 'a`b' is odd. Set `seed`."},
+        to_error(messages.TIME_LIMIT_EXCEEDED(seconds=1)).model_dump(),
+    ],
+    ids=["text alone", "with its parts"],
+)
+def test_building_on_a_failed_fit_repeats_why_it_failed(database, stored):
+    fit_id = queue_fit(database)
+    with database.write() as connection:
+        attempts.finish(connection, fit_id, "failed", error=stored)
+    with pytest.raises(InvalidError) as raised:
+        queue(database, "risk_measures", {"severity": {"fit_id": fit_id}})
+    message = raised.value.message
+    assert (message.code, message.subject) == ("no_result", "severity.fit_id")
+    assert message.message == (
+        f"severity.fit_id: the analysis {fit_id} failed, so it has no result. {stored['detail']}"
+    )
+    assert fetch(database, fit_id)["error"] == stored
 
 
 @pytest.mark.parametrize(

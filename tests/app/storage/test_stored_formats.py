@@ -1,9 +1,11 @@
 """What was stored opens whole: after an upgrade, a copy, or a restore."""
 
+import re
 import subprocess
 from contextlib import closing
 
 import pytest
+from jsonschema_rs import Draft202012Validator
 
 from app.reports import load_report
 from app.reports.renderers.workbook import to_xlsx
@@ -12,6 +14,7 @@ from app.storage.migrate import open_database
 from schemas.kinds import KINDS
 from tests.app import stored_sample
 from tests.app.conftest import empty_database
+from tests.app.contract import current
 from tests.app.service import on_postgres, on_sqlite, problem, tailmark
 from tests.reference import ROOT, leaf_pairs
 
@@ -70,6 +73,18 @@ def test_stored_requests_and_results_still_fit_the_schemas(version):
         assert_contains(
             kind.result_schema.model_validate(row["result"]).model_dump(mode="json"), row["result"]
         )
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_every_stored_answer_is_valid_against_the_openapi_document(version):
+    """Stored documents go out unchanged, so a field that they lack must be marked `AddedLater`."""
+    document, answers = current(), sample_of(version)["answers"]
+    assert len(answers) > 4
+    for path, answer in answers.items():
+        route = re.sub(r"^(/v1/\w+)/[\w-]+", r"\1/{id}", path)
+        schema = document["paths"][route]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
+        validator = Draft202012Validator(schema | {"components": document["components"]})
+        assert [error.message[-200:] for error in validator.iter_errors(answer)] == [], path
 
 
 @pytest.mark.parametrize("source", ["sqlite", "postgres"], ids=["from sqlite", "from postgres"])
