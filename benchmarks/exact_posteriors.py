@@ -19,13 +19,13 @@ from benchmarks.harness import Figure, best_times
 from schemas.priors import LognormalParetoPrior, MixturePrior, Prior, PriorComponent
 from services.numerics.arrays import Floats
 from services.severity.bayes.exact.conflict import SIGNIFICANCE_LEVEL, prior_conflict
-from services.severity.bayes.exact.posterior import EXACT_MODELS, posterior
+from services.severity.bayes.exact.posterior import EXACT_MODELS, exact_posterior
 from services.severity.bayes.exact.priors import default_prior, gamma_exponent
 from services.severity.distributions.truncated import recorded
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
 from services.severity.families.lognormal_pareto import K
-from services.severity.mle.models import MODELS
+from services.severity.mle.models import estimate
 from services.severity.sample import Sample
 
 SIZE = 100_000
@@ -36,11 +36,11 @@ DESIGNS = ((5, 0.0), (30, 0.0), (200, 0.0), (30, 1.0))
 
 def _fit_by_bayes(model: str, losses: Floats) -> object:
     sample = Sample.of(losses)
-    return posterior(model, sample, default_prior(model, sample))
+    return exact_posterior(model, sample, default_prior(model, sample))
 
 
 def _fit_by_maximum_likelihood(model: str, losses: Floats) -> object:
-    return MODELS[model].estimate(Sample.of(losses))
+    return estimate(model, Sample.of(losses))
 
 
 def _prior_and_draw(model: str, rng: np.random.Generator) -> tuple[Prior, Family]:

@@ -17,7 +17,7 @@ from schemas.fits import FitRequest
 from services.analyses import fits
 from services.context import Context, Upstream
 from services.numerics.arrays import Floats
-from services.severity.stored_fit import restore
+from services.severity.stored_fit import restore_fitted_model
 
 SAMPLE_SIZE, MIN_THRESHOLD, MAX_THRESHOLD = 150, 3.0, 8.0
 PRIOR = {
@@ -67,7 +67,7 @@ def coverage(rounds: int, seed: int, confidence: float = 0.9) -> dict[str, float
         context = Context(
             analyses={"fit": Upstream(request.model_dump(mode="json"), result.model_dump(mode="json"), [])}
         )
-        [var] = restore("fit", None, context).var_intervals([0.99], confidence, context)
+        [var] = restore_fitted_model("fit", None, context).var_intervals([0.99], confidence, context)
         intervals = result.models[0].posterior.intervals | {"99% VaR": var}
         hits.append([intervals[name][0] <= value <= intervals[name][1] for name, value in truth.items()])
     return dict(zip(truth, np.mean(hits, axis=0).tolist(), strict=True))

@@ -16,7 +16,7 @@ from services.analyses import fits
 from services.context import Context
 from services.numerics.arrays import Floats
 from services.severity.sample import Sample
-from services.studies.choice import RECORDS, choose
+from services.studies.choice import RECORDS, choose_model
 
 SIZES, ROUNDS = (100, 400, 2000), 10
 # A way to draw losses, and the reporting threshold.
@@ -61,7 +61,7 @@ def _errors(source: Population, seed: int) -> Iterator[tuple[float, float]]:
         truth = np.quantile(population, 1 - 1 / (RECORDS * size))
         for _ in range(ROUNDS):
             sample = Sample.of(rng.choice(population, size), threshold)
-            choice = choose(fits.compute(request, sample, Context()), sample)
+            choice = choose_model(fits.compute(request, sample, Context()), sample)
             by_bic = next((each for each in choice.fitted if each.is_sound), choice.chosen)
             yield np.log(choice.chosen.rare_loss / truth), np.log(by_bic.rare_loss / truth)
 

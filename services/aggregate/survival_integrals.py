@@ -62,7 +62,10 @@ def _integrate_cells(severity: Distribution, low: Floats, high: Floats) -> Float
     for _ in range(_MAX_ROUNDS):
         width = end - start
         heights = severity.survival(start + quadrature.NODES[:, None] * width)
-        fine, coarse = width * (quadrature.FINE @ heights), width * (quadrature.COARSE @ heights[::2])
+        fine, coarse = (
+            width * (quadrature.FINE_WEIGHTS @ heights),
+            width * (quadrature.COARSE_WEIGHTS @ heights[::2]),
+        )
         pending = np.abs(fine - coarse) > _PANEL_TOLERANCE * (areas + np.bincount(cell, fine, low.size))[cell]
         areas += np.bincount(cell[~pending], fine[~pending], low.size)
         if not pending.any():

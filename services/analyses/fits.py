@@ -10,7 +10,7 @@ from services.context import Context
 from services.errors import InputError
 from services.messages import about
 from services.messages.catalogue import fits as messages
-from services.severity.bayes.comparison import compare
+from services.severity.bayes.comparison import compare_models
 from services.severity.bayes.inference import check_bayesian_entry
 from services.severity.families.gpd import Gpd
 from services.severity.mle.thresholds.candidates import check_threshold
@@ -84,7 +84,7 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
         best=fits[0].label,
         rank_by=request.rank_by,
         models=fits,
-        bayes_factors=compare(ranked, context),
+        bayes_factors=compare_models(ranked, context),
         empirical=[
             OrderedLoss(loss=sample.losses[index], level=(index + 0.5) / sample.n)
             for index in sample.spread_ranks(_PLOTTED_LOSSES)

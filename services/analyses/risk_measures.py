@@ -11,7 +11,7 @@ from services.numerics.arrays import finite_or_none
 from services.severity import risk_warnings
 from services.severity.distributions.base import Distribution
 from services.severity.distributions.empirical import Empirical
-from services.severity.resolve import ResolvedSeverity, resolve
+from services.severity.resolve import ResolvedSeverity, resolve_severity
 from services.severity.tvar import tail_value_at_risk
 
 _CURVE_POINTS = 80
@@ -19,7 +19,7 @@ _CURVE_POINTS = 80
 
 def prepare(request: RiskMeasuresRequest, context: Context) -> ResolvedSeverity:
     """Returns the distribution of the loss, after checking that it describes at least one of the levels."""
-    severity = resolve(request.severity, context)
+    severity = resolve_severity(request.severity, context)
     risk_warnings.check_levels_modelled(severity.lowest_level, request.levels, context)
     return severity
 

@@ -28,7 +28,7 @@ from services.severity.distributions.empirical import Empirical
 from services.severity.distributions.mixture import Mixture
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
-from services.severity.resolve import ResolvedSeverity, resolve
+from services.severity.resolve import ResolvedSeverity, resolve_severity
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def event_model_from_severity(
     request: Severity, frequency_request: Frequency, context: Context
 ) -> EventModel:
     """Returns the model of a severity, with a frequency that is given or fitted to its losses' years."""
-    severity = resolve(request, context)
+    severity = resolve_severity(request, context)
     distribution, threshold = event_loss_distribution(severity.distribution), gpd_threshold(severity)
     _check_loss_range(distribution)
     history = read_event_history(request, context)

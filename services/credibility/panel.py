@@ -16,8 +16,8 @@ from services.messages.catalogue import credibility_panels as messages
 from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables import Selection, select
-from services.tables.cells import folded
-from services.tables.names import meaning
+from services.tables.cells import fold_case_and_space
+from services.tables.names import column_name_meaning
 
 MAX_RISKS = 1_000_000
 
@@ -89,9 +89,9 @@ def _check_weight_column(request: CredibilityRequest, selection: Selection, cont
             context.warn(messages.WEIGHT_IGNORED(column=named))
     elif used is None:
         context.warn(messages.EQUAL_WEIGHTS())
-    elif not named and meaning(used) != "weight" and "year" not in selection.columns:
+    elif not named and column_name_meaning(used) != "weight" and "year" not in selection.columns:
         raise InputError(messages.WEIGHT_OR_PERIOD(column=used, choices=[used]))
-    elif not named and ("loss" in selection.columns or meaning(used) != "weight"):
+    elif not named and ("loss" in selection.columns or column_name_meaning(used) != "weight"):
         context.warn(messages.WEIGHT_INFERRED(column=used))
 
 
@@ -107,7 +107,7 @@ def _read_risks(selection: Selection, context: Context) -> tuple[list[str], Grou
     labels: list[str] = text.gather(first_rows).to_list()
     spellings: dict[str, str] = {}
     for label in labels:
-        if (earlier := spellings.setdefault(folded(label), label)) != label:
+        if (earlier := spellings.setdefault(fold_case_and_space(label), label)) != label:
             context.warn(messages.SIMILAR_RISKS(first=earlier, second=label))
             break
     return labels, risks, first_rows
@@ -127,9 +127,9 @@ def _read_groups(
             messages.RISK_IN_TWO_GROUPS(
                 risk=labels[risks[second]],
                 first_group=text[first],
-                first_place=selection.place(first, "group"),
+                first_place=selection.cell_location(first, "group"),
                 second_group=text[second],
-                second_place=selection.place(second, "group"),
+                second_place=selection.cell_location(second, "group"),
             )
         )
     return groups[risk_rows], text.gather(first_rows).to_list()
@@ -141,7 +141,7 @@ def _observed_rows(
     """Returns the rows that have a value and a positive weight, and warns of the others."""
 
     def count_and_place(left_out: Bools, column: Role) -> tuple[str, str]:
-        return counted(int(left_out.sum()), "row"), selection.place(int(left_out.argmax()), column)
+        return counted(int(left_out.sum()), "row"), selection.cell_location(int(left_out.argmax()), column)
 
     zero_weight, empty = weights == 0, np.isnan(values)
     if (no_value := empty & ~zero_weight).any():

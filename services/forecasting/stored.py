@@ -42,7 +42,7 @@ class FutureLosses:
         return np.column_stack(list(islice(self.years(paths, rng), years)))
 
 
-def restore(result: Mapping[str, Any], group: str | None = None) -> FutureLosses:
+def future_losses_from_forecast(result: Mapping[str, Any], group: str | None = None) -> FutureLosses:
     """Returns the future losses of a stored forecast's total, or of one of its groups.
 
     Their yearly quantiles are the forecast's `calibrated` bounds. The paths allow for estimation error,

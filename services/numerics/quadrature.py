@@ -33,8 +33,8 @@ def _clenshaw_curtis_rule(order: int) -> tuple[Floats, Floats]:
 
 
 # The coarse rule uses every second node of the fine one.
-NODES, FINE = _clenshaw_curtis_rule(16)
-_, COARSE = _clenshaw_curtis_rule(8)
+NODES, FINE_WEIGHTS = _clenshaw_curtis_rule(16)
+_, COARSE_WEIGHTS = _clenshaw_curtis_rule(8)
 
 
 def log_integral(function: LogIntegrand, start: Floats, width: Floats) -> Floats:
@@ -78,8 +78,8 @@ def _subdivide(function: LogIntegrand, rows: Ints, start: Floats, width: Floats)
         np.maximum.at(peak, integral_of_panel, logs.max(axis=0))
         total *= np.exp(previous - peak)
         heights = np.exp(logs - peak[integral_of_panel])
-        area = width * (FINE @ heights)
-        error = np.abs(area - width * (COARSE @ heights[::2]))
+        area = width * (FINE_WEIGHTS @ heights)
+        error = np.abs(area - width * (COARSE_WEIGHTS @ heights[::2]))
         estimate = total + np.bincount(integral_of_panel, area, count)
         # No subdivision removes the error that comes from rounding the nodes themselves.
         rounding = np.spacing(np.abs(start)) * np.ptp(heights, axis=0)

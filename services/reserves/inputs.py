@@ -65,7 +65,7 @@ def _layers_and_row_of_basis(request: ReservesRequest, inputs: AnnualInputs) -> 
 
 def _forecast_source(forecast_id: str, request: ReservesRequest, context: Context) -> ForecastLossSource:
     upstream = context.analyses[forecast_id]
-    future = stored.restore(upstream.result, request.group)
+    future = stored.future_losses_from_forecast(upstream.result, request.group)
     result = ForecastResult.model_validate(upstream.result)
     for warning in upstream.warnings:
         # The paths follow the calibrated bounds, not the plug-in quantiles.

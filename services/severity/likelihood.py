@@ -83,9 +83,9 @@ def log_recorded_probability(family: ParametricDistribution, truncation: float) 
 def check_loss_range(sample: Sample) -> None:
     """Refuses losses that lie too far from their median to be put in its unit."""
     if np.abs(sample.logs[[0, -1]]).max() > _MAX_LOG_RATIO:
-        raise out_of_range(sample)
+        raise out_of_range_error(sample)
 
 
-def out_of_range(sample: Sample) -> InputError:
+def out_of_range_error(sample: Sample) -> InputError:
     """Returns the error for losses whose likelihood lies beyond floating point."""
     return InputError(messages.LIKELIHOOD_OUT_OF_RANGE(smallest=sample.losses[0], largest=sample.losses[-1]))

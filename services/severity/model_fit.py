@@ -22,7 +22,7 @@ from services.severity.goodness_of_fit import (
     tail_misfit_warning,
     tail_test,
 )
-from services.severity.likelihood import Likelihood, out_of_range
+from services.severity.likelihood import Likelihood, out_of_range_error
 from services.severity.mle import models
 from services.severity.sample import Sample
 
@@ -54,7 +54,7 @@ def _fit_by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
     estimate = models.estimate(entry.model, sample, entry.threshold)
     fit, described = _fit_at(entry, sample, estimate.values, estimate.fixed_count)
     if fit.nll is None:
-        raise out_of_range(described)
+        raise out_of_range_error(described)
     errors = estimate.standard_errors
     fit.standard_errors = {name: finite_or_none(error) for name, error in errors.items()}
     fit.threshold_search = estimate.threshold_search

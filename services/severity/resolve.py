@@ -20,7 +20,7 @@ from services.severity.distributions.truncated import LEAST_LOG_SHARE, Truncated
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
-from services.severity.stored_fit import FittedModel, restore
+from services.severity.stored_fit import FittedModel, restore_fitted_model
 from services.tables import event_losses
 
 
@@ -80,7 +80,7 @@ class ResolvedSeverity:
         )
 
 
-def resolve(severity: Severity, context: Context) -> ResolvedSeverity:
+def resolve_severity(severity: Severity, context: Context) -> ResolvedSeverity:
     """Returns the distribution that the request names. This is cheap enough to call in `prepare`."""
     if severity.distribution is not None:
         resolved = ResolvedSeverity(
@@ -90,7 +90,7 @@ def resolve(severity: Severity, context: Context) -> ResolvedSeverity:
         resolved = ResolvedSeverity(_empirical(severity.data, context))
     else:
         assert severity.fit_id is not None
-        fit = restore(severity.fit_id, severity.model, context, severity.basis)
+        fit = restore_fitted_model(severity.fit_id, severity.model, context, severity.basis)
         resolved = ResolvedSeverity(fit.distribution, fit)
     _warn_of_population(resolved.describe(), context)
     return resolved

@@ -80,7 +80,9 @@ class FittedModel:
         return intervals
 
 
-def restore(fit_id: str, model: str | None, context: Context, basis: Basis | None = None) -> FittedModel:
+def restore_fitted_model(
+    fit_id: str, model: str | None, context: Context, basis: Basis | None = None
+) -> FittedModel:
     """Returns a model of the stored fit, and passes the warnings that concern it on to `context`.
 
     `model` is a label, a model's name or "average". None takes the best model.

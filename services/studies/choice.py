@@ -30,7 +30,7 @@ _MEDIAN_FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CandidateModel:
     """A ranked model, with the AIC of its tail and the loss that it expects once in `RECORDS` samples."""
 
     fit: ModelFit
@@ -46,20 +46,20 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ModelChoice:
     """The chosen model, the models that it was chosen from, and the alternatives to show."""
 
-    chosen: Candidate
+    chosen: CandidateModel
     # In order of BIC, as is `plausible`.
-    fitted: list[Candidate]
+    fitted: list[CandidateModel]
     # Empty where no model's tail passes its test. The model with the best BIC is then chosen.
-    plausible: list[Candidate]
-    rivals: list[Candidate]
+    plausible: list[CandidateModel]
+    alternatives: list[CandidateModel]
     # The number of largest losses on which the tails were judged.
     tail_size: int
 
 
-def choose(result: FitResult, sample: Sample) -> Choice:
+def choose_model(result: FitResult, sample: Sample) -> ModelChoice:
     """Returns the model that the study uses, and up to `MAX_ALTERNATIVES` others to compare it with."""
     tail_size = sample.censored + max(_LEAST_TAIL, int(_TAIL_SHARE * sample.n))
     below = int(np.searchsorted(sample.losses, sample.losses[max(sample.n - tail_size, 0)]))
@@ -70,19 +70,19 @@ def choose(result: FitResult, sample: Sample) -> Choice:
     ]
     sound = _with_distinct_tails([each for each in fitted if each.is_sound])
     if not sound:
-        return Choice(fitted[0], fitted, [], fitted[1 : 1 + MAX_ALTERNATIVES], sample.n - below)
+        return ModelChoice(fitted[0], fitted, [], fitted[1 : 1 + MAX_ALTERNATIVES], sample.n - below)
     best = min(each.tail_aic for each in sound)
     plausible = [each for each in sound if each.tail_aic <= best + _MAX_TAIL_AIC_GAP]
     chosen = _best_near_the_median(plausible, float(sample.losses[-1]))
-    # The two ends come first, so that the rivals span all the plausible models.
+    # The two ends come first, so that the alternatives span all the plausible models.
     ends = [pick(plausible, key=lambda each: each.rare_loss) for pick in (max, min)]
     wanted = [*ends, *plausible, *sound]
-    rivals = [each for each in dict.fromkeys(wanted) if each is not chosen][:MAX_ALTERNATIVES]
-    rivals.sort(key=lambda each: (each not in plausible, each.bic))
-    return Choice(chosen, fitted, plausible, rivals, sample.n - below)
+    alternatives = [each for each in dict.fromkeys(wanted) if each is not chosen][:MAX_ALTERNATIVES]
+    alternatives.sort(key=lambda each: (each not in plausible, each.bic))
+    return ModelChoice(chosen, fitted, plausible, alternatives, sample.n - below)
 
 
-def _best_near_the_median(plausible: list[Candidate], largest: float) -> Candidate:
+def _best_near_the_median(plausible: list[CandidateModel], largest: float) -> CandidateModel:
     """Returns the model with the best BIC among those whose rare loss is near the median."""
     rare = [each.rare_loss for each in plausible]
     low, high = median_low(rare) / _MEDIAN_FACTOR, median_high(rare) * _MEDIAN_FACTOR
@@ -91,13 +91,13 @@ def _best_near_the_median(plausible: list[Candidate], largest: float) -> Candida
     return min(middle, key=lambda each: (each.rare_loss < largest, each.bic))
 
 
-def _candidate(fit: ModelFit, sample: Sample, below: int) -> Candidate:
+def _candidate(fit: ModelFit, sample: Sample, below: int) -> CandidateModel:
     assert fit.parameters is not None
     assert fit.bic is not None
     family = FAMILIES[fit.model](**fit.parameters)
     tail_aic = 2 * (len(fit.parameters) - _tail_log_likelihood(family, sample, below))
     rare_loss = float(recorded(family, sample.truncation).inverse_survival(1 / (RECORDS * sample.n)))
-    return Candidate(fit, fit.bic, tail_aic, rare_loss)
+    return CandidateModel(fit, fit.bic, tail_aic, rare_loss)
 
 
 def _tail_log_likelihood(family: Family, sample: Sample, below: int) -> float:
@@ -113,9 +113,9 @@ def _tail_log_likelihood(family: Family, sample: Sample, below: int) -> float:
     return total
 
 
-def _with_distinct_tails(candidates: list[Candidate]) -> list[Candidate]:
+def _with_distinct_tails(candidates: list[CandidateModel]) -> list[CandidateModel]:
     """Returns the candidates without repeated tails. Bodies spliced at one threshold share a tail."""
-    first: dict[float | str, Candidate] = {}
+    first: dict[float | str, CandidateModel] = {}
     for each in candidates:
         first.setdefault((each.fit.parameters or {}).get("threshold", each.fit.label), each)
     return list(first.values())

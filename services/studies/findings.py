@@ -8,7 +8,7 @@ from schemas.forecast_backtests import ForecastBacktestResult
 from schemas.forecasts import ForecastResult
 from schemas.studies import StudyReturnPeriod
 from services.messages.formatting import amount, counted, listed, model_name, money, quoted
-from services.studies.choice import Choice
+from services.studies.choice import ModelChoice
 from services.studies.return_periods import ReturnPeriodTable
 from services.studies.table_profile import TableProfile
 
@@ -62,7 +62,7 @@ def data_finding(table: TableProfile) -> str:
     return text
 
 
-def model_finding(choice: Choice) -> str:
+def model_finding(choice: ModelChoice) -> str:
     """Returns the finding that says which severity model was chosen, and why."""
     chosen, best, plausible = choice.chosen, choice.fitted[0], choice.plausible
     name, fitted = model_name(chosen.fit.model), counted(len(choice.fitted), "model")

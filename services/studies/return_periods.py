@@ -14,7 +14,7 @@ from services.messages import Message
 from services.messages.catalogue import studies as messages
 from services.messages.formatting import amount, exact
 from services.numerics.arrays import finite_or_none
-from services.studies.choice import Candidate, Choice
+from services.studies.choice import CandidateModel, ModelChoice
 from services.studies.steps import FinishedPart, Steps, result_of
 from services.studies.table_profile import TableProfile
 
@@ -90,7 +90,7 @@ def fitted_return_periods(
     request: StudyRequest,
     table: TableProfile,
     fit_id: str,
-    choice: Choice,
+    choice: ModelChoice,
     diagnostics: DiagnosticsResult | None,
     steps: Steps,
 ) -> ReturnPeriodTable:
@@ -120,7 +120,7 @@ def fitted_return_periods(
             row.empirical_loss = loss
 
     alternatives = []
-    for candidate in choice.rivals if rows else []:
+    for candidate in choice.alternatives if rows else []:
         severity = Severity(fit_id=fit_id, model=candidate.fit.label)
         part: FinishedPart[AnnualLossesResult] | FinishedPart[RiskMeasuresResult] | None
         if annual:
@@ -151,7 +151,7 @@ def _warn_of_extrapolation(periods: ReturnPeriodTable, table: TableProfile, step
 
 
 def _alternative(
-    candidate: Candidate, choice: Choice, rows: list[StudyReturnPeriod], analysis_id: str
+    candidate: CandidateModel, choice: ModelChoice, rows: list[StudyReturnPeriod], analysis_id: str
 ) -> Alternative:
     return Alternative(
         model=candidate.fit.model,

@@ -6,7 +6,7 @@ from schemas.fits import FitRequest
 from schemas.studies import ChosenModel, StudyRequest
 from services.messages.catalogue import studies as messages
 from services.severity.recording import recorded_sample
-from services.studies.choice import choose
+from services.studies.choice import choose_model
 from services.studies.findings import model_finding
 from services.studies.return_periods import ReturnPeriodTable, fitted_return_periods
 from services.studies.steps import Steps, result_of
@@ -32,7 +32,7 @@ def run_severity_parts(
     )
     if fit is None:
         return None, ReturnPeriodTable()
-    choice = choose(fit.result, recorded_sample(table.losses, truncation, request.censoring))
+    choice = choose_model(fit.result, recorded_sample(table.losses, truncation, request.censoring))
     model = choice.chosen.fit
     pass_on_fit_warnings(fit, model, steps)
     chosen = ChosenModel(

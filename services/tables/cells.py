@@ -20,7 +20,7 @@ MISSING_PATTERN = (
 )
 
 
-def folded(text: str) -> str:
+def fold_case_and_space(text: str) -> str:
     """Returns the text with its case and spacing normalised, which is how names and values are compared."""
     return " ".join(text.split()).casefold()
 

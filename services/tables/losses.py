@@ -13,10 +13,10 @@ from services.messages.catalogue import selected_losses as messages
 from services.messages.formatting import quoted_list
 from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
-from services.tables.cells import folded
+from services.tables.cells import fold_case_and_space
 from services.tables.selection import Selection, select
 from services.tables.selection.years import NO_YEAR, parse_years
-from services.tables.table import written
+from services.tables.table import cells_as_written
 
 # A run of years with no row is suspect if it is this long, and no shorter than the years that have rows.
 _LONG_GAP_YEARS = 10
@@ -83,7 +83,7 @@ def warn_of_years_without_records(events: EventLosses, context: Context) -> None
     selecting the data again. Losses that have no years get no warning.
     """
     if events.period is not None:
-        warn_of_unrecorded_years(events.selection, events.period, context)
+        _warn_of_unrecorded_years(events.selection, events.period, context)
 
 
 def annual_series(data: Data, context: Context) -> AnnualSeries:
@@ -116,7 +116,9 @@ def _group_labels(selection: Selection) -> pl.Series:
     labels = selection.labels("group")
     spellings = labels.unique(maintain_order=True)
     first: dict[str, str] = {}
-    return labels.replace_strict(spellings, [first.setdefault(folded(each), each) for each in spellings])
+    return labels.replace_strict(
+        spellings, [first.setdefault(fold_case_and_space(each), each) for each in spellings]
+    )
 
 
 def _annual_totals(selection: Selection, groups: Ints, context: Context) -> list[AnnualSeries]:
@@ -141,27 +143,27 @@ def _annual_totals(selection: Selection, groups: Ints, context: Context) -> list
     if np.isinf(totals).any():
         raise InputError(messages.ANNUAL_TOTAL_OVERFLOWS(year=years[totals.argmax() % len(years)]))
     _warn_left_out(selection, context, empty, messages.EMPTY_LOSSES)
-    warn_of_unrecorded_years(selection, period, context)
+    _warn_of_unrecorded_years(selection, period, context)
     return [AnnualSeries(years, row) for row in totals.reshape(-1, len(years))]
 
 
 def _warn_left_out(selection: Selection, context: Context, left_out: Bools, template: Template) -> None:
     if count := int(left_out.sum()):
-        location = selection.place(int(left_out.argmax()), "loss")
+        location = selection.cell_location(int(left_out.argmax()), "loss")
         noun = "loss" if count == 1 else "losses"
         context.warn(template(count=count, losses=noun, total=len(left_out), location=location))
 
 
-def warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
+def _warn_of_unrecorded_years(selection: Selection, period: Period, context: Context) -> None:
     """Warns of years that would pass for loss-free although they may not have been observed.
 
     These are years beyond the table, years that a filter removed, and a long gap, as a mistyped year leaves.
     """
-    every_year = parse_years(written(selection.frame, selection.columns["year"]))
+    every_year = parse_years(cells_as_written(selection.frame, selection.columns["year"]))
     recorded = np.unique(every_year[every_year != NO_YEAR])
     if period.first < recorded[0] or period.last > recorded[-1]:
         context.warn(messages.PERIOD_BEYOND_DATA(period=period, first=recorded[0], last=recorded[-1]))
-    on_year = folded(selection.columns["year"]) in map(folded, selection.data.where)
+    on_year = fold_case_and_space(selection.columns["year"]) in map(fold_case_and_space, selection.data.where)
     recorded = recorded[(recorded >= period.first) & (recorded <= period.last)]
     if on_year and (dropped := np.setdiff1d(recorded, every_year[selection.rows]).tolist()):
         context.warn(messages.YEARS_FILTERED_OUT(years=quoted_list(dropped, 10)))

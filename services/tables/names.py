@@ -19,14 +19,16 @@ _WORDS = {
     "other": "deaths fatalities injuries injured affected day hour minute age latitude longitude lat lon "
     "magnitude cpi deductible limit",
 }
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_MEANINGS = {
+    word: column_name_meaning for column_name_meaning, words in _WORDS.items() for word in words.split()
+}
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 # What follows these only qualifies the name: date of loss, loss in year.
 _QUALIFIERS = ("of", "in", "per", "by", "at", "to", "for")
 
 
 @lru_cache(maxsize=4096)
-def meaning(name: str) -> str | None:
+def column_name_meaning(name: str) -> str | None:
     """Returns what a column's name says that it holds: a key of `_WORDS`, or None if no word is known.
 
     The last known word before any qualifier decides, so `loss_year` is a year and `year_loss` a loss.

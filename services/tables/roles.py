@@ -10,8 +10,8 @@ from schemas.data import Columns, Role
 from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
-from services.tables.cells import column_cells, folded
-from services.tables.names import meaning
+from services.tables.cells import column_cells, fold_case_and_space
+from services.tables.names import column_name_meaning
 from services.tables.table import column_names
 
 _CALENDAR_YEARS = (1800, 2200)
@@ -28,9 +28,9 @@ def find_column(frame: pl.DataFrame, name: str, field: str) -> str:
 
     `field` is the field of the request that gave the name, for the error if there is no such column.
     """
-    wanted = folded(name)
+    wanted = fold_case_and_space(name)
     for column in column_names(frame):
-        if folded(column) == wanted:
+        if fold_case_and_space(column) == wanted:
             return column
     columns = quoted_list(column_names(frame), _LISTED_COLUMNS)
     raise InputError(messages.UNKNOWN_COLUMN(field=field, name=name, columns=columns))
@@ -74,13 +74,13 @@ def _candidates_by_name(
 ) -> Iterator[list[str]]:
     """Yields lists of the columns whose names fit the role, from the strongest match to the weakest."""
     # A repeated header is called loss_2, and has as good a claim as the first.
-    if role in map(folded, free):
-        yield [name for name in free if re.fullmatch(rf"{role}(_[0-9]{{1,3}})?", folded(name))]
-    usual = [name for name in free if meaning(name) == role]
+    if role in map(fold_case_and_space, free):
+        yield [name for name in free if re.fullmatch(rf"{role}(_[0-9]{{1,3}})?", fold_case_and_space(name))]
+    usual = [name for name in free if column_name_meaning(name) == role]
     if role == "year":
         yield usual
-        yield [name for name in free if meaning(name) == "date"]
-        yield [name for name in free if any_period and meaning(name) == "period"]
+        yield [name for name in free if column_name_meaning(name) == "date"]
+        yield [name for name in free if any_period and column_name_meaning(name) == "period"]
     elif role in ("risk", "group"):
         yield usual
     else:
@@ -94,13 +94,13 @@ def _candidates_by_content(
     """Yields lists of the columns whose cells fit the role, among those whose names suggest no other role."""
 
     def columns_meaning(*meanings: str | None) -> dict[str, pl.Series]:
-        return {name: column_cells(frame, name) for name in free if meaning(name) in meanings}
+        return {name: column_cells(frame, name) for name in free if column_name_meaning(name) in meanings}
 
     if role == "year":
         yield [name for name, cells in columns_meaning(None, "period").items() if _holds_years(cells)]
     elif role in ("risk", "group"):
         labels = columns_meaning(None, "id", "group", "risk")
-        yield [name for name, cells in labels.items() if _holds_labels(cells, meaning(name))]
+        yield [name for name, cells in labels.items() if _holds_labels(cells, column_name_meaning(name))]
     elif role != "rate":
         amounts = {name: cells for name, cells in columns_meaning(None).items() if _holds_amounts(cells)}
         yield [

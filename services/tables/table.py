@@ -82,7 +82,7 @@ def unread_text(frame: pl.DataFrame, name: str) -> pl.Series | None:
     return column_cells(frame, UNREAD_PREFIX + name) if UNREAD_PREFIX + name in frame.columns else None
 
 
-def written(frame: pl.DataFrame, name: str) -> pl.Series:
+def cells_as_written(frame: pl.DataFrame, name: str) -> pl.Series:
     """Returns a column with its unread cells put back, which makes it text if it has any."""
     cells, unread = column_cells(frame, name), unread_text(frame, name)
     return cells if unread is None else as_text(cells).fill_null(unread)

@@ -12,8 +12,8 @@ from services.messages.catalogue import catastrophe_tables as messages
 from services.messages.formatting import quoted_list
 from services.numerics.arrays import Floats
 from services.tables import Selection
-from services.tables.cells import as_numbers, folded
-from services.tables.table import column_names, written
+from services.tables.cells import as_numbers, fold_case_and_space
+from services.tables.table import cells_as_written, column_names
 
 # The names that a column may have, in lower case and without spaces or underscores.
 Spellings = tuple[str, ...]
@@ -27,13 +27,16 @@ REPEATING_COLUMNS = (SAMPLE_ID, SAMPLE_TYPE, SUMMARY_ID)
 
 def find_column_by_spelling(selection: Selection, spellings: Spellings) -> str | None:
     """Returns the name of the column that has the first of the spellings to occur, if any does."""
-    names = {folded(name).replace("_", "").replace(" ", ""): name for name in column_names(selection.frame)}
+    names = {
+        fold_case_and_space(name).replace("_", "").replace(" ", ""): name
+        for name in column_names(selection.frame)
+    }
     return next((names[spelling] for spelling in spellings if spelling in names), None)
 
 
 def selected_cells(selection: Selection, name: str) -> pl.Series:
     """Returns the cells of the selected rows in a column that has no role."""
-    return written(selection.frame, name).gather(selection.rows)
+    return cells_as_written(selection.frame, name).gather(selection.rows)
 
 
 def complete_amounts(selection: Selection, role: Role) -> Floats:

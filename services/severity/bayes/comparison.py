@@ -18,7 +18,7 @@ _LOG_GRADE_WIDTH = math.log(10) / 2
 _GRADES: tuple[Evidence, ...] = get_args(Evidence)
 
 
-def compare(fits: Sequence[ModelFit], context: Context) -> list[BayesFactor]:
+def compare_models(fits: Sequence[ModelFit], context: Context) -> list[BayesFactor]:
     """Returns the Bayes factor of every pair of fits, those of the best model first.
 
     It also sets each fit's `model_probability`, with all models equally probable beforehand.

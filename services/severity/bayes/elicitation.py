@@ -18,7 +18,7 @@ from services.errors import InputError
 from services.messages.catalogue import elicitation as messages
 from services.messages.formatting import amount
 from services.numerics.density_panels import integrate_density
-from services.severity.bayes.exact import result
+from services.severity.bayes import result
 from services.severity.bayes.exact.gamma_mixture import GammaMixture
 from services.severity.bayes.exact.priors import gamma_exponent
 
@@ -103,7 +103,7 @@ def check_mean_feasible(model: str, experts: Sequence[Expert], mean: float) -> N
 
 def describe_prior(
     model: str, prior: MixturePrior, mean: float, probability: float
-) -> tuple[float, list[float], result.Curve]:
+) -> tuple[float, list[float], result.MarginalDensities]:
     """Returns the prior's standard deviation, its equal-tailed interval and its density curve.
 
     The quadrature takes the prior's `mean` as its unit.
@@ -111,10 +111,10 @@ def describe_prior(
     log_unit = math.log(mean)
     mixture = GammaMixture.from_prior(prior, gamma_exponent(model), log_unit)
     panels = integrate_density(lambda _, t: mixture.log_density(t), mixture.edges)
-    low, _, high = result.from_logs(panels.quantiles(result.central_levels(probability)) + log_unit)
+    low, _, high = result.clipped_exp(panels.quantiles(result.central_levels(probability)) + log_unit)
     grid = result.curve_grid(panels.quantiles(result.CURVE_LEVELS), log_unit)
     log_densities = mixture.log_density(grid)
-    curve = result.curve(grid + log_unit, log_densities, log_densities)
+    curve = result.marginal_densities(grid + log_unit, log_densities, log_densities)
     return math.exp(mixture.log_sd + log_unit), [low, high], curve
 
 

@@ -10,15 +10,15 @@ from schemas.posteriors import DensityCurve, IndependentPrior, ModelPrior, Poste
 from services.errors import InputError
 from services.messages import Message, about
 from services.numerics.arrays import Floats, finite_or_none
-from services.severity.bayes import cautions
 from services.severity.bayes.exact import conflict
 from services.severity.bayes.exact import posterior as exact
 from services.severity.bayes.exact import priors as exact_priors
-from services.severity.bayes.exact.result import Curve, Nodes
 from services.severity.bayes.moments import predictive_tail_index
-from services.severity.bayes.points import condense, thin
+from services.severity.bayes.points import condense_points, thin_mixture
+from services.severity.bayes.result import MarginalDensities, PosteriorNodes
 from services.severity.bayes.sampled import posterior as sampling
 from services.severity.bayes.sampled import priors, summary
+from services.severity.bayes.warnings import check_effective_draws, posterior_warnings, prior_warnings
 from services.severity.distributions.mixture import Mixture
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
@@ -45,12 +45,12 @@ def check_bayesian_entry(entry: ModelEntry, sample: Sample, field: str) -> None:
     """Refuses a prior or a kind of posterior that does not suit the model. `field` is the entry's path."""
     model, prior = entry.model, entry.prior
     try:
-        exact.check_kind(model, entry.posterior or "exact", sample.complete)
+        exact.check_posterior_kind(model, entry.posterior or "exact", sample.complete)
     except InputError as error:
         raise InputError(about(field, error.message)) from None
     if prior is None:
         return
-    exact_priors.check_form(model, prior, f"{field}.prior")
+    exact_priors.check_prior_form(model, prior, f"{field}.prior")
     if isinstance(prior, IndependentPrior):
         fixed = isinstance(entry.threshold, (int, float))
         priors.check_prior(model, prior, f"{field}.prior", fixed_threshold=fixed)
@@ -66,12 +66,12 @@ def infer_posterior(entry: ModelEntry, sample: Sample, probability: float, seed:
     if model in exact.EXACT_MODELS:
         assert not isinstance(entry.prior, IndependentPrior)
         prior = entry.prior or exact_priors.default_prior(model, sample)
-        found = exact.posterior(model, sample, prior, entry.posterior or "exact", probability)
+        found = exact.exact_posterior(model, sample, prior, entry.posterior or "exact", probability)
         prior_check = conflict.prior_conflict(model, sample, prior)
     else:
         given = entry.prior.parameters if isinstance(entry.prior, IndependentPrior) else {}
         sampled = sampling.sample_posterior(model, sample, given, entry.threshold, seed)
-        cautions.check_draws(sampled.draws)
+        check_effective_draws(sampled.draws)
         prior, found = IndependentPrior(parameters=sampled.prior), summary.summarise(sampled, probability)
         reference = sampling.sample_posterior(model, sample, {}, entry.threshold, seed) if given else sampled
         prior_check = summary.prior_conflict(sampled, reference)
@@ -96,22 +96,27 @@ def infer_posterior(entry: ModelEntry, sample: Sample, probability: float, seed:
         points=_stored_points(model, found.nodes, sample),
     )
     values = {name: found.medians[name] if mean is None else mean for name, mean in found.means.items()}
-    warnings = (*cautions.of_prior(entry, sample, prior_check), *cautions.of_posterior(found, posterior))
+    warnings = (
+        *prior_warnings(entry, sample, prior_check),
+        *posterior_warnings(found, posterior),
+    )
     if model == Gpd.name:
         warnings += threshold_rule_warnings(sample, entry.threshold, values["threshold"])
     return BayesianEstimate(prior, values, posterior, warnings)
 
 
-def _stored_points(model: str, nodes: Nodes, sample: Sample) -> PosteriorPoints:
+def _stored_points(model: str, nodes: PosteriorNodes, sample: Sample) -> PosteriorPoints:
     """Returns a few hundred weighted points that have the same predictive distribution as the nodes."""
     if len(nodes.values) == 1:
         ((name, values),) = nodes.values.items()
-        values, weights = condense(values, nodes.weights)
+        values, weights = condense_points(values, nodes.weights)
         return PosteriorPoints(weights=_rounded(weights, 11), parameters={name: _rounded(values, 11)})
     share = float(nodes.weights @ nodes.values["tail_probability"]) if model == Gpd.name else 1.0
     truncation = 0.0 if model == Gpd.name else sample.truncation
     whole = Mixture((FAMILIES[model](**nodes.values),), nodes.weights, 0.0, truncation)
-    rows, weights = thin(whole, _POINTS_WITH_THRESHOLD if "xi" in nodes.values else _POINTS, min(share, 1.0))
+    rows, weights = thin_mixture(
+        whole, _POINTS_WITH_THRESHOLD if "xi" in nodes.values else _POINTS, min(share, 1.0)
+    )
     parameters = {name: _rounded(values[rows], 6) for name, values in nodes.values.items()}
     return PosteriorPoints(weights=_rounded(weights, 5), parameters=parameters)
 
@@ -123,7 +128,7 @@ def _rounded(values: Floats, digits: int) -> list[float]:
     return [float(f"{value:.{min(digits + max(int(shared), 0), 17)}g}") for value in values.tolist()]
 
 
-def _density_curve(curve: Curve) -> DensityCurve:
+def _density_curve(curve: MarginalDensities) -> DensityCurve:
     rows = np.unique(np.linspace(0, curve.values.size - 1, _MOST_CURVE_POINTS).round().astype(np.int64))
     return DensityCurve(
         values=_rounded(curve.values[rows], 5),

@@ -35,7 +35,7 @@ def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Float
 
 
 @np.errstate(divide="ignore")
-def thin(
+def thin_mixture(
     mixture: Mixture, count: int, tail_share: float = 1.0, matched: Floats | None = None
 ) -> tuple[Ints, Floats]:
     """Returns the positions of at most `count` members of the mixture, and their new weights.
@@ -113,7 +113,7 @@ def _tilted_weights(weights: Floats, features: Floats, ridge: float) -> Floats:
     return special.softmax(logs + tilt @ features)
 
 
-def condense(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def condense_points(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Returns fewer points and their weights, for a posterior of one positive parameter.
 
     The points in each tenth of a normal score are replaced by the two-point Gauss rule of their logarithms,

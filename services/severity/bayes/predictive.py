@@ -8,8 +8,8 @@ import numpy as np
 
 from schemas.posteriors import PosteriorSummary
 from services.numerics.arrays import Floats
-from services.severity.bayes.exact.result import Nodes, central_levels
-from services.severity.bayes.points import thin
+from services.severity.bayes.points import thin_mixture
+from services.severity.bayes.result import PosteriorNodes, central_levels
 from services.severity.distributions.base import Distribution
 from services.severity.distributions.mixture import Mixture
 from services.severity.families import FAMILIES
@@ -40,7 +40,7 @@ class Predictive:
 
         Each row of `matched` is a figure of every member, whose mean the scenarios are to keep.
         """
-        positions, weights = thin(self.distribution, count, self.tail_share, matched)
+        positions, weights = thin_mixture(self.distribution, count, self.tail_share, matched)
         return list(zip(weights.tolist(), self.distribution.members(positions), strict=True))
 
     def var_ranks(self, levels: Sequence[float], amounts: Floats) -> Floats:
@@ -58,7 +58,7 @@ class Predictive:
         self, levels: Sequence[float], probability: float
     ) -> list[tuple[float | None, float | None]]:
         """Returns the equal-tailed credible interval of each VaR. An end beyond floating point is None."""
-        nodes, ends = Nodes({}, self.distribution.weights), central_levels(probability)[::2]
+        nodes, ends = PosteriorNodes({}, self.distribution.weights), central_levels(probability)[::2]
         intervals = []
         for row in self._member_vars(levels):
             low, high = sorted(nodes.quantile(row, end) for end in ends)

@@ -1,10 +1,7 @@
 """The entry point of maximum likelihood, which chooses the estimator for a model and a sample."""
 
-from functools import partial
-from types import SimpleNamespace
-
 from services.severity.estimate import Estimate
-from services.severity.families import FAMILIES, PLAIN_FAMILIES
+from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
 from services.severity.mle.numerical import estimate_numerically
@@ -22,7 +19,3 @@ def estimate(model: str, sample: Sample, threshold: ThresholdChoice = None) -> E
         return estimate_gpd_tail(sample, threshold)
     special = family.special_estimate(sample) if sample.complete else None
     return special or estimate_numerically(family, sample)
-
-
-# `estimate` for each family without a threshold, as `MODELS[name].estimate(sample)`.
-MODELS = {name: SimpleNamespace(estimate=partial(estimate, name)) for name in PLAIN_FAMILIES}

@@ -16,7 +16,7 @@ from services.numerics.arrays import Floats, Ints
 from services.severity.estimate import Estimate, check_estimate_range
 from services.severity.families.coordinates import Coordinates
 from services.severity.families.family import Family
-from services.severity.likelihood import Likelihood, out_of_range
+from services.severity.likelihood import Likelihood, out_of_range_error
 from services.severity.sample import Sample
 
 _SHAPE_GRID = (-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.5, 6.0)
@@ -92,7 +92,7 @@ def estimate_at(
     A parameter that the losses do not determine has no standard error.
     """
     if not np.isfinite(likelihood.nll(space.at(point))):
-        raise out_of_range(sample)
+        raise out_of_range_error(sample)
     parameters, own = space.family.parameters, space.values(*point)
     values = {p.name: float(p.rescaled(float(own[p.name]), sample.unit)) for p in parameters}
     check_estimate_range({p.name: values[p.name] for p in parameters if p.unit != "log_money"})

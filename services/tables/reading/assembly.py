@@ -14,7 +14,7 @@ from services.messages.formatting import counted
 from services.numerics.arrays import Bools
 from services.tables.cells import is_filled
 from services.tables.limits import TableLimits
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.body import TableBody
 from services.tables.reading.column_types import infer_column_types
 from services.tables.reading.grid import CellGrid
@@ -171,12 +171,16 @@ def _column_units(
     if options.unit and given.label() is None:
         given = MoneyUnit(currency=options.unit)
     units = {}
-    has_losses = any(meaning(name) == "loss" for name in names)
+    has_losses = any(column_name_meaning(name) == "loss" for name in names)
     for name, cell in zip(names, unit_cells, strict=True):
         unit = parse_unit(f"{name} {cell}")
-        if name in known or meaning(name) == "loss" or (meaning(name) is None and not has_losses):
+        if (
+            name in known
+            or column_name_meaning(name) == "loss"
+            or (column_name_meaning(name) is None and not has_losses)
+        ):
             unit = given.with_defaults(unit.with_defaults(title))
-        elif meaning(name) == "ratio" and not has_losses:
+        elif column_name_meaning(name) == "ratio" and not has_losses:
             unit = given.with_defaults(unit)
         if name in known:
             unit = unit.with_defaults(known[name]).model_copy(update={"currency": known[name].currency})

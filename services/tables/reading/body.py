@@ -10,7 +10,7 @@ from services.messages.catalogue import reading as messages
 from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Ints
 from services.tables.cells import MISSING_PATTERN, is_filled, matches_pattern, sample_filled_cells
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.grid import VALUE_PATTERN, CellGrid, is_value, is_word
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.skipped_rows import SkippedRowTracker, row_text
@@ -56,7 +56,8 @@ class TableBody:
             (top, end) for column, top, end in self.grid.merged if column == position and top >= self.start
         ]
         if not spans or (
-            self.holds_values[position] and meaning(self.headers[position][:200]) not in KEY_MEANINGS
+            self.holds_values[position]
+            and column_name_meaning(self.headers[position][:200]) not in KEY_MEANINGS
         ):
             return cells
         sources = np.arange(len(cells))
@@ -104,7 +105,7 @@ class TableBody:
         unpadded: Bools = np.zeros(len(lone), np.bool_) if self.widths is None else self.widths[lone] == 1
         wide = len(self.used) > 2
         if self.holds_values[position]:
-            is_loss = meaning(self.headers[position][:200]) == "loss"
+            is_loss = column_name_meaning(self.headers[position][:200]) == "loss"
             titled = ~matches_pattern(cells.gather(lone), r"\d") & wide if is_loss else True
             return lone[self._is_word_in(position, lone) & (unpadded | titled) & (position == self.used[0])]
         recurs: Bools = cells.gather(lone).is_in(cells.filter(self.counts > 1).implode()).to_numpy()
@@ -175,7 +176,7 @@ class TableBody:
         has_values, wordy = any(map(is_value, cells)), len(re.findall(r"[^\W\d]{2,}", lead)) >= 3
         if _NOTE.match(lead):
             return out_of_place or not has_values or ":" in lead
-        if meaning(self.headers[position][:200]) == "loss" or len(self.used) == 1:
+        if column_name_meaning(self.headers[position][:200]) == "loss" or len(self.used) == 1:
             # A word in place of the last loss is not a footnote.
             is_range = bool(re.match(r"\D{0,12}\d", lead)) and not apart
             return self.counts[row] == 1 and (

@@ -7,7 +7,7 @@ from services.messages.catalogue import reading as messages
 from services.messages.formatting import counted
 from services.numerics.arrays import Bools
 from services.tables.cells import MISSING_PATTERN, matches_pattern, null_except, sample_filled_cells
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.dates import count_date_like_cells, numbers_as_dates_or_years, read_dates
 from services.tables.reading.grid import STORED_NUMBER_PREFIX
 from services.tables.reading.log import ReadingLog
@@ -91,7 +91,7 @@ def _type_text_column(
     elif present.count() and not _are_labels(name, present):
         numbers = parse_written_numbers(present)
         majority = 2 * int(numbers.readable.sum()) - present.count()
-        if majority > 0 or (majority == 0 and meaning(name) == "loss"):
+        if majority > 0 or (majority == 0 and column_name_meaning(name) == "loss"):
             _record_missing_marks(name, cells, marked, log)
             return present, numbers
     return _as_text_column(column)
@@ -108,7 +108,7 @@ def _as_text_column(column: TypedColumn) -> TypedColumn:
 
 def _are_labels(name: str, cells: pl.Series) -> bool:
     """Returns whether cells that could be read as numbers, such as 1B or 007, are labels."""
-    name_meaning = meaning(name)
+    name_meaning = column_name_meaning(name)
     if name_meaning in ("risk", "group", "id") and cells.str.contains(r"\p{L}").any():
         return True
     return name_meaning not in ("loss", "year", "ratio", "weight") and bool(

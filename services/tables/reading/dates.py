@@ -8,7 +8,7 @@ import polars as pl
 from schemas.reading import DateOrder, ReadOptions
 from services.messages.catalogue import reading as messages
 from services.tables.cells import as_numbers, is_filled, matches_pattern, null_except
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.log import ReadingLog
 
 _FIRST_TWO_DIGIT_YEAR = 1930
@@ -130,7 +130,7 @@ def numbers_as_dates_or_years(
 
     `padded` says that some cell was written with a leading zero, such as 01.
     """
-    name_meaning = meaning(name)
+    name_meaning = column_name_meaning(name)
     if name_meaning not in ("year", "date", "period", None) or cells.null_count() == len(cells):
         return cells
     low, high = cast(float, cells.min()), cast(float, cells.max())

@@ -7,8 +7,8 @@ from itertools import accumulate, pairwise
 
 from services.errors import InputError
 from services.messages.catalogue import reading as messages
-from services.tables.cells import folded, is_storable
-from services.tables.names import meaning
+from services.tables.cells import fold_case_and_space, is_storable
+from services.tables.names import column_name_meaning
 from services.tables.reading.grid import STORED_NUMBER_PREFIX, is_value, is_word
 from services.tables.reading.log import ReadingLog
 from services.tables.units import CURRENCY_CODES
@@ -72,7 +72,8 @@ def find_header_row(rows: list[list[str]]) -> int | None:
                 break
         elif data[position] or _could_be_header(row, under_names=best is not None):
             known = sum(
-                len(cell) < 80 and len(cell.split()) <= 4 and meaning(cell) is not None for cell in row
+                len(cell) < 80 and len(cell.split()) <= 4 and column_name_meaning(cell) is not None
+                for cell in row
             )
             score = (width, min(known, 2))
             # A blank row separates a title from the table.
@@ -126,7 +127,7 @@ def _is_row_of_periods(row: Sequence[str]) -> bool:
     if len(once) > 1 and numbers == once * (len(numbers) // len(once)) and not is_value(row[0]):
         numbers = once
     steps = {later - earlier for earlier, later in pairwise(numbers)}
-    labelled = not is_value(row[0]) and (not row[0] or meaning(row[0][:80]) is not None)
+    labelled = not is_value(row[0]) and (not row[0] or column_name_meaning(row[0][:80]) is not None)
     if all(1800 <= number <= 2200 for number in numbers):
         ordered = all(step > 0 for step in steps) or all(step < 0 for step in steps)
         return steps in ({1}, {-1}) or (ordered and (len(numbers) > 2 or (labelled and bool(row[0]))))
@@ -159,10 +160,10 @@ def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
         or (is_data_row(upper) and not _is_row_of_periods(upper))
     ):
         return list(lower)
-    times = Counter(map(folded, lower))
+    times = Counter(map(fold_case_and_space, lower))
     spanning: Iterable[str] = accumulate(upper, lambda left, cell: cell or left)
     return [
-        f"{span} {name}".strip() if name and times[folded(name)] > 1 else name or above
+        f"{span} {name}".strip() if name and times[fold_case_and_space(name)] > 1 else name or above
         for name, above, span in zip(lower, upper, spanning, strict=True)
     ]
 
@@ -170,7 +171,7 @@ def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
 def unique_column_names(headers: Sequence[str], log: ReadingLog) -> list[str]:
     """Returns names that a request can tell apart. A blank header is named after its position."""
     trimmed = [" ".join(header.split()).strip("\ufeff\u200b ") for header in headers]
-    reserved, taken = set(map(folded, trimmed)), set()
+    reserved, taken = set(map(fold_case_and_space, trimmed)), set()
     names = []
     for position, header in enumerate(trimmed, 1):
         if len(header) > MAX_NAME_LENGTH or not is_storable(header):
@@ -179,13 +180,15 @@ def unique_column_names(headers: Sequence[str], log: ReadingLog) -> list[str]:
             )
         name = stem = header or f"column_{position}"
         copy = 1
-        while folded(name) in taken or (name != header and folded(name) in reserved):
+        while fold_case_and_space(name) in taken or (
+            name != header and fold_case_and_space(name) in reserved
+        ):
             copy += 1
             name = f"{stem[: MAX_NAME_LENGTH - 5]}_{copy}"
         if header and name != header:
             message = messages.DUPLICATE_COLUMN(position=position, header=header, name=name)
             log.record_decision(name, message)
             log.warn(message)
-        taken.add(folded(name))
+        taken.add(fold_case_and_space(name))
         names.append(name)
     return names

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from services.tables.cells import folded
+from services.tables.cells import fold_case_and_space
 from services.tables.table import Notes
 from services.tables.units import MoneyUnit
 
@@ -18,7 +18,7 @@ def recognise_source(names: Sequence[str]) -> Notes | None:
     """
 
     def named(pattern: str) -> list[str]:
-        return [name for name in names if re.fullmatch(pattern, folded(name).replace("’", "'"))]
+        return [name for name in names if re.fullmatch(pattern, fold_case_and_space(name).replace("’", "'"))]
 
     if named(r"dis ?no\.?") and (years := named("start year") + named("year")):
         nominal = named(r"total damages? \('000 us\$\)")

@@ -2,7 +2,7 @@
 
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.grid import CellGrid, is_value
 from services.tables.reading.header import HEADER_SEARCH_ROWS, find_header_row
 from services.tables.reading.known_sources import recognise_source
@@ -34,7 +34,9 @@ def _rank_sheet(grid: CellGrid) -> int:
     if recognise_source(names):
         return _KNOWN_SOURCE
     value_rows = sum(any(map(is_value, row)) for row in below)
-    if value_rows and any(meaning(name[:200]) in ("loss", "ratio") or is_value(name) for name in names):
+    if value_rows and any(
+        column_name_meaning(name[:200]) in ("loss", "ratio") or is_value(name) for name in names
+    ):
         return _LOSS_TABLE
     # A long table under names that say nothing may well be the losses, and a short one their summary.
     if value_rows >= _LONG_TABLE_ROWS:

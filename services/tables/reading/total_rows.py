@@ -9,7 +9,7 @@ from services.messages.catalogue import reading as messages
 from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, is_filled, matches_pattern
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.plain_columns import TypedColumn
 
@@ -54,8 +54,8 @@ def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog, *, unlabel
     saying so can be totals too.
     """
     numeric = [name for name, column in columns.items() if column.cells.dtype.is_numeric()]
-    figures = [name for name in numeric if meaning(name) not in KEY_MEANINGS]
-    losses = [name for name in figures if meaning(name) == "loss"] or figures
+    figures = [name for name in numeric if column_name_meaning(name) not in KEY_MEANINGS]
+    losses = [name for name in figures if column_name_meaning(name) == "loss"] or figures
     totals = np.zeros(len(next(iter(columns.values())).cells), np.bool_)
     if not losses or len(totals) < 2:
         return np.flatnonzero(totals)
@@ -118,7 +118,7 @@ def _labelled_totals(name: str, text: pl.Series, marked: Bools, rows: _RowFigure
     summing: Bools = np.logical_or.reduce(list(sums.values()))
     # A small count may match by coincidence, so one column of losses that does not add up outweighs it.
     for key, values in rows.amounts.items():
-        summing &= sums[key] | ~(values > 0) | rows.lacks_key | (meaning(key) != "loss")
+        summing &= sums[key] | ~(values > 0) | rows.lacks_key | (column_name_meaning(key) != "loss")
     found: Bools = (plain | summing) & rows.lacks_key
     # One match among many rows of a category, such as total losses, is a coincidence.
     if 2 * (summing | found).sum() > marked.sum():

@@ -23,7 +23,7 @@ from services.tables.selection.warnings import (
 from services.tables.selection.where import matching_rows
 from services.tables.selection.wide import StackedTable, stack_if_wide
 from services.tables.selection.years import NO_YEAR, parse_years
-from services.tables.table import Notes, column_names, read_notes, written
+from services.tables.table import Notes, cells_as_written, column_names, read_notes
 
 
 def select(
@@ -132,7 +132,7 @@ def _with_years(selection: Selection, needed: bool) -> Selection:
 
     If some year is unreadable and years are not `needed`, the selection is returned unchanged.
     """
-    every_year = parse_years(written(selection.frame, selection.columns["year"]))
+    every_year = parse_years(cells_as_written(selection.frame, selection.columns["year"]))
     years = every_year[selection.rows]
     if not needed and (years == NO_YEAR).any():
         return selection

@@ -10,7 +10,7 @@ from schemas.data import Data, Period, Role
 from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import selection as messages
-from services.messages.formatting import counted, quoted
+from services.messages.formatting import counted
 from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import (
@@ -22,7 +22,7 @@ from services.tables.cells import (
     split_numbers_from_text,
 )
 from services.tables.selection.wide import StackedTable
-from services.tables.table import unread_text, written
+from services.tables.table import cells_as_written, unread_text
 
 # The roles that `data.scale` and `data.inflation` apply to.
 MONEY_ROLES: tuple[Role, ...] = ("loss", "ratio")
@@ -51,7 +51,7 @@ class Selection:
 
     def cells(self, role: Role) -> pl.Series:
         """Returns the selected cells of the role's column, with unread cells as they were written."""
-        return self._selected_cells(written(self.frame, self.columns[role]))
+        return self._selected_cells(cells_as_written(self.frame, self.columns[role]))
 
     def _selected_cells(self, cells: pl.Series) -> pl.Series:
         return cells if len(self.rows) == len(cells) else cells.gather(self.rows)
@@ -94,7 +94,7 @@ class Selection:
         self.reject_cells(invalid, role, messages.NOT_A_NUMBER, column=self.columns[role])
         if words.any():
             first = int(words.argmax())
-            rows, location = counted(int(words.sum()), "row"), self.place(first, role)
+            rows, location = counted(int(words.sum()), "row"), self.cell_location(first, role)
             self.warn(
                 messages.WORDS_TAKEN_AS_EMPTY(role=role, rows=rows, value=unread[first], location=location)
             )
@@ -114,7 +114,7 @@ class Selection:
         """Returns the number of a selected row in the table as the user has it, counted from 1."""
         return int(self.rows[index]) // (self.stacked.width if self.stacked else 1) + 1
 
-    def place(self, index: int, role: Role) -> str:
+    def cell_location(self, index: int, role: Role) -> str:
         """Returns the words that tell a user where to find a selected row's cell."""
         row, name = int(self.rows[index]), self.columns[role]
         if self.data.losses is not None:
@@ -122,17 +122,6 @@ class Selection:
         if self.stacked and name in self.stacked.source_columns:
             name = self.stacked.source_columns[name][row % self.stacked.width]
         return messages.TABLE_LOCATION(row=self.row_number(index), column=name)
-
-    def refuse_any(self, faulty: Bools, role: Role, code: str, fault: str) -> None:
-        """Names the first faulty cell, if there is one. `fault` completes "The cell ..."."""
-        if not faulty.any():
-            return
-        index, others = int(faulty.argmax()), int(faulty.sum()) - 1
-        cells = self.cells(role).slice(index, 1)
-        value = (cells if cells.dtype.is_numeric() else cells.cast(pl.String))[0]
-        subject = "The empty cell" if value is None else f"The value {quoted(value)}"
-        more = f" The same goes for {counted(others, 'more row')}." if others else ""
-        raise InputError(code, f"{subject} at {self.place(index, role)} {fault}.{more}")
 
     def reject_cells(self, invalid: Bools, role: Role, template: Template, **values: object) -> None:
         """Raises the template's error about the first invalid cell, if there is one.
@@ -143,7 +132,7 @@ class Selection:
         if not invalid.any():
             return
         index, others = int(invalid.argmax()), int(invalid.sum()) - 1
-        cells, location = self.cells(role).slice(index, 1), self.place(index, role)
+        cells, location = self.cells(role).slice(index, 1), self.cell_location(index, role)
         value = (cells if cells.dtype.is_numeric() else cells.cast(pl.String))[0]
         cell = (
             messages.EMPTY_CELL(location=location)

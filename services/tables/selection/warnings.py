@@ -3,7 +3,7 @@
 from services.context import Context
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted
-from services.tables.cells import as_numbers, column_cells, folded, is_filled
+from services.tables.cells import as_numbers, column_cells, fold_case_and_space, is_filled
 from services.tables.selection.selection import Selection
 from services.tables.table import Notes, column_names
 
@@ -23,7 +23,7 @@ def warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
     """
     is_mixed = False
     for name in column_names(selection.frame):
-        if folded(name) == "sampleid":
+        if fold_case_and_space(name) == "sampleid":
             samples = as_numbers(column_cells(selection.frame, name).gather(selection.rows))
             if (samples < 0).any() and (samples > 0).any():
                 is_mixed = True

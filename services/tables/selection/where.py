@@ -16,13 +16,13 @@ from services.tables.cells import (
     as_dates,
     as_numbers,
     column_cells,
-    folded,
+    fold_case_and_space,
     is_filled,
     is_storable,
     null_except,
 )
 from services.tables.roles import find_column
-from services.tables.table import unread_text, written
+from services.tables.table import cells_as_written, unread_text
 
 Condition = Cell | list[Cell] | Range
 
@@ -36,7 +36,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         if isinstance(condition, Range):
             ranges.append((name, condition))
             continue
-        cells = written(frame, name)
+        cells = cells_as_written(frame, name)
         values = condition if isinstance(condition, list) else [condition]
         selected, absent = _equal_to_any(cells, values)
         if absent or not values:
@@ -67,8 +67,12 @@ def _equal_to_any(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cel
         _comparable_text(value): value for value in values if value is not None and _comparable_text(value)
     }
     if cells.dtype == pl.String:
-        present = [cell for cell in cells.unique().to_list() if cell is not None and folded(cell) in given]
-        found = {folded(cell) for cell in present}
+        present = [
+            cell
+            for cell in cells.unique().to_list()
+            if cell is not None and fold_case_and_space(cell) in given
+        ]
+        found = {fold_case_and_space(cell) for cell in present}
         absent: list[Cell] = [value for text, value in given.items() if text not in found]
         selected = cells.is_in(present).fill_null(False).to_numpy()
     else:
@@ -86,7 +90,7 @@ def _equal_to_any(cells: pl.Series, values: list[Cell]) -> tuple[Bools, list[Cel
 def _comparable_text(value: Cell) -> str:
     """Returns a value of the request as the text by which it is compared with cells."""
     if isinstance(value, str):
-        return folded(value) if is_storable(value) else ascii(value)
+        return fold_case_and_space(value) if is_storable(value) else ascii(value)
     # JSON does not tell 1980 from 1980.0.
     return json.dumps(value).removesuffix(".0")
 

@@ -12,9 +12,9 @@ from services.context import Context
 from services.errors import InputError
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
-from services.tables.cells import as_numbers, column_cells, folded, split_numbers_from_text
+from services.tables.cells import as_numbers, column_cells, fold_case_and_space, split_numbers_from_text
 from services.tables.limits import TableLimits
-from services.tables.names import is_total_column_name, meaning
+from services.tables.names import column_name_meaning, is_total_column_name
 from services.tables.roles import candidate_columns, find_column
 from services.tables.table import UNREAD_PREFIX, Notes, column_names, unread_text
 
@@ -48,21 +48,22 @@ def stack_if_wide(
 ) -> StackedTable | None:
     """Returns the table in long form, or None if it is long already or the request picks one column."""
     names = column_names(frame)
-    present = set(map(folded, names))
+    present = set(map(fold_case_and_space, names))
     if data.stack:
         chosen = list(dict.fromkeys(find_column(frame, name, "data.stack") for name in data.stack))
         if 0 < len(totals := list(filter(is_total_column_name, chosen))) < len(chosen):
             context.warn(messages.TOTAL_STACKED(totals=totals))
         return _stack_perils(frame, chosen, data)
-    if any(name and folded(name) in present for name in (data.columns.loss, data.columns.ratio)):
+    if any(name and fold_case_and_space(name) in present for name in (data.columns.loss, data.columns.ratio)):
         return None
-    if not any(meaning(name) in ("year", "date") and not _PERIOD.fullmatch(name) for name in names) and (
-        periods := _period_columns(frame)
-    ):
+    if not any(
+        column_name_meaning(name) in ("year", "date") and not _PERIOD.fullmatch(name) for name in names
+    ) and (periods := _period_columns(frame)):
         return _stack_periods(frame, periods)
     asked = [data.columns.group, data.columns.risk, *data.where]
     by_name = any(
-        name and folded(name) in _LABEL_COLUMN_NAMES and folded(name) not in present for name in asked
+        name and fold_case_and_space(name) in _LABEL_COLUMN_NAMES and fold_case_and_space(name) not in present
+        for name in asked
     )
     roles = [role for role in required_roles if role in ("risk", "group") and not getattr(data.columns, role)]
     if not by_name and not (
@@ -84,16 +85,22 @@ def _period_columns(frame: pl.DataFrame) -> dict[str, dict[int, str]]:
     for name in column_names(frame):
         if found := _PERIOD.fullmatch(_SPLIT_YEAR.sub(r"\1", name)):
             stem, period = (found[1], found[2]) if found[2] else (found[4], found[3])
-            measures.setdefault("" if folded(stem) in _PERIOD_PREFIXES else stem, {})[int(period)] = name
+            measures.setdefault("" if fold_case_and_space(stem) in _PERIOD_PREFIXES else stem, {})[
+                int(period)
+            ] = name
     for stem, columns in list(measures.items()):
         calendar = all(1800 <= period <= 2200 for period in columns)
         unbroken = max(columns) - min(columns) == len(columns) - 1
         # `loss` and `loss_2` are one name twice; `cost_2011` and `cost_2014` one loss at two price levels.
-        named = meaning(stem) in ("loss", "ratio", "weight") and unbroken and (calendar or len(columns) > 2)
-        named &= folded(stem) not in map(folded, frame.columns)
+        named = (
+            column_name_meaning(stem) in ("loss", "ratio", "weight")
+            and unbroken
+            and (calendar or len(columns) > 2)
+        )
+        named &= fold_case_and_space(stem) not in map(fold_case_and_space, frame.columns)
         if len(columns) < 2 or not (named if stem else calendar or unbroken):
             del measures[stem]
-    return measures if any(meaning(stem) != "weight" for stem in measures) else {}
+    return measures if any(column_name_meaning(stem) != "weight" for stem in measures) else {}
 
 
 def _stack_periods(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> StackedTable:
@@ -127,37 +134,44 @@ def _peril_columns(frame: pl.DataFrame) -> list[str]:
         and name not in years
         and not is_total_column_name(name)
     ]
-    losses = [name for name in amounts if meaning(name) == "loss"]
+    losses = [name for name in amounts if column_name_meaning(name) == "loss"]
     # Economic and insured, or paid and incurred, are two measures of the same losses.
     if not years or any(re.search("(?i)insured|paid|gross|net|adjusted", name) for name in losses):
         return []
-    return losses or [name for name in amounts if meaning(name) is None]
+    return losses or [name for name in amounts if column_name_meaning(name) is None]
 
 
 def _stack_perils(frame: pl.DataFrame, chosen: list[str], data: Data) -> StackedTable:
     """Returns the long table with the chosen columns stacked as `loss`, beside a column of perils."""
-    names = {folded(name): name for name in column_names(frame)}
+    names = {fold_case_and_space(name): name for name in column_names(frame)}
     # `Drought Cost` and `Freeze Cost` are the perils Drought and Freeze.
     parts = [re.fullmatch(r"(.+?)[\s_]+([^\s_]+)", name) for name in chosen]
-    shared = all(parts) and len({part[2] for part in parts if part}) == 1 and meaning(chosen[0]) == "loss"
+    shared = (
+        all(parts)
+        and len({part[2] for part in parts if part}) == 1
+        and column_name_meaning(chosen[0]) == "loss"
+    )
     labels = [part[1] for part in parts if part] if shared else chosen
     source_columns = {"loss": chosen}
-    if (weight := data.columns.weight) and folded(weight) not in names:
+    if (weight := data.columns.weight) and fold_case_and_space(weight) not in names:
         beside = [
-            names.get(folded(f"{label} {weight}")) or names.get(folded(f"{label}_{weight}"))
+            names.get(fold_case_and_space(f"{label} {weight}"))
+            or names.get(fold_case_and_space(f"{label}_{weight}"))
             for label in labels
         ]
         source_columns |= {weight.strip(): list(filter(None, beside))} if all(beside) else {}
-    asked = [folded(name) for name in (*data.columns.model_dump().values(), *data.where) if name]
-    own = tuple(folded(label) + mark for label in labels for mark in " _")
+    asked = [fold_case_and_space(name) for name in (*data.columns.model_dump().values(), *data.where) if name]
+    own = tuple(fold_case_and_space(label) + mark for label in labels for mark in " _")
     others = [
         name
         for key, name in names.items()
         if key in asked
         or not column_cells(frame, name).dtype.is_numeric()
-        or meaning(name) in ("year", "date", "period")
-        or (meaning(name) is None and candidate_columns(frame, ["year"], [name], any_period=False))
-        or (folded(name) in ("weight", "exposure") and not key.startswith(own))
+        or column_name_meaning(name) in ("year", "date", "period")
+        or (
+            column_name_meaning(name) is None and candidate_columns(frame, ["year"], [name], any_period=False)
+        )
+        or (fold_case_and_space(name) in ("weight", "exposure") and not key.startswith(own))
     ]
     key = next(
         (
@@ -184,11 +198,11 @@ def _stack(
     for each column of a list.
     """
     replaced = {
-        *map(folded, source_columns),
+        *map(fold_case_and_space, source_columns),
         key,
-        *(folded(name) for names in source_columns.values() for name in names),
+        *(fold_case_and_space(name) for names in source_columns.values() for name in names),
     }
-    others = [name for name in others if folded(name) not in replaced]
+    others = [name for name in others if fold_case_and_space(name) not in replaced]
     TableLimits(max_rows=TableLimits().max_cells).check_shape(frame.height * len(keys), len(others) + 2)
     rows, positions = np.divmod(np.arange(frame.height * len(keys)), len(keys))
     order = positions * frame.height + rows

@@ -9,7 +9,7 @@ from scipy import special, stats
 from schemas.reserves import ReservesRequest
 from schemas.risk_measures import Severity
 from services.analyses import reserves
-from services.severity.resolve import resolve
+from services.severity.resolve import resolve_severity
 from tests.reference import column, warning_codes
 from tests.services.annual.helpers import (
     analyse,
@@ -29,7 +29,7 @@ def context():
 
 def exceedance_probability(context, mean, amount):
     """Returns the probability that the total exceeds the amount. Given its rate, a sum of n is gamma."""
-    distribution = resolve(Severity(**FIT), context).distribution
+    distribution = resolve_severity(Severity(**FIT), context).distribution
     n = np.arange(1, 4 * mean)
     given_rate = stats.poisson(mean).pmf(n) @ special.gammaincc(
         n[:, None], amount * distribution.families[0].rate
@@ -42,7 +42,7 @@ def test_all_the_losses_of_a_year_share_their_parameters(context):
     result, _ = run(context, severity=FIT, **options)
     plugged, _ = run(context, severity=FIT | {"basis": "plug_in"}, **options)
     assert (result.interval_method, plugged.accuracy.scenarios) == ("posterior", 1)
-    rates = resolve(Severity(**FIT), context).distribution
+    rates = resolve_severity(Severity(**FIT), context).distribution
     scales = np.quantile(
         1 / rates.families[0].rate, [0.025, 0.975], weights=rates.weights, method="inverted_cdf"
     )
@@ -74,7 +74,7 @@ def test_a_bayesian_gpd_prices_a_layer_as_its_predictive_does():
     context = context_with_fit(data=data, models=[{"model": "gpd", "threshold": 2000}], method="bayes")
     layers = [{"attachment": 5000, "limit": 10000}]
     result, _ = run(context, severity=FIT, layers=layers, levels=[0.9], return_periods=[20], tolerance=0.01)
-    distribution = resolve(Severity(**FIT), context).distribution
+    distribution = resolve_severity(Severity(**FIT), context).distribution
     one = (
         distribution.each(lambda each: each.layer_mean(5000, 15000) / each.tail_probability)
         @ distribution.weights
@@ -97,7 +97,7 @@ def test_a_selection_of_an_average_keeps_the_figures_of_all_its_points(several_m
     severity, layers = FIT | {"model": "average"}, [{"attachment": 50, "limit": 100}]
     options = {"frequency": {"mean": 4}, "levels": [0.9], "return_periods": [10, 1000], "tolerance": 0.002}
     result, _ = run(several_models, severity=severity, layers=layers, **options)
-    distribution = resolve(Severity(**severity), several_models).distribution
+    distribution = resolve_severity(Severity(**severity), several_models).distribution
     assert result.accuracy.scenarios <= 96 < 1000 < distribution.weights.size
     assert result.layers[0].mean == pytest.approx(4 * distribution.layer_mean(50, 150), 2e-4)
     for each in result.gross.return_periods:

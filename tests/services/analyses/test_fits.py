@@ -14,7 +14,7 @@ from services.context import Context
 from services.errors import InputError
 from services.severity.families import FAMILIES
 from tests.reference import column, data_file, us_tenths, warning_codes
-from tests.services.fitting.independent import codes, printed, run_fit
+from tests.services.severity.independent import codes, printed, run_fit
 
 # The losses of Deng, Aminzadeh and Ji (2021), refitted by brute force. Each figure holds to its last digit.
 US_TENTHS = {

@@ -14,7 +14,7 @@ from schemas.forecasts import ForecastModel, ForecastRequest
 from services.analyses.forecasts import compute, prepare
 from services.context import Context
 from services.errors import InputError
-from services.forecasting.stored import restore
+from services.forecasting.stored import future_losses_from_forecast
 from tests.reference import data_file, warning_codes
 
 US = {"dataset_id": "us-disasters"}
@@ -297,10 +297,10 @@ def test_each_group_is_forecast_as_if_alone_and_a_thin_one_is_left_out():
     assert result.groups[1].forecasts == run(data=table | {"where": {"peril": "hail"}})[0].forecasts
     assert bounds(result) == pytest.approx(bounds(run(data=table)[0]))
     stored = result.model_dump(mode="json")
-    hail = restore(stored, "hail").simulate(1, 20_000, rng)
+    hail = future_losses_from_forecast(stored, "hail").simulate(1, 20_000, rng)
     assert np.mean(hail <= bounds(result.groups[1])[0, 1]) == pytest.approx(0.9, abs=0.01)
     with pytest.raises(InputError, match="'wind', 'hail'") as error:
-        restore(stored, "quake")
+        future_losses_from_forecast(stored, "quake")
     assert error.value.message.remedies[0].choices == ["wind", "hail"]
 
 
@@ -324,7 +324,9 @@ def test_a_group_left_out_keeps_its_name_and_the_remedies_of_its_error():
 )
 def test_restored_paths_have_the_bounds_for_quantiles(fields):
     result, _ = run(**fields, horizons=[1, 6], levels=[0.5, 0.9, 0.99], paths=20_000)
-    paths = restore(result.model_dump(mode="json")).simulate(6, 40_000, np.random.default_rng(5))
+    paths = future_losses_from_forecast(result.model_dump(mode="json")).simulate(
+        6, 40_000, np.random.default_rng(5)
+    )
     levels = np.array([0.5, 0.9, 0.99])
     allowed = 4 * np.sqrt(levels * (1 - levels) * (1 / 40_000 + 1 / 20_000))
     yearly, total = bounds(result), bounds(result, "cumulative_bounds")[1]
@@ -337,7 +339,9 @@ def test_restored_paths_have_the_bounds_for_quantiles(fields):
 def test_a_path_keeps_the_parameters_that_it_drew():
     """Two future years share the error of the mean of n, so their correlation is 1/(n + 1)."""
     result, _ = run(data=US, model="window_mean")
-    paths = restore(result.model_dump(mode="json")).simulate(9, 100_000, np.random.default_rng(1))[:, [0, 8]]
+    paths = future_losses_from_forecast(result.model_dump(mode="json")).simulate(
+        9, 100_000, np.random.default_rng(1)
+    )[:, [0, 8]]
     assert np.corrcoef(np.log(paths[paths.all(axis=1)]).T)[0, 1] == pytest.approx(1 / 11, abs=0.015)
 
 

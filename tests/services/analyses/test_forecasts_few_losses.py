@@ -10,7 +10,7 @@ from schemas.forecast_backtests import ForecastBacktestRequest
 from schemas.forecasts import ForecastModel, ForecastRequest, Transform
 from services.analyses import forecast_backtests, forecasts
 from services.context import Context
-from services.forecasting.stored import restore
+from services.forecasting.stored import future_losses_from_forecast
 
 LEVELS = [0.5, 0.95, 0.99]
 LOSSES = {3: 120.0, 11: 45.0, 22: 900.0, 26: 300.0, 28: 70.0}
@@ -85,7 +85,7 @@ def test_a_rare_peril_beside_a_common_one_is_forecast_and_restored(model):
     assert result.model == model
     assert warnings["few_loss_years"].subject == "For 'quake'"
     assert warnings["few_loss_years"].message.startswith("For 'quake': ")
-    paths = restore(result.model_dump(mode="json"), "quake").simulate(15, 100_000, rng)
+    paths = future_losses_from_forecast(result.model_dump(mode="json"), "quake").simulate(15, 100_000, rng)
     held = (paths[:, -1:] <= closed_form(rare(3))).mean(axis=0)
     assert held == pytest.approx([27.5 / 31, 0.95, 0.99], abs=0.003)
     assert held[2] == pytest.approx(0.99, abs=0.001)

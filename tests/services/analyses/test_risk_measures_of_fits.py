@@ -24,7 +24,7 @@ def fit_us_disasters(scale=1.0, **options):
 
 @pytest.fixture(scope="module")
 def stored_fit():
-    return fit_us_disasters()
+    return fit_us_disasters(models=[model for model in FAMILIES if model != "gpd"])
 
 
 def run(stored_fit, model=None, **options):

@@ -11,8 +11,8 @@ from services.analyses import risk_measures
 from services.context import Context
 from services.errors import InputError
 from tests.reference import us_tenths, warning_codes
-from tests.services.fitting.independent import scipy_law
-from tests.services.fitting.test_stored import DROP, stored
+from tests.services.severity.independent import scipy_distribution
+from tests.services.severity.test_stored_fit import DROP, stored
 
 
 def run(context, severity=None, **options):
@@ -43,7 +43,10 @@ def test_a_truncated_fit_measures_the_recorded_population_and_says_so():
         2000,
     )
     assert {"recorded_population", "uncapped_losses"} <= warning_codes(context)
-    distribution, [measure] = scipy_law("lognormal", result.severity.parameters.values()), result.measures
+    distribution, [measure] = (
+        scipy_distribution("lognormal", result.severity.parameters.values()),
+        result.measures,
+    )
     assert measure.var == pytest.approx(distribution.isf(0.01 * distribution.sf(10)))
     expected = [distribution.expect(lb=start, conditional=True) for start in (10, measure.var)]
     assert [result.mean, measure.tvar] == pytest.approx(expected, rel=1e-6)

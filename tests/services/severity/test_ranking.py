@@ -6,8 +6,8 @@ import pytest
 from schemas.fits import FitResult
 from services.severity.ranking import rank_fits
 from services.severity.sample import Sample
-from services.studies.choice import choose
-from tests.services.fitting.independent import run_fit
+from services.studies.choice import choose_model
+from tests.services.severity.independent import run_fit
 
 # The losses end abruptly, so a GPD tail is at its bound, and the exponential's tail is too heavy.
 LOSSES = np.append(np.random.default_rng(1).uniform(1, 90, 200), [100.0] * 30)
@@ -55,7 +55,7 @@ def test_a_fit_stored_without_flags_gets_them_when_it_is_read(result):
         fit["warnings"] = [{"code": each["code"], "message": each["message"]} for each in fit["warnings"]]
     read = FitResult.model_validate(stored)
     assert flags_of(read) == flags_of(result)
-    sound = {each.fit.label: each.is_sound for each in choose(read, Sample.of(LOSSES)).fitted}
+    sound = {each.fit.label: each.is_sound for each in choose_model(read, Sample.of(LOSSES)).fitted}
     assert (sound["lognormal_gpd"], sound["exponential"]) == (False, False)
 
 

@@ -6,7 +6,7 @@ from schemas.fits import FitRequest
 from services.analyses import fits
 from services.context import Context
 from services.severity.sample import Sample
-from services.studies.choice import choose
+from services.studies.choice import choose_model
 
 PLAIN = ["exponential", "weibull", "lognormal", "inverse_gamma", "lomax", "burr", "lognormal_pareto"]
 
@@ -14,7 +14,7 @@ PLAIN = ["exponential", "weibull", "lognormal", "inverse_gamma", "lomax", "burr"
 def choice_for(losses, models=PLAIN, **bounds):
     request = FitRequest.model_validate({"data": {"dataset_id": "a"}, "models": models} | bounds)
     sample = Sample.of(np.asarray(losses, float), **bounds)
-    return choose(fits.compute(request, sample, Context()), sample)
+    return choose_model(fits.compute(request, sample, Context()), sample)
 
 
 def even_quantiles(distribution, count):
@@ -45,7 +45,7 @@ def test_losses_missed_near_the_threshold_do_not_decide_the_tail():
     choice = choice_for(losses, truncation=1)
     assert choice.fitted[0].rare_loss > 5 * truth
     assert truth / 2 < choice.chosen.rare_loss < 2 * truth
-    shown = [each.rare_loss for each in (choice.chosen, *choice.rivals) if each in choice.plausible]
+    shown = [each.rare_loss for each in (choice.chosen, *choice.alternatives) if each in choice.plausible]
     every = [each.rare_loss for each in choice.plausible]
     assert (min(shown), max(shown)) == (min(every), max(every))
 
@@ -53,7 +53,7 @@ def test_losses_missed_near_the_threshold_do_not_decide_the_tail():
 def test_bodies_with_the_same_tail_have_one_vote():
     models = [{"model": f"{body}_gpd", "threshold": 2} for body in ("gamma", "weibull", "lognormal")]
     choice = choice_for(even_quantiles(stats.lognorm(1), 200), models)
-    assert (len(choice.fitted), len(choice.plausible), choice.rivals) == (3, 1, [])
+    assert (len(choice.fitted), len(choice.plausible), choice.alternatives) == (3, 1, [])
 
 
 def test_where_every_tail_fails_the_best_bic_is_taken():

@@ -8,8 +8,8 @@ from services.context import Context
 from services.errors import InputError
 from services.messages.catalogue import estimator_studies as messages
 from services.severity.bayes.exact.gamma_mixture import GammaMixture
-from services.severity.bayes.exact.posterior import check_kind
-from services.severity.bayes.exact.priors import check_form, gamma_exponent
+from services.severity.bayes.exact.posterior import check_posterior_kind
+from services.severity.bayes.exact.priors import check_prior_form, gamma_exponent
 from services.severity.families import FAMILIES
 from services.severity.families.lognormal_pareto import K
 
@@ -33,9 +33,9 @@ def check_true_parameters(request: EstimatorStudyRequest) -> None:
 def check_studied_priors(request: EstimatorStudyRequest) -> None:
     """Raises an InputError if a prior or a kind of posterior does not suit the model."""
     for index, entry in enumerate(request.priors):
-        check_kind(request.model, entry.posterior)
+        check_posterior_kind(request.model, entry.posterior)
         if entry.prior is not None:
-            check_form(request.model, entry.prior, f"priors[{index}].prior")
+            check_prior_form(request.model, entry.prior, f"priors[{index}].prior")
 
 
 def warn_of_centred_priors(

@@ -14,7 +14,7 @@ from services.messages.catalogue import estimator_studies as messages
 from services.numerics.arrays import Bools, Floats
 from services.severity.bayes.exact.posterior import solve_posterior
 from services.severity.bayes.exact.priors import default_prior
-from services.severity.bayes.exact.result import from_logs
+from services.severity.bayes.result import clipped_exp
 from services.severity.families.family import Family
 from services.severity.mle import models
 from services.severity.sample import Sample
@@ -75,7 +75,7 @@ def _maximum_likelihood_estimates(request: EstimatorStudyRequest, sample: Sample
     estimate = models.estimate(request.model, sample)
     scores = special.ndtri((1 - request.confidence) / 2) * np.array([1.0, 0.0, -1.0])
     return {
-        name: from_logs(math.log(value) + scores * estimate.standard_errors[name] / value)
+        name: clipped_exp(math.log(value) + scores * estimate.standard_errors[name] / value)
         for name, value in estimate.values.items()
     }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from services.messages import Message
 from services.messages.catalogue import exact_posteriors as messages
 from services.numerics.arrays import Floats
-from services.severity.bayes.exact import result
+from services.severity.bayes import result
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class ExactPosterior(ABC):
         """Returns, for each parameter, the credible interval's lower end, the median and the upper end."""
 
     @abstractmethod
-    def nodes(self) -> result.Nodes:
+    def nodes(self) -> result.PosteriorNodes:
         """Returns weighted parameter points that represent the posterior."""
 
     @abstractmethod
-    def summary(self, probability: float) -> result.Posterior:
+    def summary(self, probability: float) -> result.PosteriorFigures:
         """Returns all the figures, with credible intervals of the given probability."""

@@ -20,7 +20,7 @@ from services.numerics.arrays import Floats
 from services.severity.bayes.exact.gamma_mixture import GammaMixture
 from services.severity.bayes.exact.posterior import solve_posterior
 from services.severity.bayes.exact.priors import default_prior, gamma_exponent
-from services.severity.bayes.exact.result import Nodes, spoken
+from services.severity.bayes.result import PosteriorNodes, parameter_in_words
 from services.severity.families.lognormal_pareto import K
 from services.severity.sample import Sample
 
@@ -33,7 +33,7 @@ _FLAT_BETA_SCALE = 1e3
 
 
 @dataclass(frozen=True)
-class Conflict:
+class PriorConflict:
     """The outcome of the check for prior-data conflict."""
 
     p_value: float
@@ -51,14 +51,14 @@ class Conflict:
         if not self.is_significant:
             return ()
         warning = messages.GIVEN_PRIOR_CONFLICT(
-            parameter=spoken(self.parameter),
+            parameter=parameter_in_words(self.parameter),
             estimate=amount(self.estimate, 3),
             p_value=messages.BELOW_ONE_IN_A_MILLION() if self.p_value < 1e-6 else amount(self.p_value, 2),
         )
         return (warning,)
 
 
-def prior_conflict(model: str, sample: Sample, prior: Prior) -> Conflict:
+def prior_conflict(model: str, sample: Sample, prior: Prior) -> PriorConflict:
     """Returns the prior-predictive p-value of the losses, and the parameter that conflicts most."""
     nodes = solve_posterior(
         model, sample, _nearly_flat(default_prior(model, sample), gamma_exponent(model))
@@ -76,7 +76,7 @@ def prior_conflict(model: str, sample: Sample, prior: Prior) -> Conflict:
         name = min(p_values, key=p_values.__getitem__)
         # Bonferroni's correction for taking the smaller of two p-values.
         p_value = 2 * p_values[name]
-    return Conflict(min(p_value, 1.0), name, nodes.quantile(nodes.values[name], 0.5))
+    return PriorConflict(min(p_value, 1.0), name, nodes.quantile(nodes.values[name], 0.5))
 
 
 def _nearly_flat(default: Prior, exponent: int) -> Prior:
@@ -90,7 +90,7 @@ def _nearly_flat(default: Prior, exponent: int) -> Prior:
     return MixturePrior(components=[PriorComponent(shape=_FLAT_SHAPE, scale=scale)])
 
 
-def _mixture_p_value(prior: GammaMixture, nodes: Nodes, name: str, floor: float) -> float:
+def _mixture_p_value(prior: GammaMixture, nodes: PosteriorNodes, name: str, floor: float) -> float:
     """Returns the largest of the components' p-values: a mixture conflicts only if all of them do."""
     values = nodes.values[name]
     below, above = prior.tails(np.log(np.maximum(values, floor)))
@@ -98,7 +98,7 @@ def _mixture_p_value(prior: GammaMixture, nodes: Nodes, name: str, floor: float)
     return float(p_values[prior.log_weights > -math.inf].max())
 
 
-def _theta_p_value(prior: LognormalParetoPrior, nodes: Nodes, floor: float) -> float:
+def _theta_p_value(prior: LognormalParetoPrior, nodes: PosteriorNodes, floor: float) -> float:
     """Returns the p-value of the lognormal-Pareto's theta, whose prior at each node depends on beta."""
     theta = nodes.values["theta"]
     scores = (np.log(np.maximum(theta, floor)) - prior.log_theta_mean) * nodes.values["beta"] / K

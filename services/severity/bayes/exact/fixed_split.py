@@ -20,7 +20,7 @@ from services.severity.bayes.exact.likelihoods import (
 )
 from services.severity.bayes.exact.lognormal_pareto import LognormalParetoPosterior
 from services.severity.bayes.exact.one_parameter import ConjugatePosterior
-from services.severity.bayes.exact.result import from_logs
+from services.severity.bayes.result import clipped_exp
 from services.severity.families.lognormal_pareto import K
 
 # Splits are tried this many at a time, which bounds the memory.
@@ -105,4 +105,4 @@ def _solutions(
     found = np.flatnonzero((bounds[splits] <= estimates) & (estimates < bounds[splits + 1]))
     if not found.size:
         raise InputError(messages.NO_FIXED_SPLIT())
-    return int(found[0]), tuple(from_logs(estimates[found] + likelihood.log_unit).tolist())
+    return int(found[0]), tuple(clipped_exp(estimates[found] + likelihood.log_unit).tolist())

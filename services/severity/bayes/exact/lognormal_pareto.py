@@ -12,7 +12,7 @@ from schemas.priors import LognormalParetoPrior
 from services.numerics.arrays import Floats, Ints
 from services.numerics.density_panels import DensityPanels, integrate_density
 from services.numerics.log_space import NEGLIGIBLE, normal_log_density
-from services.severity.bayes.exact import result
+from services.severity.bayes import result
 from services.severity.bayes.exact.base import ExactPosterior
 from services.severity.bayes.exact.gamma_mixture import GammaMixture, log_abs_difference
 from services.severity.bayes.exact.likelihoods import LognormalParetoLikelihood
@@ -179,8 +179,8 @@ class LognormalParetoPosterior(ExactPosterior):
         log_thetas = (
             np.array([self._log_theta_quantile(level) for level in levels]) + self.likelihood.log_unit
         )
-        result.check_reach("theta", log_thetas[1])
-        return {"theta": result.from_logs(log_thetas), "beta": np.exp(self._beta_panels.quantiles(levels))}
+        result.check_median_in_range("theta", log_thetas[1])
+        return {"theta": result.clipped_exp(log_thetas), "beta": np.exp(self._beta_panels.quantiles(levels))}
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Floats, Floats]:
@@ -196,11 +196,13 @@ class LognormalParetoPosterior(ExactPosterior):
         t = self._conditionals.quantiles(special.ndtr(scores[inside]), rows)
         return t, self._betas[rows], weights / weights.sum()
 
-    def nodes(self) -> result.Nodes:
+    def nodes(self) -> result.PosteriorNodes:
         t, beta, weights = self._lattice
-        return result.Nodes({"theta": result.from_logs(t + self.likelihood.log_unit), "beta": beta}, weights)
+        return result.PosteriorNodes(
+            {"theta": result.clipped_exp(t + self.likelihood.log_unit), "beta": beta}, weights
+        )
 
-    def _theta_curve(self) -> result.Curve:
+    def _theta_curve(self) -> result.MarginalDensities:
         """Returns the marginal densities of theta, with beta integrated out of prior and posterior."""
         t, _, weights = self._lattice
         order, log_unit = np.argsort(t), self.likelihood.log_unit
@@ -216,19 +218,19 @@ class LognormalParetoPosterior(ExactPosterior):
             tolerance=_OUTER_TOLERANCE,
         )
         posterior = special.logsumexp(conditional + np.log(_BETA_WEIGHTS), axis=1)
-        return result.curve(grid + log_unit, prior.log_totals, posterior)
+        return result.marginal_densities(grid + log_unit, prior.log_totals, posterior)
 
-    def _beta_curve(self) -> result.Curve:
+    def _beta_curve(self) -> result.MarginalDensities:
         drawn = np.abs(_BETA_SCORES) < 3.6
         grid = np.log(self._betas[drawn])
         prior = self._beta_prior.log_density(grid)
-        return result.curve(
+        return result.marginal_densities(
             grid, prior, prior + self._conditionals.log_totals[drawn] - self._beta_panels.log_totals[0]
         )
 
-    def summary(self, probability: float) -> result.Posterior:
+    def summary(self, probability: float) -> result.PosteriorFigures:
         quantiles, sds = self.quantiles(probability), self._sds()
-        return result.Posterior(
+        return result.PosteriorFigures(
             means=self.means,
             sds=sds,
             medians={name: float(each[1]) for name, each in quantiles.items()},

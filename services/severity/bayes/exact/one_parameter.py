@@ -12,7 +12,7 @@ from scipy import special
 from schemas.priors import MIN_SHAPE, MixturePrior
 from services.numerics.arrays import Floats
 from services.numerics.density_panels import DensityPanels, integrate_density
-from services.severity.bayes.exact import result
+from services.severity.bayes import result
 from services.severity.bayes.exact.base import ExactPosterior
 from services.severity.bayes.exact.gamma_mixture import GammaMixture, log_abs_difference
 from services.severity.bayes.exact.likelihoods import GammaKernelLikelihood
@@ -67,10 +67,10 @@ class OneParameterPosterior(ExactPosterior):
 
     def quantiles(self, probability: float) -> dict[str, Floats]:
         logs = self._log_quantiles(result.central_levels(probability)) + self.log_unit
-        result.check_reach(self.name, logs[1])
-        return {self.name: result.from_logs(logs)}
+        result.check_median_in_range(self.name, logs[1])
+        return {self.name: result.clipped_exp(logs)}
 
-    def nodes(self) -> result.Nodes:
+    def nodes(self) -> result.PosteriorNodes:
         """Returns four Gauss-Legendre points in each cell, leaving out those of negligible weight.
 
         The cells are cut at the quantiles of `_NODE_LEVELS` and at the ends of the quadrature's panels.
@@ -85,11 +85,11 @@ class OneParameterPosterior(ExactPosterior):
         masses = weights.sum(axis=1)
         levels = (np.cumsum(masses) - masses)[:, None] + weights @ _UP_TO_NODES
         kept = weights > 1e-20
-        values = result.from_logs(t[kept] + self.log_unit)
+        values = result.clipped_exp(t[kept] + self.log_unit)
         levels = np.maximum.accumulate(np.clip(levels[kept], 1e-15, 1 - 1e-15))
-        return result.Nodes({self.name: values}, weights[kept], levels)
+        return result.PosteriorNodes({self.name: values}, weights[kept], levels)
 
-    def summary(self, probability: float) -> result.Posterior:
+    def summary(self, probability: float) -> result.PosteriorFigures:
         name, panels = self.name, self._panels
         low, median, high = self.quantiles(probability)[name].tolist()
         mean = self.means[name]
@@ -97,14 +97,14 @@ class OneParameterPosterior(ExactPosterior):
         log_marginal_likelihood, weights = self._marginal_likelihood_and_weights()
         grid = result.curve_grid(panels.quantiles(result.CURVE_LEVELS), self.log_unit)
         densities = self.prior.log_density(grid), self._log_density(grid) - panels.log_totals[0]
-        return result.Posterior(
+        return result.PosteriorFigures(
             means={name: mean},
             sds={name: sd},
             medians={name: median},
             intervals={name: (low, high)},
             log_marginal_likelihood=log_marginal_likelihood,
             component_weights=tuple((weights / weights.sum()).tolist()),
-            curves={name: result.curve(grid + self.log_unit, *densities)},
+            curves={name: result.marginal_densities(grid + self.log_unit, *densities)},
             nodes=self.nodes(),
             infinite_mean_probability=self.infinite_mean_probability,
             warnings=self.warnings + result.missing_moment_warnings(name, mean, sd),

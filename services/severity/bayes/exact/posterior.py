@@ -11,8 +11,8 @@ from services.severity.bayes.exact import fixed_split, one_parameter
 from services.severity.bayes.exact.base import ExactPosterior
 from services.severity.bayes.exact.likelihoods import GAMMA_KERNEL_LIKELIHOODS, LognormalParetoLikelihood
 from services.severity.bayes.exact.lognormal_pareto import LognormalParetoPosterior
-from services.severity.bayes.exact.result import Posterior
-from services.severity.likelihood import out_of_range
+from services.severity.bayes.result import PosteriorFigures
+from services.severity.likelihood import out_of_range_error
 from services.severity.sample import Sample
 
 EXACT_MODELS: tuple[str, ...] = get_args(ExactModel)
@@ -20,14 +20,14 @@ EXACT_MODELS: tuple[str, ...] = get_args(ExactModel)
 _MAX_LOG_SPREAD = 600.0
 
 
-def posterior(
+def exact_posterior(
     model: str, sample: Sample, prior: Prior, kind: PosteriorKind = "exact", probability: float = 0.95
-) -> Posterior:
+) -> PosteriorFigures:
     """Returns all the figures of the posterior, with credible intervals of the given probability."""
     return solve_posterior(model, sample, prior, kind).summary(probability)
 
 
-def check_kind(model: str, kind: PosteriorKind, complete: bool = True) -> None:
+def check_posterior_kind(model: str, kind: PosteriorKind, complete: bool = True) -> None:
     """Raises an InputError if the fixed split is asked for where it is not defined.
 
     `complete` says that the losses are neither truncated nor censored.
@@ -45,11 +45,11 @@ def solve_posterior(
 
     The prior must be of the form that the model takes.
     """
-    check_kind(model, kind, sample.complete)
+    check_posterior_kind(model, kind, sample.complete)
     if not sample.uncensored:
         raise InputError(messages.ALL_CENSORED())
     if np.abs(sample.logs[[0, -1]]).max() > _MAX_LOG_SPREAD:
-        raise out_of_range(sample)
+        raise out_of_range_error(sample)
     fixed = kind == "fixed_split"
     if not isinstance(prior, MixturePrior):
         solve = fixed_split.lognormal_pareto_posterior if fixed else LognormalParetoPosterior

@@ -12,7 +12,7 @@ from schemas.priors import LognormalParetoPrior, MixtureModel, MixturePrior, Pri
 from services.errors import InputError
 from services.messages.catalogue import posterior_checks as messages
 from services.severity.bayes.exact.likelihoods import GAMMA_KERNEL_LIKELIHOODS, LognormalParetoLikelihood
-from services.severity.likelihood import out_of_range
+from services.severity.likelihood import out_of_range_error
 from services.severity.sample import Sample
 
 # With this shape, the central 95% of the prior spans a factor of about 5,000.
@@ -28,7 +28,7 @@ def gamma_exponent(model: str) -> int:
     return GAMMA_KERNEL_LIKELIHOODS[model].exponent if model in GAMMA_KERNEL_LIKELIHOODS else 1
 
 
-def check_form(model: str, prior: ModelPrior, field: str) -> None:
+def check_prior_form(model: str, prior: ModelPrior, field: str) -> None:
     """Raises an InputError that names `field` if the prior is not of the form that the model takes."""
     form: type[ModelPrior]
     if model == "lognormal_pareto":
@@ -46,7 +46,7 @@ def default_prior(model: str, sample: Sample) -> Prior:
     if model == "lognormal_pareto":
         centre = math.log(_junction_loss(sample, LognormalParetoLikelihood.standard.weight))
         if abs(centre) > _MAX_LOG_THETA_MEAN:
-            raise out_of_range(sample)
+            raise out_of_range_error(sample)
         return LognormalParetoPrior(
             beta_shape=_DEFAULT_BETA_SHAPE, beta_scale=_DEFAULT_BETA_SCALE, log_theta_mean=centre
         )
@@ -57,7 +57,7 @@ def default_prior(model: str, sample: Sample) -> Prior:
         median = _junction_loss(sample, GAMMA_KERNEL_LIKELIHOODS[model].standard.weight)
     scale = median / float(special.gammaincinv(_DEFAULT_SHAPE, 0.5)) ** gamma_exponent(model)
     if not sys.float_info.min < scale < np.inf:
-        raise out_of_range(sample)
+        raise out_of_range_error(sample)
     return MixturePrior(components=[PriorComponent(shape=_DEFAULT_SHAPE, scale=scale)])
 
 

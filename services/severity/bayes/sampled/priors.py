@@ -20,7 +20,7 @@ from services.severity.families import FAMILIES
 from services.severity.families.family import Family, ShapePrior
 from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
-from services.severity.likelihood import out_of_range
+from services.severity.likelihood import out_of_range_error
 from services.severity.sample import Sample
 
 # As wide as the default priors of the composites' theta.
@@ -97,7 +97,7 @@ def with_default_priors(
     else:
         location, name, width = sample.above(threshold).unit - threshold, "tail_scale", _LOCATION_SD
     if not 1e-304 < location < 1e304:
-        raise out_of_range(sample)
+        raise out_of_range_error(sample)
     defaults[name] = _lognormal(location, width)
     chosen = (next((name for name in names if name in given), names[0]) for names in _prior_quantities(model))
     known = defaults | given

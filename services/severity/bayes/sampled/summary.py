@@ -7,8 +7,8 @@ import numpy as np
 from services.messages import Message
 from services.messages.catalogue import sampled_posteriors as messages
 from services.numerics.arrays import Floats
-from services.severity.bayes.exact import result
-from services.severity.bayes.exact.conflict import Conflict
+from services.severity.bayes import result
+from services.severity.bayes.exact.conflict import PriorConflict
 from services.severity.bayes.points import weighted_quantiles
 from services.severity.bayes.sampled import priors
 from services.severity.bayes.sampled.posterior import SampledPosterior
@@ -30,10 +30,10 @@ def _significant_draws(sampled: SampledPosterior) -> tuple[dict[str, Floats], Fl
 
 def _natural(model: str, name: str, t: Floats) -> Floats:
     """Returns a quantity's own values, from the form in which it was sampled."""
-    return t if name in priors.signed_parameters(model) else result.from_logs(t)
+    return t if name in priors.signed_parameters(model) else result.clipped_exp(t)
 
 
-def summarise(sampled: SampledPosterior, probability: float) -> result.Posterior:
+def summarise(sampled: SampledPosterior, probability: float) -> result.PosteriorFigures:
     """Returns the posterior's moments, medians, density curves and credible intervals of this probability."""
     (quantities, weights), family = _significant_draws(sampled), FAMILIES[sampled.model]
     values, quantiles = {}, {}
@@ -46,7 +46,7 @@ def summarise(sampled: SampledPosterior, probability: float) -> result.Posterior
             moments[name] = fixed, 0.0
             continue
         own = weighted_quantiles(quantities[name], weights, result.central_levels(probability))
-        result.check_reach(name, own[1])
+        result.check_median_in_range(name, own[1])
         values[name], quantiles[name] = (
             _natural(sampled.model, name, quantities[name]),
             _natural(sampled.model, name, own),
@@ -59,7 +59,7 @@ def summarise(sampled: SampledPosterior, probability: float) -> result.Posterior
     heavy = np.broadcast_to(family(**values).tail_index, weights.shape) <= 1
     stated = [name for name in values | sampled.prior if name in sampled.prior and name != "threshold"]
     stated += ["threshold"] if sampled.threshold_prior else []
-    return result.Posterior(
+    return result.PosteriorFigures(
         means={name: mean for name, (mean, _) in moments.items()},
         sds={name: sd for name, (_, sd) in moments.items()},
         medians={name: float(each[1]) for name, each in quantiles.items()},
@@ -67,7 +67,7 @@ def summarise(sampled: SampledPosterior, probability: float) -> result.Posterior
         log_marginal_likelihood=sampled.log_marginal_likelihood,
         component_weights=(1.0,),
         curves={name: _curve(sampled, name, quantities[name], weights) for name in stated},
-        nodes=result.Nodes(values, weights),
+        nodes=result.PosteriorNodes(values, weights),
         infinite_mean_probability=min(float(weights @ heavy), 1.0),
         warnings=tuple(_moment_warning(name, mean) for name, (mean, sd) in moments.items() if sd is None),
     )
@@ -91,10 +91,10 @@ def _moments(values: Floats, weights: Floats, *, bounded: bool) -> tuple[float |
 
 def _moment_warning(name: str, mean: float | None) -> Message:
     moments = messages.MEAN_AND_STANDARD_DEVIATION() if mean is None else messages.STANDARD_DEVIATION()
-    return messages.MOMENT_NOT_MEASURABLE(parameter=result.spoken(name), moments=moments)
+    return messages.MOMENT_NOT_MEASURABLE(parameter=result.parameter_in_words(name), moments=moments)
 
 
-def _curve(sampled: SampledPosterior, name: str, t: Floats, weights: Floats) -> result.Curve:
+def _curve(sampled: SampledPosterior, name: str, t: Floats, weights: Floats) -> result.MarginalDensities:
     """Returns the prior and posterior densities of one quantity, for a chart.
 
     The posterior's is a normal kernel estimate, reflected at the ends of a threshold's range.
@@ -119,11 +119,11 @@ def _curve(sampled: SampledPosterior, name: str, t: Floats, weights: Floats) -> 
     if name == "xi":
         log_prior = log_prior - priors.log_xi_share(sampled.prior)
     if name in priors.signed_parameters(sampled.model):
-        return result.Curve(grid, np.exp(log_prior), density)
-    return result.curve(grid, log_prior, np.log(np.maximum(density, 1e-300)))
+        return result.MarginalDensities(grid, np.exp(log_prior), density)
+    return result.marginal_densities(grid, log_prior, np.log(np.maximum(density, 1e-300)))
 
 
-def prior_conflict(sampled: SampledPosterior, reference: SampledPosterior) -> Conflict:
+def prior_conflict(sampled: SampledPosterior, reference: SampledPosterior) -> PriorConflict:
     """Returns the test of whether the prior conflicts with the losses.
 
     `reference` is the posterior under the weak default prior, and so what the losses say by themselves. A
@@ -142,4 +142,4 @@ def prior_conflict(sampled: SampledPosterior, reference: SampledPosterior) -> Co
         p_values[name] = 2 * float(min(weights @ below, weights @ above))
     name = min(p_values, key=p_values.__getitem__)
     estimate = _natural(sampled.model, name, weighted_quantiles(quantities[name], weights, np.array([0.5])))
-    return Conflict(min(p_values[name] * len(p_values), 1.0), name, float(estimate[0]))
+    return PriorConflict(min(p_values[name] * len(p_values), 1.0), name, float(estimate[0]))

@@ -9,7 +9,7 @@ from itertools import islice
 from schemas.reading import ReadOptions
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from services.tables.reading.grid import is_value
 from services.tables.units import parse_unit
 
@@ -92,7 +92,11 @@ def _is_one_column(rows: list[list[str]], options: ReadOptions) -> bool:
     bracketed = len(header) > 1 and re.search(r"\([^()]*$", header[0]) and re.match(r"[^()]*\)", header[-1])
     if len(header) > 1 and not bracketed:
         # `Loss, EUR` may be one name.
-        qualified = len(header) == 2 and meaning(header[0]) == "loss" and meaning(header[1]) is None
+        qualified = (
+            len(header) == 2
+            and column_name_meaning(header[0]) == "loss"
+            and column_name_meaning(header[1]) is None
+        )
         if not (qualified and (parse_unit(header[1]).label() or header[1].islower())):
             return False
         certain = len(split) < len(value_rows)

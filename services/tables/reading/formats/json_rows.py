@@ -10,7 +10,7 @@ import polars as pl
 
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
-from services.tables.cells import folded, is_storable
+from services.tables.cells import fold_case_and_space, is_storable
 from services.tables.limits import TableLimits
 from services.tables.reading.grid import STORED_NUMBER_PREFIX
 
@@ -43,7 +43,7 @@ def rows_to_columns(rows: Iterable[object], limits: TableLimits) -> NamedColumns
     ]:
         spellings: dict[str, list[str]] = {name: [] for name in columns}
         for key in dict.fromkeys(chain.from_iterable(batch)):
-            spellings.setdefault(folded(key), []).append(key)
+            spellings.setdefault(fold_case_and_space(key), []).append(key)
         limits.check_shape(height + len(batch), len(spellings))
         for name, keys in spellings.items():
             if name not in columns:

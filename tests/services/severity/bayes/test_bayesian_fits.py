@@ -14,7 +14,17 @@ from services.context import Context
 from services.errors import InputError
 from services.severity.families import FAMILIES
 from tests.reference import us_tenths, warning_codes
-from tests.services.bayes.faces import best, entry, gamma, lognormal, mixture, normal, result_of, risk, stored
+from tests.services.severity.bayes.helpers import (
+    best_model,
+    gamma,
+    lognormal,
+    mixture_prior,
+    model_entry,
+    normal,
+    result_of,
+    risk_measures_of,
+    stored_fit,
+)
 
 LOSSES = np.random.default_rng(4).lognormal(2, 1.2, 40)
 BETA_PRIOR = {"beta_shape": 2, "beta_scale": 0.25, "log_theta_mean": 3}
@@ -23,7 +33,7 @@ BETA_PRIOR = {"beta_shape": 2, "beta_scale": 0.25, "log_theta_mean": 3}
 @pytest.fixture(scope="module")
 def default_fit():
     """Returns a fit of all thirteen default models."""
-    return stored(LOSSES)
+    return stored_fit(LOSSES)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +60,12 @@ def default_fit():
     ],
 )
 def test_composites_on_the_losses_of_deng_et_al(model, pairs, figures, weights, var, last_digit):
-    upstream = stored(us_tenths(), {"model": model, "prior": mixture(*pairs)})
-    fitted = best(upstream)
+    upstream = stored_fit(us_tenths(), {"model": model, "prior": mixture_prior(*pairs)})
+    fitted = best_model(upstream)
     assert [fitted.parameters["theta"], fitted.posterior.sd["theta"]] == pytest.approx(figures[:2], abs=5e-7)
     assert fitted.posterior.log_marginal_likelihood == pytest.approx(figures[2], abs=5e-6)
     assert fitted.posterior.component_weights == pytest.approx(weights, abs=5e-7)
-    result, warnings = risk(upstream, levels=[0.95])
+    result, warnings = risk_measures_of(upstream, levels=[0.95])
     assert result.measures[0].var == pytest.approx(var, abs=last_digit / 2)
     # In the Pareto tail the VaR is proportional to theta.
     per_theta = float(FAMILIES[model](theta=1.0).quantile(0.95))
@@ -66,10 +76,10 @@ def test_composites_on_the_losses_of_deng_et_al(model, pairs, figures, weights, 
 
 
 def test_fixed_splits_and_the_lognormal_pareto():
-    upstream = stored(
+    upstream = stored_fit(
         us_tenths(),
-        {"model": "exponential_pareto", "prior": mixture((10, 5)), "posterior": "fixed_split"},
-        {"model": "inverse_gamma_pareto", "prior": mixture((50, 1)), "posterior": "fixed_split"},
+        {"model": "exponential_pareto", "prior": mixture_prior((10, 5)), "posterior": "fixed_split"},
+        {"model": "inverse_gamma_pareto", "prior": mixture_prior((50, 1)), "posterior": "fixed_split"},
         {"model": "lognormal_pareto", "prior": BETA_PRIOR},
     )
     by_model = {each.model: each for each in result_of(upstream).models}
@@ -85,10 +95,10 @@ def test_fixed_splits_and_the_lognormal_pareto():
 
 def test_labelled_priors_are_compared():
     result = result_of(
-        stored(
+        stored_fit(
             us_tenths(),
-            {"model": "exponential_pareto", "label": "one", "prior": mixture((10, 5))},
-            {"model": "exponential_pareto", "label": "two", "prior": mixture((12, 200), (40, 1400))},
+            {"model": "exponential_pareto", "label": "one", "prior": mixture_prior((10, 5))},
+            {"model": "exponential_pareto", "label": "two", "prior": mixture_prior((12, 200), (40, 1400))},
         )
     )
     [factor], log = result.bayes_factors, 2724.91823 - 2698.00624
@@ -99,7 +109,9 @@ def test_labelled_priors_are_compared():
 
 
 def test_a_factor_beyond_floating_point_is_null_beside_its_logarithm():
-    upstream = stored(np.random.default_rng(1).exponential(1, 5000), "exponential", "inverse_gamma_pareto")
+    upstream = stored_fit(
+        np.random.default_rng(1).exponential(1, 5000), "exponential", "inverse_gamma_pareto"
+    )
     [factor] = result_of(upstream).bayes_factors
     assert (factor.bayes_factor, factor.evidence) == (None, "decisive")
     assert factor.log_bayes_factor > 710
@@ -122,7 +134,9 @@ def test_the_default_models_are_ranked_and_their_evidence_is_graded(default_fit)
 
 
 def test_the_currency_unit_changes_nothing(default_fit):
-    for one, other in zip(result_of(default_fit).models, result_of(stored(LOSSES * 1e9)).models, strict=True):
+    for one, other in zip(
+        result_of(default_fit).models, result_of(stored_fit(LOSSES * 1e9)).models, strict=True
+    ):
         shifted = other.posterior.log_marginal_likelihood + LOSSES.size * math.log(1e9)
         assert shifted == pytest.approx(one.posterior.log_marginal_likelihood, abs=1e-4)
         assert other.parameters == pytest.approx(
@@ -147,7 +161,7 @@ def test_the_reported_priors_reproduce_the_posteriors(default_fit):
 
 @pytest.mark.parametrize(("n", "fitted"), [(5, 10), (100_000, 13)])
 def test_marginal_likelihoods_are_finite(n, fitted):
-    model_fits = result_of(stored(np.random.default_rng(1).lognormal(0, 1.5, n))).models
+    model_fits = result_of(stored_fit(np.random.default_rng(1).lognormal(0, 1.5, n))).models
     assert (
         sum(math.isfinite(each.posterior.log_marginal_likelihood) for each in model_fits if each.posterior)
         == fitted
@@ -162,22 +176,26 @@ def test_marginal_likelihoods_are_finite(n, fitted):
 @pytest.mark.parametrize(
     ("losses", "model", "code"),
     [
-        (LOSSES, entry("lognormal", mu=normal(9, 0.5)), "prior_data_conflict"),
-        (LOSSES, entry("lomax", scale=gamma(50, 1e-3)), "prior_data_conflict"),
+        (LOSSES, model_entry("lognormal", mu=normal(9, 0.5)), "prior_data_conflict"),
+        (LOSSES, model_entry("lomax", scale=gamma(50, 1e-3)), "prior_data_conflict"),
         (1 + LOSSES / 1e6, "lognormal", "prior_data_conflict"),
-        (LOSSES, {"model": "exponential", "prior": mixture((4, 0.25 / LOSSES.mean()))}, "data_used_twice"),
-        (us_tenths(), entry("lognormal_gpd", xi=normal(0.5, 6e-4)), "few_effective_draws"),
+        (
+            LOSSES,
+            {"model": "exponential", "prior": mixture_prior((4, 0.25 / LOSSES.mean()))},
+            "data_used_twice",
+        ),
+        (us_tenths(), model_entry("lognormal_gpd", xi=normal(0.5, 6e-4)), "few_effective_draws"),
         (np.random.default_rng(0).pareto(1.3, 1000) + 1, "weibull_gpd", "threshold_at_edge"),
         ([1, 2, 3, 50, 9e6], "weibull", "median_for_mean"),
     ],
 )
 def test_warnings(losses, model, code):
-    assert code in warning_codes(stored(losses, model))
+    assert code in warning_codes(stored_fit(losses, model))
 
 
 def test_a_posterior_that_cannot_be_sampled_is_not_reported():
     result = result_of(
-        stored(np.exp(np.random.default_rng(0).normal(0, 70, 50)), "lognormal", "inverse_gamma")
+        stored_fit(np.exp(np.random.default_rng(0).normal(0, 70, 50)), "lognormal", "inverse_gamma")
     )
     assert (result.models[1].reason.code, result.models[1].posterior) == ("no_posterior", None)
 
@@ -185,16 +203,16 @@ def test_a_posterior_that_cannot_be_sampled_is_not_reported():
 @pytest.mark.parametrize(
     ("model", "code", "words"),
     [
-        ({"model": "gamma", "prior": mixture((1, 1))}, "prior_mismatch", "gamma takes {parameters"),
-        ({"model": "lognormal_pareto", "prior": mixture((1, 1))}, "prior_mismatch", "beta_shape"),
+        ({"model": "gamma", "prior": mixture_prior((1, 1))}, "prior_mismatch", "gamma takes {parameters"),
+        ({"model": "lognormal_pareto", "prior": mixture_prior((1, 1))}, "prior_mismatch", "beta_shape"),
         ({"model": "exponential_pareto", "prior": BETA_PRIOR}, "prior_mismatch", "components"),
-        (entry("exponential", rate=gamma(1, 1)), "prior_mismatch", "components"),
-        (entry("gamma", median=gamma(1, 1)), "prior_mismatch", "shape, mean or scale"),
-        (entry("weibull", median=gamma(1, 1), scale=gamma(1, 1)), "prior_mismatch", "not both"),
-        (entry("weibull", shape=normal(1, 1)), "prior_mismatch", "shape takes a lognormal"),
-        (entry("gpd", xi=lognormal(1, 1)), "prior_mismatch", "xi takes a normal"),
-        (entry("lognormal", mu=normal(1, 1, max=2)), "prior_mismatch", "max is for xi"),
-        (entry("gamma_gpd", 9.0, threshold=gamma(1, 1)), "prior_mismatch", "fixed"),
+        (model_entry("exponential", rate=gamma(1, 1)), "prior_mismatch", "components"),
+        (model_entry("gamma", median=gamma(1, 1)), "prior_mismatch", "shape, mean or scale"),
+        (model_entry("weibull", median=gamma(1, 1), scale=gamma(1, 1)), "prior_mismatch", "not both"),
+        (model_entry("weibull", shape=normal(1, 1)), "prior_mismatch", "shape takes a lognormal"),
+        (model_entry("gpd", xi=lognormal(1, 1)), "prior_mismatch", "xi takes a normal"),
+        (model_entry("lognormal", mu=normal(1, 1, max=2)), "prior_mismatch", "max is for xi"),
+        (model_entry("gamma_gpd", 9.0, threshold=gamma(1, 1)), "prior_mismatch", "fixed"),
         ({"model": "gamma", "posterior": "fixed_split"}, "fixed_split_unavailable", "composite"),
     ],
 )
@@ -210,7 +228,7 @@ def test_a_prior_that_does_not_fit_is_refused_before_any_work(model, code, words
 @pytest.mark.parametrize(
     ("fields", "words"),
     [
-        ({"models": [entry("gamma", shape=gamma(0, 1))]}, "a shape must be positive"),
+        ({"models": [model_entry("gamma", shape=gamma(0, 1))]}, "a shape must be positive"),
         (
             {
                 "models": [
@@ -234,7 +252,7 @@ def test_a_prior_that_does_not_fit_is_refused_before_any_work(model, code, words
             "negative",
         ),
         ({"models": [{"model": "gamma", "label": "average"}]}, "another label"),
-        ({"method": "ml", "models": [entry("gamma")]}, "prior belongs to a Bayesian fit"),
+        ({"method": "ml", "models": [model_entry("gamma")]}, "prior belongs to a Bayesian fit"),
         ({"method": "ml", "rank_by": "marginal_likelihood"}, "belongs to a Bayesian fit"),
     ],
 )

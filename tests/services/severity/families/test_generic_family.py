@@ -16,9 +16,9 @@ from services.numerics import incomplete_gamma, skew_logistic
 from services.severity.distributions.parameter import Parameter
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
-from services.severity.stored_fit import restore
+from services.severity.stored_fit import restore_fitted_model
 from tests.reference import us_tenths
-from tests.services.fitting.test_stored import stored
+from tests.services.severity.test_stored_fit import stored
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +109,7 @@ LOSSES = us_tenths()[us_tenths() >= 0.5]
 def fit(entry, **options):
     """Returns the model's fit, its 99% VaR, and that VaR's interval."""
     context = stored(LOSSES, models=[entry], **options)
-    model = restore("f", None, context)
+    model = restore_fitted_model("f", None, context)
     [interval] = model.var_intervals([0.99], 0.95, context)
     found = FitResult.model_validate(context.analyses["f"].result).models[0]
     return found, float(model.distribution.quantile(0.99)), interval

@@ -12,8 +12,8 @@ from schemas.fits import FitResult
 from schemas.risk_measures import RiskMeasuresRequest
 from services.analyses import annual_losses, risk_measures
 from services.severity.families.log_logistic import LogLogistic
-from tests.services.fitting.independent import codes, derivatives, run_fit
-from tests.services.fitting.test_stored import DROP, stored
+from tests.services.severity.independent import codes, derivatives, run_fit
+from tests.services.severity.test_stored_fit import DROP, stored
 
 LOSSES = stats.fisk.rvs(2.5, scale=40, size=150, random_state=1)
 every_recording = pytest.mark.parametrize(

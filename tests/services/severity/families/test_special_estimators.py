@@ -11,13 +11,7 @@ from services.severity.families import FAMILIES, PLAIN_FAMILIES
 from services.severity.mle import models
 from services.severity.sample import EXACT_NODES, Sample
 from tests.reference import column, us_tenths
-from tests.services.fitting.independent import (
-    LOG_DENSITIES,
-    derivatives,
-    logs_of,
-    multi_start,
-    nll_in_logs,
-)
+from tests.services.severity.independent import LOG_DENSITIES, derivatives, logs_of, multi_start, nll_in_logs
 
 REAL = {
     "us": ("us-disasters.csv", "loss", {}),

@@ -5,15 +5,15 @@ import pytest
 from scipy import optimize, stats
 
 from services.severity.families import FAMILIES, PLAIN_FAMILIES
-from services.severity.stored_fit import restore
+from services.severity.stored_fit import restore_fitted_model
 from tests.reference import us_tenths, warning_codes
-from tests.services.fitting.independent import LOG_DENSITIES
-from tests.services.fitting.test_stored import DROP, stored
+from tests.services.severity.independent import LOG_DENSITIES
+from tests.services.severity.test_stored_fit import DROP, stored
 
 
 def interval(losses, model, level, confidence=0.95):
     context = stored(losses, models=[model])
-    return restore("f", None, context).var_intervals([level], confidence, context)[0]
+    return restore_fitted_model("f", None, context).var_intervals([level], confidence, context)[0]
 
 
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999])
@@ -62,7 +62,7 @@ def profile_by_grid(model, losses, level, var):
 def test_the_likelihood_has_dropped_by_the_right_amount_at_both_ends(model, count):
     losses = us_tenths()[:count]
     context = stored(losses, models=[model])
-    fitted = restore("f", None, context)
+    fitted = restore_fitted_model("f", None, context)
     ((low, high),) = fitted.var_intervals([0.99], 0.95, context)
     assert low < fitted.distribution.quantile(0.99) < high
     least = context.analyses["f"].result["models"][0]["nll"]
@@ -79,7 +79,7 @@ def test_intervals_follow_the_unit(model, factor):
 
 def test_an_end_beyond_floating_point_is_none_with_a_warning():
     context = stored([1e-30, 1e-12, 1, 1e15, 1e30], models=["lognormal_pareto"])
-    ((low, high),) = restore("f", None, context).var_intervals([0.999], 0.95, context)
+    ((low, high),) = restore_fitted_model("f", None, context).var_intervals([0.999], 0.95, context)
     assert low > 1e30
     assert high is None
     assert "unbounded_interval" in warning_codes(context)

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from services.severity.mle.gpd import fit_gpd
 from tests.reference import column
-from tests.services.fitting.independent import derivatives
+from tests.services.severity.independent import derivatives
 
 
 def draw(xi, size, seed=1):

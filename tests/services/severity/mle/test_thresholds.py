@@ -12,7 +12,7 @@ from services.errors import InputError
 from services.severity.families import FAMILIES
 from services.severity.mle.thresholds import search
 from tests.reference import column, us_tenths, warning_codes
-from tests.services.fitting.independent import codes, derivatives, printed, run_fit, spliced_nll
+from tests.services.severity.independent import codes, derivatives, printed, run_fit, spliced_nll
 
 SPLICED = ["gamma_gpd", "weibull_gpd", "lognormal_gpd"]
 

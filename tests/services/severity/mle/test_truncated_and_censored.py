@@ -17,16 +17,16 @@ from services.severity.likelihood import Likelihood
 from services.severity.recording import suggested_truncation
 from services.severity.sample import Sample
 from tests.reference import us_tenths, warning_codes
-from tests.services.fitting.independent import (
+from tests.services.severity.families.test_special_estimators import real_losses
+from tests.services.severity.independent import (
     LOG_DENSITIES,
     codes,
     derivatives,
     logs_of,
     printed,
     run_fit,
-    scipy_law,
+    scipy_distribution,
 )
-from tests.services.severity.families.test_special_estimators import real_losses
 
 LISTS = {"noaa": 1000, "danish": 1, "norwegian": 500, "secura": 1_200_000, "soa": 25_000}
 
@@ -105,7 +105,7 @@ def test_the_likelihood_takes_arrays_of_parameters():
 def test_goodness_of_fit_is_the_integral_between_truncation_and_limit():
     losses = us_tenths()[us_tenths() > 5][:40]
     entry = run_fit(losses, models=["weibull"], truncation=5, censoring=400)[1]["weibull"]
-    distribution = scipy_law("weibull", entry.parameters.values())
+    distribution = scipy_distribution("weibull", entry.parameters.values())
     edges = 1 - distribution.sf([5, *np.sort(losses[losses < 400]), 400]) / distribution.sf(5)
     steps = [(i / 40, edges[i], edges[i + 1]) for i in range(edges.size - 1)]
 

@@ -4,7 +4,7 @@ import pytest
 from schemas.data import Data, Period
 from services.context import Context
 from services.tables import annual_series, annual_series_by_group, event_losses
-from services.tables.names import meaning
+from services.tables.names import column_name_meaning
 from tests.reference import column, data_file, warning_codes
 from tests.services.tables.files import selection_error, stored_file
 
@@ -63,7 +63,7 @@ def test_us_disasters_by_year_has_a_loss_free_1988():
     ],
 )
 def test_names_point_to_roles(name, role):
-    assert meaning(name) == role
+    assert column_name_meaning(name) == role
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from schemas.priors import LognormalParetoPrior, MixturePrior
-from services.severity.bayes.exact.posterior import posterior
+from services.severity.bayes.exact.posterior import exact_posterior
 from services.severity.distributions.truncated import recorded
 from services.severity.families import FAMILIES
 from services.severity.families.lognormal_pareto import K
@@ -65,7 +65,7 @@ def test_one_parameter(model, losses, opinions):
     mean = weights @ values
     ends = np.exp(np.interp([0.05, 0.5, 0.95], np.cumsum(weights) - weights / 2, t))
 
-    exact = posterior(model, sample, prior, probability=0.9)
+    exact = exact_posterior(model, sample, prior, probability=0.9)
     ((name, nodes),) = exact.nodes.values.items()
     log_marginal = special.logsumexp(terms) + math.log(t[1] - t[0])
     assert exact.log_marginal_likelihood == pytest.approx(log_marginal, abs=1e-7)
@@ -83,7 +83,7 @@ def test_one_parameter(model, losses, opinions):
 
 def test_exponential_is_conjugate():
     sample = Sample.of(FORTY[FORTY > 3], truncation=3, censoring=30)
-    exact = posterior("exponential", sample, MixturePrior(components=[{"shape": 3, "scale": 0.05}]))
+    exact = exact_posterior("exponential", sample, MixturePrior(components=[{"shape": 3, "scale": 0.05}]))
     distribution = stats.gamma(3 + sample.uncensored, scale=1 / (20 + (sample.losses - 3).sum()))
     assert (exact.means["rate"], exact.sds["rate"]) == pytest.approx(
         (distribution.mean(), distribution.std()), rel=1e-12
@@ -139,7 +139,7 @@ class ReferenceGrid:
 @pytest.mark.parametrize("losses", SAMPLES)
 def test_lognormal_pareto(losses):
     sample, prior = SAMPLES[losses], LognormalParetoPrior(beta_shape=4, beta_scale=0.2, log_theta_mean=1.5)
-    grid, exact = ReferenceGrid(sample, prior, 1.5), posterior("lognormal_pareto", sample, prior)
+    grid, exact = ReferenceGrid(sample, prior, 1.5), exact_posterior("lognormal_pareto", sample, prior)
     weights, nodes = grid.weights, exact.nodes
     assert exact.log_marginal_likelihood == pytest.approx(grid.log_marginal, abs=1e-6)
     for name, values in (("beta", grid.beta), ("theta", grid.theta)):
@@ -172,7 +172,7 @@ def test_lognormal_pareto(losses):
 
 def test_curves_of_lognormal_pareto():
     prior = LognormalParetoPrior(beta_shape=4, beta_scale=0.2, log_theta_mean=1.5)
-    curves = posterior("lognormal_pareto", SAMPLES["forty"], prior).curves
+    curves = exact_posterior("lognormal_pareto", SAMPLES["forty"], prior).curves
     for curve in curves.values():
         assert np.trapezoid(curve.posterior, curve.values) == pytest.approx(1, abs=3e-3)
     beta = stats.gamma(4, scale=0.2)

@@ -9,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 from schemas.priors import LognormalParetoPrior, MixturePrior
 from services.errors import InputError
 from services.severity.bayes.exact.conflict import prior_conflict
-from services.severity.bayes.exact.posterior import EXACT_MODELS, posterior, solve_posterior
+from services.severity.bayes.exact.posterior import EXACT_MODELS, exact_posterior, solve_posterior
 from services.severity.bayes.exact.priors import default_prior
 from services.severity.families import FAMILIES, exponential_pareto, lognormal_pareto
 from services.severity.likelihood import Likelihood
@@ -41,7 +41,7 @@ def codes(found):
 @pytest.mark.parametrize("model", EXACT_MODELS)
 def test_the_default_prior_and_its_posterior_follow_the_currency_unit(model, unit):
     samples = [Sample.of(LOSSES[LOSSES > 2] * each, 2 * each, 40 * each) for each in (1, unit)]
-    plain, scaled = (posterior(model, sample, default_prior(model, sample)) for sample in samples)
+    plain, scaled = (exact_posterior(model, sample, default_prior(model, sample)) for sample in samples)
     for p in FAMILIES[model].parameters:
         assert scaled.means[p.name] == pytest.approx(p.rescaled(plain.means[p.name], unit), rel=1e-7, abs=0)
         assert scaled.sds[p.name] == pytest.approx(p.rescaled(plain.sds[p.name], unit), rel=1e-7, abs=0)
@@ -52,7 +52,7 @@ def test_the_default_prior_and_its_posterior_follow_the_currency_unit(model, uni
 @pytest.mark.parametrize("model", EXACT_MODELS)
 def test_100_000_losses_give_the_normal_limit(model):
     sample = simulated_sample(model, 100_000)
-    found, ml = posterior(model, sample, default_prior(model, sample)), models.estimate(model, sample)
+    found, ml = exact_posterior(model, sample, default_prior(model, sample)), models.estimate(model, sample)
     for name, value in ml.values.items():
         assert found.means[name] == pytest.approx(value, abs=0.02 * ml.standard_errors[name])
         assert found.sds[name] == pytest.approx(ml.standard_errors[name], rel=2e-3)
@@ -79,7 +79,7 @@ def test_100_000_losses_give_the_normal_limit(model):
 @pytest.mark.parametrize("model", ["exponential_pareto", "inverse_gamma_pareto"])
 def test_a_nearly_certain_prior_gives_the_likelihood(model):
     sample, prior = Sample.of(LOSSES), single_prior(1e9, 7e9 if model == "exponential_pareto" else 7e-9)
-    found = posterior(model, sample, prior)
+    found = exact_posterior(model, sample, prior)
     assert found.sds["theta"] == pytest.approx(7 / math.sqrt(1e9), rel=1e-6)
     expected = -Likelihood.of(sample).nll(FAMILIES[model](theta=7.0))
     assert found.log_marginal_likelihood == pytest.approx(expected, abs=1e-6)
@@ -87,7 +87,7 @@ def test_a_nearly_certain_prior_gives_the_likelihood(model):
 
 def test_a_prior_far_above_every_loss_leaves_one_inverse_gamma_piece():
     sample = Sample.of(LOSSES)
-    found = posterior("exponential_pareto", sample, single_prior(3, 1e15))
+    found = exact_posterior("exponential_pareto", sample, single_prior(3, 1e15))
     distribution = stats.invgamma(63, scale=1e15 + exponential_pareto.K * LOSSES.sum())
     assert (found.means["theta"], found.sds["theta"]) == pytest.approx(
         (distribution.mean(), distribution.std()), rel=1e-9
@@ -98,7 +98,7 @@ def test_a_component_without_weight_changes_nothing():
     parts = [{"weight": 0, "shape": 0.1, "scale": 1}, {"weight": 1, "shape": 8, "scale": 50}]
     for kind in ("exact", "fixed_split"):
         both, one = (
-            posterior("exponential_pareto", Sample.of(LOSSES), prior, kind)
+            exact_posterior("exponential_pareto", Sample.of(LOSSES), prior, kind)
             for prior in (MixturePrior(components=parts), single_prior(8, 50))
         )
         assert both.component_weights == (0, 1)
@@ -107,13 +107,13 @@ def test_a_component_without_weight_changes_nothing():
 
 
 def test_moments_that_do_not_exist_are_none():
-    heavy = posterior(
+    heavy = exact_posterior(
         "exponential_pareto", Sample.of(np.array([1.0, 9, 9, 9]), censoring=9), single_prior(0.5, 1)
     )
     assert heavy.means["theta"] > 0
     assert heavy.sds["theta"] is None
     sample = Sample.of(np.array([1.2, 3.0, 4.5, 20.0, 310.0]))
-    few = posterior("lognormal_pareto", sample, default_prior("lognormal_pareto", sample))
+    few = exact_posterior("lognormal_pareto", sample, default_prior("lognormal_pareto", sample))
     assert few.means["theta"] is None
     assert few.sds["theta"] is None
     assert few.sds["beta"] > 0
@@ -175,7 +175,7 @@ def test_fixed_split_under_a_mixture_says_when_it_has_several_solutions_or_none(
 def test_fixed_split_of_lognormal_pareto_follows_the_corrected_equations():
     sample, (a, b, c) = Sample.of(LOSSES), (4, 0.2, 1.5)
     prior = LognormalParetoPrior(beta_shape=a, beta_scale=b, log_theta_mean=c)
-    found = posterior("lognormal_pareto", sample, prior, "fixed_split").means
+    found = exact_posterior("lognormal_pareto", sample, prior, "fixed_split").means
     y, n, k = np.log(sample.losses), sample.n, lognormal_pareto.K
     m = sample.count_up_to(found["theta"])
     a1 = (y[:m].sum() + c) / (m + 1)
@@ -203,7 +203,7 @@ def test_fixed_split_of_lognormal_pareto_follows_the_corrected_equations():
 )
 def test_unusable_requests_are_refused(model, sample, kind, code):
     with pytest.raises(InputError) as caught:
-        posterior(model, sample, single_prior(2, 2), kind)
+        exact_posterior(model, sample, single_prior(2, 2), kind)
     assert caught.value.code == code
 
 

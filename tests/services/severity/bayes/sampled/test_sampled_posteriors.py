@@ -5,7 +5,16 @@ import pytest
 from scipy import optimize, special, stats
 
 from benchmarks.posterior_calibration import coverage
-from tests.services.bayes.faces import best, entry, gamma, lognormal, normal, risk, severity, stored
+from tests.services.severity.bayes.helpers import (
+    best_model,
+    gamma,
+    lognormal,
+    model_entry,
+    normal,
+    risk_measures_of,
+    severity_of,
+    stored_fit,
+)
 
 LOSSES = np.sort(stats.lomax.rvs(2.5, scale=8, size=30, random_state=3) + 0.5)
 DISTRIBUTIONS = {
@@ -38,8 +47,8 @@ def log_prior(marginal, t):
 @pytest.mark.parametrize(("truncation", "censoring"), [(0, np.inf), (0.5, 12)])
 @np.errstate(all="ignore")
 def test_plain_families_under_their_default_priors(model, truncation, censoring):
-    upstream = stored(LOSSES, model, truncation=truncation, censoring=12 if truncation else None)
-    fit = best(upstream)
+    upstream = stored_fit(LOSSES, model, truncation=truncation, censoring=12 if truncation else None)
+    fit = best_model(upstream)
     prior = fit.prior.parameters
     names = [name for name in prior if name not in ("median", "mean")]
     box = BOXES.get(model, [(-4, 4), (-12, 5)])
@@ -63,14 +72,16 @@ def test_plain_families_under_their_default_priors(model, truncation, censoring)
         special.logsumexp(logs) + log_volume, abs=0.02
     )
     assert fit.parameters[names[0]] == pytest.approx(weights @ np.exp(shapes[0]), rel=0.02)
-    var = severity(upstream).distribution.quantile(0.99)
+    var = severity_of(upstream).distribution.quantile(0.99)
     assert weights @ np.nan_to_num(distribution.sf(var) / distribution.sf(truncation)) == pytest.approx(
         0.01, rel=0.02
     )
 
 
 def test_priors_on_the_familys_own_parameters():
-    fit = best(stored(LOSSES, entry("weibull", shape=gamma(8, 0.2), scale=gamma(4, 9, "inverse_gamma"))))
+    fit = best_model(
+        stored_fit(LOSSES, model_entry("weibull", shape=gamma(8, 0.2), scale=gamma(4, 9, "inverse_gamma")))
+    )
     (shape, scale), log_volume = grid(120, (-1.2, 1.2), (0, 3))
     logs = DISTRIBUTIONS["weibull"](np.exp(shape), np.exp(scale)).logpdf(LOSSES[:, None]).sum(axis=0)
     logs += log_prior(fit.prior.parameters["shape"], shape) + log_prior(fit.prior.parameters["scale"], scale)
@@ -116,9 +127,9 @@ def test_the_joint_posterior_of_body_tail_and_threshold(body, truncation, censor
     priors = {"sigma" if body == "lognormal" else "shape": lognormal(1, 0.5)}
     priors |= {"mu": normal(1.5, 0.7)} if body == "lognormal" else {"scale": lognormal(np.exp(1.5), 0.7)}
     priors |= {"xi": normal(0.3, 0.5), "tail_scale": lognormal(5, 0.7)}
-    model = entry(f"{body}_gpd", {"min": low, "max": high}, **priors)
-    upstream = stored(losses, model, truncation=truncation, censoring=20 if censoring == 20 else None)
-    fit, [measure] = best(upstream), risk(upstream, levels=[0.99])[0].measures
+    model = model_entry(f"{body}_gpd", {"min": low, "max": high}, **priors)
+    upstream = stored_fit(losses, model, truncation=truncation, censoring=20 if censoring == 20 else None)
+    fit, [measure] = best_model(upstream), risk_measures_of(upstream, levels=[0.99])[0].measures
     assert fit.posterior.threshold_range == [low, high]
 
     (shape, scale), log_volume = grid(40, (-1.8, 1.8), (-1, 4))
@@ -164,8 +175,10 @@ def test_the_joint_posterior_of_body_tail_and_threshold(body, truncation, censor
 
 
 def test_peaks_over_a_threshold_with_a_bounded_xi():
-    upstream = stored(LOSSES, entry("gpd", 3.0, xi=normal(0.3, 0.5, max=0.6), tail_scale=lognormal(5, 0.7)))
-    fit, (distribution, xi, logs) = best(upstream), tail_grid(LOSSES, 3.0, np.inf, most=0.6)
+    upstream = stored_fit(
+        LOSSES, model_entry("gpd", 3.0, xi=normal(0.3, 0.5, max=0.6), tail_scale=lognormal(5, 0.7))
+    )
+    fit, (distribution, xi, logs) = best_model(upstream), tail_grid(LOSSES, 3.0, np.inf, most=0.6)
     weights, share = special.softmax(logs), (np.count_nonzero(LOSSES > 3) + 0.5) / 31
     assert fit.posterior.log_marginal_likelihood == pytest.approx(special.logsumexp(logs), abs=0.01)
     assert [fit.parameters["xi"], fit.parameters["tail_probability"]] == pytest.approx(
@@ -173,7 +186,7 @@ def test_peaks_over_a_threshold_with_a_bounded_xi():
     )
     assert (fit.rank, fit.posterior.model_probability) == (None, None)
 
-    result, warnings = risk(upstream, levels=[0.1, 0.99])
+    result, warnings = risk_measures_of(upstream, levels=[0.1, 0.99])
     excess = optimize.brentq(lambda y: share * weights @ distribution.sf(y) - 0.01, 0, 1e3)
     beyond = (
         share * weights @ (distribution.sf(excess) * (distribution.kwds["scale"] + xi * excess) / (1 - xi))
@@ -188,8 +201,10 @@ def test_peaks_over_a_threshold_with_a_bounded_xi():
 
 def test_a_prior_on_the_threshold_is_normalised_within_its_range():
     losses = stats.lomax.rvs(2, scale=8, size=60, random_state=5)
-    fixed = best(stored(losses, {"model": "weibull_gpd", "threshold": 4.0}))
-    narrow = best(stored(losses, entry("weibull_gpd", {"min": 4.0}, threshold=lognormal(4, 1e-4))))
+    fixed = best_model(stored_fit(losses, {"model": "weibull_gpd", "threshold": 4.0}))
+    narrow = best_model(
+        stored_fit(losses, model_entry("weibull_gpd", {"min": 4.0}, threshold=lognormal(4, 1e-4)))
+    )
     assert narrow.posterior.log_marginal_likelihood == pytest.approx(
         fixed.posterior.log_marginal_likelihood, abs=0.01
     )
@@ -198,7 +213,7 @@ def test_a_prior_on_the_threshold_is_normalised_within_its_range():
 
 def test_a_condensed_sample_gives_the_marginal_likelihood_of_all_the_losses():
     losses = np.random.default_rng(2).lognormal(1, 1.5, 100_000)
-    fit = best(stored(losses, entry("lognormal", mu=normal(0, 3), sigma=lognormal(1, 1))))
+    fit = best_model(stored_fit(losses, model_entry("lognormal", mu=normal(0, 3), sigma=lognormal(1, 1))))
     mu, sigma = np.log(losses).mean(), np.log(losses).std()
     peak = stats.lognorm.logpdf(losses, sigma, scale=np.exp(mu)).sum()
     peak += stats.norm.logpdf(mu, 0, 3) + stats.norm.logpdf(np.log(sigma))

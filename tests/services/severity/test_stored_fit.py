@@ -8,7 +8,7 @@ from schemas.fits import FitRequest
 from services.analyses import fits
 from services.context import Context, Upstream
 from services.errors import InputError
-from services.severity.stored_fit import restore
+from services.severity.stored_fit import restore_fitted_model
 from tests.reference import us_tenths, warning_codes
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -25,17 +25,17 @@ def stored(losses, **options):
 
 def test_restores_the_best_by_default_and_only_the_chosen_models_warnings():
     context = stored(us_tenths(), models=["weibull", {"model": "lognormal_pareto", "label": "paper"}])
-    best = restore("f", None, context)
+    best = restore_fitted_model("f", None, context)
     assert (best.model, best.label, context.warnings) == ("weibull", "weibull", [])
     assert best.distribution.values == pytest.approx({"shape": 0.527383, "scale": 93.53756}, rel=1e-6)
-    assert restore("f", "paper", context).model == "lognormal_pareto"
-    assert restore("f", "lognormal_pareto", context).label == "paper"
+    assert restore_fitted_model("f", "paper", context).model == "lognormal_pareto"
+    assert restore_fitted_model("f", "lognormal_pareto", context).label == "paper"
     assert "tail_misfit" in warning_codes(context)
 
 
 def test_warnings_about_the_sample_pass_on():
     context = stored([1, 2, 3, 5, 9], models=["gamma"])
-    restore("f", None, context)
+    restore_fitted_model("f", None, context)
     assert "small_sample" in warning_codes(context)
 
 
@@ -45,5 +45,5 @@ def test_warnings_about_the_sample_pass_on():
 def test_refuses_a_model_that_it_cannot_give_and_lists_those_it_can(name, code):
     models = ["lomax", {"model": "gamma", "label": "a"}, {"model": "gamma", "label": "b"}]
     with pytest.raises(InputError, match=r"one of: a, b\.") as caught:
-        restore("f", name, stored(range(1, 101), models=models))
+        restore_fitted_model("f", name, stored(range(1, 101), models=models))
     assert caught.value.code == code

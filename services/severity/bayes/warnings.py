@@ -12,10 +12,10 @@ from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import posterior_checks as messages
 from services.messages.formatting import amount
-from services.severity.bayes.exact.conflict import Conflict
+from services.severity.bayes.exact.conflict import PriorConflict
 from services.severity.bayes.exact.gamma_mixture import GammaMixture
 from services.severity.bayes.exact.priors import gamma_exponent
-from services.severity.bayes.exact.result import Posterior, spoken
+from services.severity.bayes.result import PosteriorFigures, parameter_in_words
 from services.severity.bayes.sampled.importance import Draws
 from services.severity.mle import models
 from services.severity.sample import Sample
@@ -28,13 +28,13 @@ _EDGE_SHARE = 0.02
 _COINCIDENCE_TOLERANCE = 1e-4
 
 
-def check_draws(draws: Draws) -> None:
+def check_effective_draws(draws: Draws) -> None:
     """Raises an InputError if the effective sample size is too small for the posterior to be reported."""
     if draws.effective < _MIN_EFFECTIVE_DRAWS:
         raise InputError(messages.NO_POSTERIOR(draws=draws.log_weights.size, effective=draws.effective))
 
 
-def of_prior(entry: ModelEntry, sample: Sample, conflict: Conflict) -> Iterator[Message]:
+def prior_warnings(entry: ModelEntry, sample: Sample, conflict: PriorConflict) -> Iterator[Message]:
     """Yields warnings if the prior conflicts with the losses, or was itself estimated from them."""
     prior = entry.prior
     given = conflict.parameter in prior.parameters if isinstance(prior, IndependentPrior) else bool(prior)
@@ -42,7 +42,7 @@ def of_prior(entry: ModelEntry, sample: Sample, conflict: Conflict) -> Iterator[
         yield from conflict.warnings
     elif conflict.is_significant:
         yield messages.DEFAULT_PRIOR_CONFLICT(
-            parameter=spoken(conflict.parameter), estimate=amount(conflict.estimate, 3)
+            parameter=parameter_in_words(conflict.parameter), estimate=amount(conflict.estimate, 3)
         )
     if name := _centred_on_estimate(entry, sample):
         yield messages.PRIOR_CENTRED_ON_ESTIMATE(parameter=name)
@@ -66,11 +66,11 @@ def _centred_on_estimate(entry: ModelEntry, sample: Sample) -> str | None:
     return next((name for name, gap in gaps.items() if gap < _COINCIDENCE_TOLERANCE), None)
 
 
-def of_posterior(figures: Posterior, posterior: PosteriorSummary) -> Iterator[Message]:
+def posterior_warnings(figures: PosteriorFigures, posterior: PosteriorSummary) -> Iterator[Message]:
     """Yields warnings of missing moments, of few effective draws and of a threshold at its range's edge."""
     yield from figures.warnings
     if missing := [name for name, mean in figures.means.items() if mean is None]:
-        yield messages.MEDIAN_FOR_MEAN(parameters=[spoken(name) for name in missing])
+        yield messages.MEDIAN_FOR_MEAN(parameters=[parameter_in_words(name) for name in missing])
     if posterior.effective_draws and posterior.effective_draws < _WANTED_EFFECTIVE_DRAWS:
         yield messages.FEW_EFFECTIVE_DRAWS(
             draws=posterior.draws, effective=posterior.effective_draws, wanted=_WANTED_EFFECTIVE_DRAWS

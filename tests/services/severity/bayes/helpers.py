@@ -6,10 +6,10 @@ from schemas.fits import FitRequest, FitResult
 from schemas.risk_measures import RiskMeasuresRequest, Severity
 from services.analyses import fits, risk_measures
 from services.context import Context, Upstream
-from services.severity.resolve import resolve
+from services.severity.resolve import resolve_severity
 
 
-def stored(losses, *models, **options):
+def stored_fit(losses, *models, **options):
     """Returns a fit of the losses in its stored form. It is Bayesian unless `method` says otherwise."""
     fields = {"data": {"losses": np.asarray(losses, float).tolist()}, "method": "bayes", **options}
     request, context = (
@@ -24,12 +24,12 @@ def result_of(upstream):
     return FitResult.model_validate(upstream.result)
 
 
-def best(upstream):
+def best_model(upstream):
     """Returns the best model of a stored fit."""
     return result_of(upstream).models[0]
 
 
-def risk(upstream, model=None, basis=None, **options):
+def risk_measures_of(upstream, model=None, basis=None, **options):
     """Returns the risk measures of a stored fit, and the text of each warning by its code."""
     request = RiskMeasuresRequest(severity={"fit_id": "f", "model": model, "basis": basis}, **options)
     context = Context(analyses={"f": upstream})
@@ -37,12 +37,12 @@ def risk(upstream, model=None, basis=None, **options):
     return result, {warning.code: warning.message for warning in context.warnings}
 
 
-def severity(upstream, model=None, **options):
+def severity_of(upstream, model=None, **options):
     """Returns the resolved severity of one model of a stored fit."""
-    return resolve(Severity(fit_id="f", model=model, **options), Context(analyses={"f": upstream}))
+    return resolve_severity(Severity(fit_id="f", model=model, **options), Context(analyses={"f": upstream}))
 
 
-def mixture(*pairs):
+def mixture_prior(*pairs):
     """Returns a mixture prior with equal weights, from pairs of a shape and a scale."""
     return {"components": [{"weight": 1 / len(pairs), "shape": a, "scale": b} for a, b in pairs]}
 
@@ -59,6 +59,6 @@ def gamma(shape, scale, family="gamma"):
     return {"family": family, "shape": shape, "scale": scale}
 
 
-def entry(model, threshold=None, /, **parameters):
+def model_entry(model, threshold=None, /, **parameters):
     """Returns an entry of `models` with an independent prior on each parameter named."""
     return {"model": model, "threshold": threshold, "prior": {"parameters": parameters}}

@@ -16,7 +16,7 @@ _MAX_LOG = 700.0
 _CURVE_POINTS = 60
 # A density is drawn at these quantiles, which are evenly spaced in the normal score, and between them.
 CURVE_LEVELS = special.ndtr(np.linspace(-3.5, 3.5, _CURVE_POINTS))
-# The width, in normal scores, over which `Nodes.quantile` smooths.
+# The width, in normal scores, over which `PosteriorNodes.quantile` smooths.
 _BANDWIDTH, _POLYNOMIAL_TERMS = 0.3, 6
 # The widest of the steps that it smooths, in normal scores, and so the most that it may shift a quantile.
 _MAX_SHIFT = 0.06
@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Nodes:
+class PosteriorNodes:
     """Weighted parameter points that represent the posterior, out to tails of probability 1e-12."""
 
     values: dict[str, Floats]
@@ -77,7 +77,7 @@ class Nodes:
 
 
 @dataclass(frozen=True)
-class Curve:
+class MarginalDensities:
     """The prior and posterior densities of one parameter, per unit of it, over the range of its posterior."""
 
     values: Floats
@@ -86,7 +86,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class PosteriorFigures:
     """The moments, quantiles, marginal likelihood, density curves and weighted points of a posterior."""
 
     # A moment is None where it does not exist, which a warning explains. A median always exists.
@@ -98,8 +98,8 @@ class Posterior:
     log_marginal_likelihood: float
     # The posterior weights of the prior's components, in order. A prior that is not a mixture has a single 1.
     component_weights: tuple[float, ...]
-    curves: dict[str, Curve]
-    nodes: Nodes
+    curves: dict[str, MarginalDensities]
+    nodes: PosteriorNodes
     # The posterior probability that the tail index is at most 1.
     infinite_mean_probability: float
     warnings: tuple[Message, ...] = ()
@@ -110,7 +110,7 @@ def central_levels(probability: float) -> Floats:
     return np.array([(1 - probability) / 2, 0.5, (1 + probability) / 2])
 
 
-def from_logs(logs: Floats) -> Floats:
+def clipped_exp(logs: Floats) -> Floats:
     """Returns the exponentials, clipped to 1e±304 so that they are positive and finite."""
     return np.exp(np.clip(logs, -_MAX_LOG, _MAX_LOG))
 
@@ -120,7 +120,7 @@ def exp_or_none(log: float) -> float | None:
     return math.exp(log) if log < _MAX_LOG else None
 
 
-def check_reach(name: str, log_median: float) -> None:
+def check_median_in_range(name: str, log_median: float) -> None:
     """Raises an InputError if the parameter's posterior median lies beyond the range of floating point."""
     if not abs(log_median) < _MAX_LOG:
         raise InputError(messages.POSTERIOR_OUT_OF_RANGE(parameter=name))
@@ -132,14 +132,14 @@ def curve_grid(quantiles: Floats, log_unit: float) -> Floats:
     return np.unique(np.clip(grid, -_MAX_LOG - log_unit, _MAX_LOG - log_unit))
 
 
-def curve(logs: Floats, log_prior: Floats, log_posterior: Floats) -> Curve:
+def marginal_densities(logs: Floats, log_prior: Floats, log_posterior: Floats) -> MarginalDensities:
     """Returns the densities of a parameter, given the log densities of its logarithm at `logs`."""
     with np.errstate(under="ignore"):
         prior, posterior = (np.exp(np.minimum(each - logs, _MAX_LOG)) for each in (log_prior, log_posterior))
-    return Curve(from_logs(logs), prior, posterior)
+    return MarginalDensities(clipped_exp(logs), prior, posterior)
 
 
-def spoken(parameter: str) -> str:
+def parameter_in_words(parameter: str) -> str:
     """Returns a parameter's name as a message gives it, such as "the tail scale" for `tail_scale`."""
     return f"the {parameter.replace('_', ' ')}" if "_" in parameter else parameter
 

@@ -123,7 +123,7 @@ def codes(entry):
     return {warning.code for warning in entry.warnings}
 
 
-def scipy_law(model, parameters):
+def scipy_distribution(model, parameters):
     """Returns SciPy's own version of a family, or of a spliced model's body."""
     first, second, *rest = [*parameters, None]
     return {
@@ -139,7 +139,7 @@ def scipy_law(model, parameters):
 
 
 def spliced_nll(model, parameters, losses, truncation=0, censoring=np.inf):
-    body, (threshold, xi, scale) = scipy_law(model, parameters[:2]), parameters[2:]
+    body, (threshold, xi, scale) = scipy_distribution(model, parameters[:2]), parameters[2:]
     tail, above = stats.genpareto(xi, threshold, scale), losses[losses > threshold]
     in_tail = np.where(above < censoring, tail.logpdf(above), tail.logsf(censoring)) + body.logsf(threshold)
     return (
