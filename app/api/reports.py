@@ -12,10 +12,11 @@ from app.api.replies import Reply, documented
 from app.errors import ConflictError, InvalidError, NotFoundError, UnavailableError
 from app.reports import load_report
 from app.reports.charts import Chart
-from app.reports.description import Report
+from app.reports.description import AnalysisReport
 from app.reports.renderers.page import CONTENT_SECURITY_POLICY, to_html
 from app.reports.renderers.workbook import to_xlsx
 from schemas.reports import ChartLink, ChartList
+from services.messages.catalogue import reports as messages
 
 HTML = "text/html"
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -31,24 +32,29 @@ router = APIRouter(
 ChartName = Annotated[str, Path(description="One of those that `GET /v1/analyses/{id}/charts` lists.")]
 
 
-def _gives(media_type: str, description: str) -> dict[str, Any]:
+def _file_route_options(media_type: str, description: str) -> dict[str, Any]:
+    """Returns the options of a route that document its reply as a file of this media type."""
     schema = {"type": "string"} | ({} if media_type in (HTML, SVG) else {"format": "binary"})
     content = {media_type: {"schema": schema}}
     return {"response_class": Response, "responses": {200: {"description": description, "content": content}}}
 
 
-@router.get("/report", summary="Read an analysis's report", **_gives(HTML, "One self-contained page."))
+@router.get(
+    "/report", summary="Read an analysis's report", **_file_route_options(HTML, "One self-contained page.")
+)
 def get_report(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Response:
     """The findings, warnings, charts, tables, inputs and provenance, fit to print."""
     report = load_report(runtime.database, workspace, analysis_id)
-    return _file(to_html(report), HTML, report, ".html")
+    return _file_response(to_html(report), HTML, report, ".html")
 
 
-@router.get("/export.xlsx", summary="Download an analysis's tables", **_gives(XLSX, "An Excel workbook."))
+@router.get(
+    "/export.xlsx", summary="Download an analysis's tables", **_file_route_options(XLSX, "An Excel workbook.")
+)
 def get_workbook(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Response:
     """A sheet for each table, with every row and unrounded numbers."""
     report = load_report(runtime.database, workspace, analysis_id)
-    return _file(to_xlsx(report), XLSX, report, ".xlsx")
+    return _file_response(to_xlsx(report), XLSX, report, ".xlsx")
 
 
 @router.get("/charts", summary="List an analysis's charts", response_model=ChartList)
@@ -67,37 +73,39 @@ def list_charts(analysis_id: AnalysisId, runtime: Running, workspace: Workspace)
     return Reply(ChartList(items=links))
 
 
-@router.get("/charts/{name}.svg", summary="Fetch a chart as SVG", **_gives(SVG, "The chart."))
+@router.get("/charts/{name}.svg", summary="Fetch a chart as SVG", **_file_route_options(SVG, "The chart."))
 def get_chart_svg(
     analysis_id: AnalysisId, name: ChartName, runtime: Running, workspace: Workspace
 ) -> Response:
     from app.reports.renderers.drawing import to_svg
 
     report = load_report(runtime.database, workspace, analysis_id)
-    return _file(to_svg(_chart(report, name)), SVG, report, f"-{name}.svg")
+    return _file_response(to_svg(_named_chart(report, name)), SVG, report, f"-{name}.svg")
 
 
-@router.get("/charts/{name}.png", summary="Fetch a chart as PNG", **_gives(PNG, "The chart."))
+@router.get("/charts/{name}.png", summary="Fetch a chart as PNG", **_file_route_options(PNG, "The chart."))
 def get_chart_png(
     analysis_id: AnalysisId, name: ChartName, runtime: Running, workspace: Workspace
 ) -> Response:
     from app.reports.renderers.drawing import to_png
 
     report = load_report(runtime.database, workspace, analysis_id)
-    return _file(to_png(_chart(report, name)), PNG, report, f"-{name}.png")
+    return _file_response(to_png(_named_chart(report, name)), PNG, report, f"-{name}.png")
 
 
-def _chart(report: Report, name: str) -> Chart:
+def _named_chart(report: AnalysisReport, name: str) -> Chart:
     charts = report.charts
     if name not in charts:
-        others = f"It has: {', '.join(charts)}." if charts else "It has none."
-        detail = f"The analysis {report.analysis_id} has no chart named {name!r}. {others}"
-        raise NotFoundError("chart_not_found", detail)
+        available = messages.AVAILABLE_CHARTS(names=list(charts)) if charts else messages.NO_CHARTS()
+        raise NotFoundError(
+            messages.CHART_NOT_FOUND(analysis_id=report.analysis_id, name=name, available=available)
+        )
     return charts[name]
 
 
-def _file(content: str | bytes, media_type: str, report: Report, ending: str) -> Response:
-    # Of a dataset's name only letters and digits pass: no path, quote or line break.
+def _file_response(content: str | bytes, media_type: str, report: AnalysisReport, ending: str) -> Response:
+    """Returns the content as a file that is named after the report."""
+    # Only the letters and digits of a dataset's name are kept, so it can add no path, quote or line break.
     words = re.findall(r"[^\W_]+", f"{report.title} {report.subject[:60]} {report.analysis_id[:8]}".lower())
     name, plain_name = ("-".join(each) + ending for each in (words, filter(str.isascii, words)))
     disposition = "attachment" if media_type == XLSX else "inline"

@@ -1,11 +1,15 @@
-"""Reports of stored analyses. `kinds` describes each one, and `forms` renders the description."""
+"""Reports of stored analyses.
 
-from app.reports.description import Report
-from app.reports.frame import describe
-from app.reports.stored import load
+`stored` loads an analysis into its request and result classes. Its module in `kinds` describes the findings,
+`frame` adds what every report has, and `renderers` turns the description into a page, a workbook or a chart.
+"""
+
+from app.reports.description import AnalysisReport
+from app.reports.frame import build_report
+from app.reports.stored import load_analysis
 from app.storage.database import Database
 
 
-def load_report(database: Database, workspace: int, analysis_id: str) -> Report:
-    """Raises NotFoundError, or ConflictError unless the analysis has succeeded."""
-    return describe(load(database, workspace, analysis_id))
+def load_report(database: Database, workspace: int, analysis_id: str) -> AnalysisReport:
+    """Returns an analysis's report. Raises NotFoundError, or ConflictError if the analysis has no report."""
+    return build_report(load_analysis(database, workspace, analysis_id))

@@ -6,13 +6,15 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 Values = Sequence[float | None]
-# More series than these four colours cannot be told apart. `data` is for what was observed.
-Tone = Literal["first", "second", "third", "fourth", "data", "muted", "alarm"]
-SERIES_TONES: tuple[Tone, ...] = ("first", "second", "third", "fourth")
+# A colour is named by its role. More than four series cannot be told apart, and `data` is for observations.
+Colour = Literal["first", "second", "third", "fourth", "data", "muted", "alarm"]
+SERIES_COLOURS: tuple[Colour, ...] = ("first", "second", "third", "fourth")
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The label, the kind of scale and the kind of ticks of one axis."""
+
     label: str
     _: KW_ONLY
     log: bool = False
@@ -23,26 +25,27 @@ class Axis:
     names: Sequence[str] = ()
 
     def shows(self, value: float | None) -> bool:
+        """Returns whether the value has a place on this axis."""
         return value is not None and math.isfinite(value) and (value > 0 or not self.log)
 
 
 @dataclass(frozen=True)
 class Mark:
-    """A `band` lies between `y` and `to`; `spans` run across from `x` to `to`."""
+    """One series of a chart. A `band` lies between `y` and `to`, and `spans` run from `x` to `to`."""
 
     shape: Literal["line", "dashes", "steps", "points", "rings", "bars", "band", "spans"]
     x: Values
     y: Values
     label: str = ""
-    tone: Tone = "first"
+    colour: Colour = "first"
     _: KW_ONLY
     to: Values = ()
     # Whether the axes stretch to hold it. A fitted curve or a wide band may run off the chart instead.
-    framed: bool = True
+    sets_range: bool = True
 
 
 @dataclass(frozen=True)
-class Rule:
+class ReferenceLine:
     """A reference line across the chart, at a value of one axis."""
 
     axis: Literal["x", "y"]
@@ -52,21 +55,24 @@ class Rule:
 
 @dataclass(frozen=True)
 class Chart:
-    # Its name in the URL: never a user's text.
+    """A chart, apart from how it is drawn."""
+
+    # The name in its URL, which is never a user's text.
     name: str
     title: str
     x: Axis
     y: Axis
     marks: Sequence[Mark]
     note: str = ""
-    rules: Sequence[Rule] = ()
+    reference_lines: Sequence[ReferenceLine] = ()
 
     def visible(self, mark: Mark) -> list[bool]:
+        """Returns, for each of the mark's points, whether both axes can show it."""
         return [self.x.shows(x) and self.y.shows(y) for x, y in zip(mark.x, mark.y, strict=True)]
 
     @property
     def is_empty(self) -> bool:
-        return not any(any(self.visible(mark)) for mark in self.marks if mark.framed)
+        return not any(any(self.visible(mark)) for mark in self.marks if mark.sets_range)
 
     @property
     def caption(self) -> str:
@@ -76,19 +82,19 @@ class Chart:
 
 
 def band(
-    x: Values, intervals: Sequence[Values | None], label: str, tone: Tone = "first", *, framed: bool = True
+    x: Values,
+    intervals: Sequence[Values | None],
+    label: str,
+    colour: Colour = "first",
+    *,
+    sets_range: bool = True,
 ) -> Mark:
+    """Returns a shaded band that covers one interval at each value of `x`."""
     low, high = ([interval[end] if interval else None for interval in intervals] for end in (0, 1))
-    return Mark("band", x, low, label, tone, to=high, framed=framed)
+    return Mark("band", x, low, label, colour, to=high, sets_range=sets_range)
 
 
-def spans(intervals: Sequence[Values | None], label: str, tone: Tone = "first") -> Mark:
-    """An interval for each name of the vertical axis."""
-    low, high = ([interval[end] if interval else None for interval in intervals] for end in (0, 1))
-    return Mark("spans", low, range(len(intervals)), label, tone, to=high)
-
-
-def is_wide(values: Values, factor: float = 50) -> bool:
-    """Whether amounts differ so much that they read better on a log scale."""
+def needs_log_scale(values: Values, factor: float = 50) -> bool:
+    """Returns whether the largest positive value is more than `factor` times the smallest."""
     positive = [value for value in values if value and value > 0]
     return bool(positive) and max(positive) / factor > min(positive)

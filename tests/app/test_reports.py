@@ -7,29 +7,27 @@ import pytest
 
 from app.api.reports import XLSX
 from app.reports import load_report
-from app.reports.frame import describe
 from app.reports.renderers.page import to_html
-from app.reports.stored import Analysis
 from app.storage.tables import FIRST_WORKSPACE
-from tests.app.reports.rendered import PNG_SIGNATURE, Page, sheets, svg_texts
+from tests.app.reports.rendered import PNG_SIGNATURE, Page, report_from, sheets, svg_texts
 from tests.app.service import example_analysis, on_sqlite, problem
 from tests.app.test_access import make_key
 from tests.app.test_openapi import EXAMPLES
 from tests.reference import ROOT
 
 MEASURES = {"severity": {"data": {"losses": [1, 2, 4, 9, 30]}}, "levels": [0.5]}
-FORMS = ("report", "export.xlsx", "charts", "charts/exceedance.svg", "charts/exceedance.png")
+REPORT_PATHS = ("report", "export.xlsx", "charts", "charts/exceedance.svg", "charts/exceedance.png")
 
 
-def fetch(service, analysis, form):
-    reply = service.http.get(f"/v1/analyses/{analysis['id']}/{form}")
+def fetch(service, analysis, path):
+    reply = service.http.get(f"/v1/analyses/{analysis['id']}/{path}")
     assert reply.status_code == 200, service.log[-3000:]
     return reply
 
 
 @pytest.mark.parametrize(("kind", "example"), EXAMPLES)
 @on_sqlite
-def test_each_example_renders_in_every_form(service, kind, example):
+def test_each_example_renders_in_every_format(service, kind, example):
     analysis = example_analysis(service, kind.route, example)
     page = Page(fetch(service, analysis, "report").text)
     assert analysis["id"] in page.text
@@ -54,9 +52,15 @@ def test_each_example_renders_in_every_form(service, kind, example):
 def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     study = example_analysis(service, "studies", {"data": {"dataset_id": "us-disasters"}})
     result, text = study["result"], Page(fetch(service, study, "report").text).text
-    said = {finding["topic"]: finding["text"] for finding in result["findings"]}
-    assert all(finding in text for finding in said.values())
-    order = [said["return_periods"], said["model"], "Before you rely on this", said["data"], "Provenance"]
+    findings = {finding["topic"]: finding["text"] for finding in result["findings"]}
+    assert all(finding in text for finding in findings.values())
+    order = [
+        findings["return_periods"],
+        findings["model"],
+        "Before you rely on this",
+        findings["data"],
+        "Provenance",
+    ]
     assert order == sorted(order, key=text.index)
     reasons = [part["reason"]["message"] for part in result["parts"] if not part["analysis_id"]]
     assert all(piece.strip() in text for reason in reasons for piece in reason.split("`"))
@@ -68,20 +72,20 @@ def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     assert {"Data", "Fit", "Loss", "Year", "Forecast", "Backtest"} <= {name.split()[0] for name in book}
     assert "csv; header row 1" in text
     # With its parts gone, its own findings still stand.
-    assert said["forecast"] in Page(to_html(describe(Analysis(study)))).text
+    assert findings["forecast"] in Page(to_html(report_from(study))).text
 
 
 @on_sqlite
-def test_each_form_has_the_media_type_that_is_documented(service):
+def test_each_format_has_the_media_type_that_is_documented(service):
     analysis = service.analyse("risk-measures", MEASURES)
     paths = service.http.get("/openapi.json").json()["paths"]
     types = ("text/html", XLSX, "application/json", "image/svg+xml", "image/png")
-    for form, media_type in zip(FORMS, types, strict=True):
-        assert fetch(service, analysis, form).headers["content-type"].split(";")[0] == media_type
-        route = paths["/v1/analyses/{id}/" + form.replace("exceedance", "{name}")]
+    for path, media_type in zip(REPORT_PATHS, types, strict=True):
+        assert fetch(service, analysis, path).headers["content-type"].split(";")[0] == media_type
+        route = paths["/v1/analyses/{id}/" + path.replace("exceedance", "{name}")]
         assert list(route["get"]["responses"]["200"]["content"]) == [media_type]
-    for form in ("report", "charts/exceedance.svg"):
-        assert "default-src 'none'" in fetch(service, analysis, form).headers["content-security-policy"]
+    for path in ("report", "charts/exceedance.svg"):
+        assert "default-src 'none'" in fetch(service, analysis, path).headers["content-security-policy"]
     missing = service.http.get(f"/v1/analyses/{analysis['id']}/charts/fan.svg")
     assert "It has: exceedance." in problem(missing, 404, "chart_not_found")
 
@@ -124,11 +128,11 @@ def test_reserves_take_the_unit_of_the_forecast_that_they_rest_on(service):
 def test_only_a_succeeded_analysis_has_a_report(service, gate):
     failing = service.begin("gated", gate.request(then="raise"))
     cancelled = service.begin("gated", gate.request())
-    for form in FORMS:
+    for path in REPORT_PATHS:
         assert "Wait" in problem(
-            service.http.get(f"/v1/analyses/{failing}/{form}"), 409, "analysis_unfinished"
+            service.http.get(f"/v1/analyses/{failing}/{path}"), 409, "analysis_unfinished"
         )
-        problem(service.http.get(f"/v1/analyses/nothing/{form}"), 404, "analysis_not_found")
+        problem(service.http.get(f"/v1/analyses/nothing/{path}"), 404, "analysis_not_found")
     service.http.post(f"/v1/analyses/{cancelled}/cancel")
     gate.open()
     cause = service.ended(failing)["error"]["detail"]
@@ -148,12 +152,12 @@ def test_a_read_only_key_reads_its_own_workspace_alone(launch, database):
         for workspace, read_only in (("ours", False), ("ours", True), ("theirs", False))
     )
     analysis = writer.analyse("risk-measures", MEASURES)
-    for form in FORMS:
-        fetch(reader, analysis, form)
-        problem(stranger.http.get(f"/v1/analyses/{analysis['id']}/{form}"), 404, "analysis_not_found")
-        problem(service.http.get(f"/v1/analyses/{analysis['id']}/{form}"), 401, "key_required")
+    for path in REPORT_PATHS:
+        fetch(reader, analysis, path)
+        problem(stranger.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 404, "analysis_not_found")
+        problem(service.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 401, "key_required")
 
 
 def test_the_server_starts_without_matplotlib():
-    code = "import sys, app.api.server; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, app.server; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0

@@ -1,1 +1,1 @@
-"""One module for each kind of analysis, named after its route. Its `describe` states the findings."""
+"""One module for each kind of analysis, named after its route. Its `describe` returns the findings."""

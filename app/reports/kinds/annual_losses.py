@@ -1,254 +1,369 @@
-"""A year's loss: gross, in each layer, and net."""
+"""The report of a year's loss: gross, in each layer, and net."""
 
-from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, band, is_wide
-from app.reports.description import Cell, Column, Findings, Record, Section, Table, facts, nested, pluck
-from app.reports.kinds.risk_measures import severity_table
-from app.reports.stored import Analysis
-from app.reports.wording import level, percent, styled, title, within
+from app.reports.charts import SERIES_COLOURS, Axis, Chart, Mark, band, needs_log_scale
+from app.reports.description import (
+    Blocks,
+    Cell,
+    Fact,
+    Findings,
+    LabelledRow,
+    ReportColumn,
+    ReportTable,
+    Section,
+    facts_table,
+)
+from app.reports.shared.severity import severity_table
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import format_value, interval_aside, level_percent, percent, title
+from schemas.annual_losses import (
+    AnnualLoss,
+    AnnualLossesRequest,
+    AnnualLossesResult,
+    AnnualMeasure,
+    BurningYear,
+    ExceedancePoint,
+    LayerLoss,
+    PrinciplePremium,
+    ReturnPeriodLoss,
+)
+from services.messages.message import markup_of
+from services.reinsurance.titles import layer_title
+
+StoredAnnualLosses = StoredAnalysis[AnnualLossesRequest, AnnualLossesResult]
+# A basis is the gross loss, a layer's or the net loss.
+_BasisRow = LabelledRow[AnnualLoss]
+_LayerRow = LabelledRow[LayerLoss]
 
 # The return period of Solvency II.
 HEADLINE_YEARS = 200
-BEYOND = "Too large to state, or beyond the reach of the table or the simulation."
+OUT_OF_REACH = "Too large to state, or beyond the reach of the table or the simulation."
 UNBOUNDED = "The data do not bound it."
 _INFINITE = "Infinite, because the tail is so heavy."
 _NO_TVAR = "Infinite, because the tail is so heavy; or else beyond the table or the simulation."
 _UNLIMITED = "The layer has no limit."
+_FREQUENCY_SOURCES = {
+    "given": "Given",
+    "fitted": "Fitted to the yearly counts",
+    "event_table": "The events' rates",
+}
 
 
-def describe(analysis: Analysis) -> Findings:
-    result, gross = analysis.result, analysis.result["gross"]
-    layers = _titled(result["layers"])
-    net = [result["net"] | {"title": "Net"}] if result["net"] and layers else []
-    bases = [gross | {"title": "Gross"}, *layers, *net]
-    severity = severity_table(result["severity"], []) if result["severity"] else None
+def describe(analysis: StoredAnnualLosses) -> Findings:
+    result, severity = analysis.result, analysis.result.severity
+    layers = _titled_layers(result.layers)
+    net = [LabelledRow("Net", result.net)] if result.net and layers else []
+    bases: list[_BasisRow] = [LabelledRow("Gross", result.gross), *layers, *net]
+    totals: Blocks = [
+        _moments_table(bases),
+        _measures_table(bases),
+        _all_return_periods_table(bases),
+        _curves_table(bases),
+        _premiums_table(bases),
+    ]
+    model: Blocks = [
+        frequency_chart(result),
+        _frequency_table(result),
+        severity_table(severity) if severity else None,
+    ]
     return Findings(
         "Annual loss",
-        [_headline(analysis), _expectation(analysis, layers), _return_periods(analysis)],
+        [_headline_text(analysis), _expected_loss_text(analysis, layers), _return_periods_table(analysis)],
         [
-            Section("Exceedance curves", [exceedance_chart(analysis), _by_layer(analysis, bases)]),
-            Section("Layers", _layers(layers)),
-            Section("The year's total", [_moments(bases), *_figures(bases), _premiums(bases)]),
-            Section("The model", [frequency_chart(analysis), _frequency(result), severity]),
+            Section("Exceedance curves", [_exceedance_chart(analysis), _layers_chart(analysis, layers)]),
+            Section("Layers", [_terms_table(layers), _cost_table(layers), _burning_cost_table(layers)]),
+            Section("The year's total", totals),
+            Section("The model", model),
         ],
+        labels=[*(layer.label for layer in analysis.request.layers), severity.label if severity else None],
     )
 
 
-def _titled(layers: list[Record]) -> list[Record]:
-    """Layers that differ only in their other terms are told apart by their place in the request."""
-    titles = [_layer_title(layer) for layer in layers]
+def _titled_layers(layers: list[LayerLoss]) -> list[_LayerRow]:
+    """Returns each layer with its title. Layers that would share one are numbered as in the request."""
+    titles = [layer_title(layer.label, layer.limit, layer.attachment) for layer in layers]
     return [
-        {**layer, "title": each if titles.count(each) == 1 else f"{each} (no. {place})"}
-        for place, (layer, each) in enumerate(zip(layers, titles, strict=True), start=1)
+        LabelledRow(each if titles.count(each) == 1 else f"{each} (no. {number})", layer)
+        for number, (layer, each) in enumerate(zip(layers, titles, strict=True), start=1)
     ]
 
 
-def _layer_title(layer: Record) -> str:
-    limit = styled(layer["limit"], "exact") if layer["limit"] else "Unlimited"
-    return str(layer["label"] or f"{limit} xs {styled(layer['attachment'], 'exact')}")
-
-
-def _headline(analysis: Analysis) -> str:
-    rows = analysis.result["gross"]["return_periods"]
+def _headline_text(analysis: StoredAnnualLosses) -> str:
+    rows, money = analysis.result.gross.return_periods, analysis.money
     if not rows:
         return ""
-    row = min(rows, key=lambda row: (row["aep"] is None, abs(row["years"] - HEADLINE_YEARS)))
-    money = analysis.money
+    row = min(rows, key=lambda row: (row.aep is None, abs(row.years - HEADLINE_YEARS)))
     return (
-        f"Once in {styled(row['years'], 'exact')} years, the year's total loss exceeds {money(row['aep'])}"
-        f"{within(row.get('aep_interval'), analysis.request['confidence'], money)}, and the largest single "
-        f"event exceeds {money(row['oep'])}."
+        f"Once in {format_value(row.years, 'exact')} years, the year's total loss exceeds {money(row.aep)}"
+        f"{interval_aside(row.aep_interval, analysis.request.confidence, money)}, and the largest single "
+        f"event exceeds {money(row.oep)}."
     )
 
 
-def _expectation(analysis: Analysis, layers: list[Record]) -> str:
-    money, mean = analysis.money, analysis.result["gross"]["mean"]
+def _expected_loss_text(analysis: StoredAnnualLosses, layers: list[_LayerRow]) -> str:
+    money, mean = analysis.money, analysis.result.gross.mean
     if mean is None:
-        said = ["The tail is so heavy that the expected annual loss is infinite."]
+        sentences = ["The tail is so heavy that the expected annual loss is infinite."]
     else:
-        said = [f"The expected loss is {money(mean)} a year."]
-    said += [
-        f"The layer {layer['title']} pays in {percent(layer['probability_of_attachment'])} of years"
-        + ("." if layer["mean"] is None else f", and is expected to cost {money(layer['mean'])} a year.")
-        for layer in layers[:3]
+        sentences = [f"The expected loss is {money(mean)} a year."]
+    sentences += [
+        f"The layer {row.label} pays in {percent(row.item.probability_of_attachment)} of years"
+        + ("." if row.item.mean is None else f", and is expected to cost {money(row.item.mean)} a year.")
+        for row in layers[:3]
     ]
-    return " ".join(said)
+    return " ".join(sentences)
 
 
-def _return_periods(analysis: Analysis) -> Table:
-    heading = f"{level(analysis.request['confidence'])} interval"
-    columns = [Column("Once in (years)", "years", "exact")]
-    for label, key in (("Year's total (AEP)", "aep"), ("Largest event (OEP)", "oep")):
-        columns += [
-            Column(label, key, "amount", missing=BEYOND),
-            Column(heading, f"{key}_interval", "amount", interval=True, optional=True, missing=UNBOUNDED),
-        ]
-    return Table("Gross loss by return period", analysis.result["gross"]["return_periods"], columns)
+def _return_periods_table(analysis: StoredAnnualLosses) -> ReportTable[ReturnPeriodLoss]:
+    heading, column = f"{level_percent(analysis.request.confidence)} interval", ReportColumn[ReturnPeriodLoss]
+    columns = [
+        column("Once in (years)", lambda row: row.years, "exact"),
+        column("Year's total (AEP)", lambda row: row.aep, "amount", missing=OUT_OF_REACH),
+        column(
+            heading, lambda row: row.aep_interval, "amount", interval=True, optional=True, missing=UNBOUNDED
+        ),
+        column("Largest event (OEP)", lambda row: row.oep, "amount", missing=OUT_OF_REACH),
+        column(
+            heading, lambda row: row.oep_interval, "amount", interval=True, optional=True, missing=UNBOUNDED
+        ),
+    ]
+    return ReportTable("Gross loss by return period", analysis.result.gross.return_periods, columns)
 
 
-def _curve(basis: Record, key: str) -> tuple[list[float], list[float | None]]:
-    rows = [row for row in basis["curve"] if 0 < row["exceedance_probability"] <= 0.5] or basis["curve"]
-    return [1 / row["exceedance_probability"] for row in rows], pluck(rows, key)
+def _plotted_curve(basis: AnnualLoss) -> tuple[list[float], list[float | None], list[float | None]]:
+    """Returns the return periods of two years or more, and the AEP and the OEP at each."""
+    points = [point for point in basis.curve if 0 < point.exceedance_probability <= 0.5] or basis.curve
+    years = [1 / point.exceedance_probability for point in points]
+    return years, [point.aep for point in points], [point.oep for point in points]
 
 
-def exceedance_chart(analysis: Analysis) -> Chart:
-    gross = analysis.result["gross"]
-    rows = sorted(gross["return_periods"], key=lambda row: row["years"])
-    years, totals = _curve(gross, "aep")
-    interval = f"{level(analysis.request['confidence'])} interval of the total"
+def _exceedance_chart(analysis: StoredAnnualLosses) -> Chart:
+    gross = analysis.result.gross
+    rows = sorted(gross.return_periods, key=lambda row: row.years)
+    years, totals, largest_events = _plotted_curve(gross)
+    interval = f"{level_percent(analysis.request.confidence)} interval of the total"
     return Chart(
         "exceedance",
         "Gross loss by return period",
         Axis("Return period (years)", log=True),
-        Axis(analysis.in_unit("Loss"), log=is_wide(totals, 8)),
+        Axis(analysis.with_unit("Loss"), log=needs_log_scale(totals, 8)),
         [
             Mark("line", years, totals, "Year's total (AEP)"),
-            Mark("dashes", *_curve(gross, "oep"), "Largest event (OEP)", "second"),
-            band(pluck(rows, "years"), pluck(rows, "aep_interval"), interval),
+            Mark("dashes", years, largest_events, "Largest event (OEP)", "second"),
+            band([row.years for row in rows], [row.aep_interval for row in rows], interval),
         ],
         "The loss that is exceeded once in so many years. Where the curves meet, a bad year is one event.",
     )
 
 
-def _by_layer(analysis: Analysis, bases: list[Record]) -> Chart:
-    layers = [basis for basis in bases if "attachment" in basis]
-    marks = [
-        Mark("line", *_curve(layer, "aep"), layer["title"], tone)
-        for layer, tone in zip(layers, SERIES_TONES, strict=False)
-    ]
+def _layers_chart(analysis: StoredAnnualLosses, layers: list[_LayerRow]) -> Chart:
+    marks = []
+    for layer, colour in zip(layers, SERIES_COLOURS, strict=False):
+        years, payments, _ = _plotted_curve(layer.item)
+        marks.append(Mark("line", years, payments, layer.label, colour))
     more = f" The first {len(marks)} of {len(layers)} are drawn." if len(layers) > len(marks) else ""
     return Chart(
         "layers",
         "What each layer pays in a year",
         Axis("Return period (years)", log=True),
-        Axis(analysis.in_unit("Year's payment"), from_zero=True),
+        Axis(analysis.with_unit("Year's payment"), from_zero=True),
         marks,
         f"Each curve is the payment that is exceeded once in so many years.{more}",
     )
 
 
-def _layers(layers: list[Record]) -> list[Table]:
-    terms = [
-        Column("Layer", "title"),
-        Column("Attachment", "attachment", "exact"),
-        Column("Limit", "limit", "exact", missing=_UNLIMITED),
-        Column("Annual limit", "annual_limit", "exact", optional=True, missing="The layer has none."),
-        Column("Share", "share", "level"),
-        Column("Chance that it pays", "probability_of_attachment", "percent"),
-        Column("Chance of a full loss", "probability_of_exhaustion", "percent", missing=_UNLIMITED),
-        Column("Chance of using it up", "probability_of_annual_exhaustion", "percent", workbook_only=True),
-    ]
-    no_record = "It needs losses with their years."
-    cost = [
-        Column("Layer", "title"),
-        Column("Expected loss", "mean", "amount", missing=_INFINITE),
-        Column("Burning cost", "burning_cost.mean", "amount", optional=True, missing=no_record),
-        Column("Its standard error", "burning_cost.standard_error", "amount", optional=True),
-        Column("Loss on line", "loss_on_line", "percent", missing=_UNLIMITED),
-        Column("Break-even rate on line", "rate_on_line", "percent", missing=_UNLIMITED),
-        Column("Reinstatement premium", "expected_reinstatement_premium", "percent", workbook_only=True),
-    ]
-    burnt = nested([{**layer, **layer["burning_cost"]} for layer in layers if layer["burning_cost"]], "years")
-    by_year = [Column("Layer", "of.title"), Column("Year", "year", "year"), Column("Loss", "loss", "amount")]
-    note = "The burning cost is what the layer would have paid in an average year of the record."
-    return [
-        Table("Terms and chances in a year", layers, terms),
-        Table("Cost of the layers", layers, cost, note if burnt else ""),
-        Table("Burning cost by year", burnt, by_year, workbook_only=True),
-    ]
-
-
-def _moments(bases: list[Record]) -> Table:
+def _terms_table(layers: list[_LayerRow]) -> ReportTable[_LayerRow]:
+    column = ReportColumn[_LayerRow]
     columns = [
-        Column("Basis", "title"),
-        Column("Mean", "mean", "amount", missing=_INFINITE),
-        Column("Standard deviation", "sd", "amount", missing=_INFINITE),
-        Column("Chance of no loss", "probability_of_no_loss", "percent"),
-    ]
-    return Table("Mean and spread", bases, columns)
-
-
-def _figures(bases: list[Record]) -> list[Table]:
-    basis = Column("Basis", "of.title", groups=True)
-
-    def with_errors(*figures: tuple[str, str]) -> list[Column]:
-        return [
-            *(
-                Column(heading, key, "amount", missing=_NO_TVAR if key == "tvar" else BEYOND)
-                for heading, key in figures
-            ),
-            *(
-                Column(f"Numerical error, {heading}", f"{key}_error", "amount", workbook_only=True)
-                for heading, key in figures
-            ),
-        ]
-
-    measures = [basis, Column("Level", "level", "level"), *with_errors(("VaR", "var"), ("TVaR", "tvar"))]
-    periods = [basis, Column("Years", "years", "exact"), *with_errors(("AEP", "aep"), ("OEP", "oep"))]
-    curve = [
-        basis,
-        Column("Chance in a year", "exceedance_probability", "percent"),
-        *(Column(key.upper(), key, "amount", missing=BEYOND) for key in ("aep", "oep")),
-    ]
-    return [
-        Table("VaR and TVaR of a year", nested(bases, "measures"), measures),
-        Table("Return periods, every basis", nested(bases, "return_periods"), periods, workbook_only=True),
-        Table("Exceedance curves", nested(bases, "curve"), curve, workbook_only=True),
-    ]
-
-
-def _premiums(bases: list[Record]) -> Table:
-    def figure(row: Record, key: str) -> Cell:
-        reason = row["reason"] and row["reason"]["message"].replace(f"The {row['principle']} ", "This ")
-        return Cell(row[key], "amount", reason)
-
-    rows = nested(bases, "premiums")
-    # The two differ only where reinstatements are paid for.
-    same = all(row["initial_premium"] == row["premium"] for row in rows)
-    columns = [
-        Column("Basis", "of.title", groups=True),
-        Column("Principle", lambda row: title(row["principle"])),
-        Column(
-            "Loading", "loading", "number", missing="Its default rests on a mean that is 0 or not finite."
+        column("Layer", lambda row: row.label),
+        column("Attachment", lambda row: row.item.attachment, "exact"),
+        column("Limit", lambda row: row.item.limit, "exact", missing=_UNLIMITED),
+        column(
+            "Annual limit",
+            lambda row: row.item.annual_limit,
+            "exact",
+            optional=True,
+            missing="The layer has none.",
         ),
-        Column("Expected premium", lambda row: figure(row, "premium"), "amount"),
-        Column("Paid at the start", lambda row: figure(row, "initial_premium"), "amount", workbook_only=same),
-        Column("Rate on line", "rate_on_line", "percent", optional=True, missing="There is no limit."),
+        column("Share", lambda row: row.item.share, "level"),
+        column("Chance that it pays", lambda row: row.item.probability_of_attachment, "percent"),
+        column(
+            "Chance of a full loss",
+            lambda row: row.item.probability_of_exhaustion,
+            "percent",
+            missing=_UNLIMITED,
+        ),
+        column(
+            "Chance of using it up",
+            lambda row: row.item.probability_of_annual_exhaustion,
+            "percent",
+            workbook_only=True,
+        ),
     ]
-    return Table("Premiums", rows, columns)
+    return ReportTable("Terms and chances in a year", layers, columns)
 
 
-def frequency_chart(analysis: Analysis) -> Chart:
-    history = (analysis.result["frequency"] or {}).get("history", [])
-    years = pluck(history, "year")
+def _cost_table(layers: list[_LayerRow]) -> ReportTable[_LayerRow]:
+    column = ReportColumn[_LayerRow]
+    columns = [
+        column("Layer", lambda row: row.label),
+        column("Expected loss", lambda row: row.item.mean, "amount", missing=_INFINITE),
+        column(
+            "Burning cost",
+            lambda row: row.item.burning_cost.mean if row.item.burning_cost else None,
+            "amount",
+            optional=True,
+            missing="It needs losses with their years.",
+        ),
+        column(
+            "Its standard error",
+            lambda row: row.item.burning_cost.standard_error if row.item.burning_cost else None,
+            "amount",
+            optional=True,
+        ),
+        column("Loss on line", lambda row: row.item.loss_on_line, "percent", missing=_UNLIMITED),
+        column("Break-even rate on line", lambda row: row.item.rate_on_line, "percent", missing=_UNLIMITED),
+        column(
+            "Reinstatement premium",
+            lambda row: row.item.expected_reinstatement_premium,
+            "percent",
+            workbook_only=True,
+        ),
+    ]
+    note = "The burning cost is what the layer would have paid in an average year of the record."
+    has_burning_cost = any(row.item.burning_cost and row.item.burning_cost.years for row in layers)
+    return ReportTable("Cost of the layers", layers, columns, note if has_burning_cost else "")
+
+
+def _burning_cost_table(layers: list[_LayerRow]) -> ReportTable[LabelledRow[BurningYear]]:
+    rows = [
+        LabelledRow(layer.label, year)
+        for layer in layers
+        if layer.item.burning_cost
+        for year in layer.item.burning_cost.years
+    ]
+    column = ReportColumn[LabelledRow[BurningYear]]
+    columns = [
+        column("Layer", lambda row: row.label),
+        column("Year", lambda row: row.item.year, "year"),
+        column("Loss", lambda row: row.item.loss, "amount"),
+    ]
+    return ReportTable("Burning cost by year", rows, columns, workbook_only=True)
+
+
+def _moments_table(bases: list[_BasisRow]) -> ReportTable[_BasisRow]:
+    column = ReportColumn[_BasisRow]
+    columns = [
+        column("Basis", lambda row: row.label),
+        column("Mean", lambda row: row.item.mean, "amount", missing=_INFINITE),
+        column("Standard deviation", lambda row: row.item.sd, "amount", missing=_INFINITE),
+        column("Chance of no loss", lambda row: row.item.probability_of_no_loss, "percent"),
+    ]
+    return ReportTable("Mean and spread", bases, columns)
+
+
+def _measures_table(bases: list[_BasisRow]) -> ReportTable[LabelledRow[AnnualMeasure]]:
+    rows = [LabelledRow(basis.label, each) for basis in bases for each in basis.item.measures]
+    column = ReportColumn[LabelledRow[AnnualMeasure]]
+    columns = [
+        column("Basis", lambda row: row.label, groups=True),
+        column("Level", lambda row: row.item.level, "level"),
+        column("VaR", lambda row: row.item.var, "amount", missing=OUT_OF_REACH),
+        column("TVaR", lambda row: row.item.tvar, "amount", missing=_NO_TVAR),
+        column("Numerical error, VaR", lambda row: row.item.var_error, "amount", workbook_only=True),
+        column("Numerical error, TVaR", lambda row: row.item.tvar_error, "amount", workbook_only=True),
+    ]
+    return ReportTable("VaR and TVaR of a year", rows, columns)
+
+
+def _all_return_periods_table(bases: list[_BasisRow]) -> ReportTable[LabelledRow[ReturnPeriodLoss]]:
+    rows = [LabelledRow(basis.label, each) for basis in bases for each in basis.item.return_periods]
+    column = ReportColumn[LabelledRow[ReturnPeriodLoss]]
+    columns = [
+        column("Basis", lambda row: row.label),
+        column("Years", lambda row: row.item.years, "exact"),
+        column("AEP", lambda row: row.item.aep, "amount", missing=OUT_OF_REACH),
+        column("OEP", lambda row: row.item.oep, "amount", missing=OUT_OF_REACH),
+        column("Numerical error, AEP", lambda row: row.item.aep_error, "amount"),
+        column("Numerical error, OEP", lambda row: row.item.oep_error, "amount"),
+    ]
+    return ReportTable("Return periods, every basis", rows, columns, workbook_only=True)
+
+
+def _curves_table(bases: list[_BasisRow]) -> ReportTable[LabelledRow[ExceedancePoint]]:
+    rows = [LabelledRow(basis.label, point) for basis in bases for point in basis.item.curve]
+    column = ReportColumn[LabelledRow[ExceedancePoint]]
+    columns = [
+        column("Basis", lambda row: row.label),
+        column("Chance in a year", lambda row: row.item.exceedance_probability, "percent"),
+        column("AEP", lambda row: row.item.aep, "amount", missing=OUT_OF_REACH),
+        column("OEP", lambda row: row.item.oep, "amount", missing=OUT_OF_REACH),
+    ]
+    return ReportTable("Exceedance curves", rows, columns, workbook_only=True)
+
+
+def _premiums_table(bases: list[_BasisRow]) -> ReportTable[LabelledRow[PrinciplePremium]]:
+    def with_reason(amount: float | None, premium: PrinciplePremium) -> Cell:
+        return Cell(amount, "amount", markup_of(premium.reason) if premium.reason else None)
+
+    rows = [LabelledRow(basis.label, each) for basis in bases for each in basis.item.premiums]
+    # The two differ only where reinstatements are paid for.
+    same = all(row.item.initial_premium == row.item.premium for row in rows)
+    no_loading = "Its default rests on a mean that is 0 or not finite."
+    column = ReportColumn[LabelledRow[PrinciplePremium]]
+    columns = [
+        column("Basis", lambda row: row.label, groups=True),
+        column("Principle", lambda row: title(row.item.principle)),
+        column("Loading", lambda row: row.item.loading, "number", missing=no_loading),
+        column("Expected premium", lambda row: with_reason(row.item.premium, row.item)),
+        column(
+            "Paid at the start",
+            lambda row: with_reason(row.item.initial_premium, row.item),
+            workbook_only=same,
+        ),
+        column(
+            "Rate on line",
+            lambda row: row.item.rate_on_line,
+            "percent",
+            optional=True,
+            missing="There is no limit.",
+        ),
+    ]
+    return ReportTable("Premiums", rows, columns)
+
+
+def frequency_chart(result: AnnualLossesResult) -> Chart:
+    """Returns the chart of each year's number of events against the number that the model expects."""
+    history = result.frequency.history if result.frequency else []
+    years = [row.year for row in history]
     return Chart(
         "frequency",
         "Number of events by year",
         Axis("Year", ticks="year"),
         Axis("Events in the year (count)", ticks="whole", from_zero=True),
         [
-            Mark("bars", years, pluck(history, "events"), "Observed", "muted"),
-            Mark("line", years, pluck(history, "expected"), "Expected by the model"),
+            Mark("bars", years, [row.events for row in history], "Observed", "muted"),
+            Mark("line", years, [row.expected for row in history], "Expected by the model"),
         ],
         "The return periods rest on the line.",
     )
 
 
-def _frequency(result: Record) -> Table:
-    frequency = result["frequency"] or {}
-    low, high = frequency.get("mean_interval") or (None, None)
-    sources = {"given": "Given", "fitted": "Fitted to the yearly counts", "event_table": "The events' rates"}
-    return facts(
-        "Number of events",
-        [
-            ("Model", Cell(title(frequency["model"]) if frequency else None)),
-            ("Source", Cell(sources.get(frequency.get("source", "")))),
-            ("Events a year", Cell(frequency.get("mean"), "amount")),
+def _frequency_table(result: AnnualLossesResult) -> ReportTable[Fact]:
+    facts: list[Fact] = []
+    if frequency := result.frequency:
+        low, high = frequency.mean_interval or [None, None]
+        facts += [
+            ("Model", Cell(title(frequency.model))),
+            ("Source", Cell(_FREQUENCY_SOURCES.get(frequency.source))),
+            ("Events a year", Cell(frequency.mean, "amount")),
             ("Low end of its interval", Cell(low, "amount")),
             ("High end of its interval", Cell(high, "amount")),
-            ("Variance of the count", Cell(frequency.get("variance"), "amount")),
-            ("Trend a year", Cell(frequency.get("annual_growth"), "percent")),
-            ("Projected to", Cell(frequency.get("year"), "year")),
-            ("Years in the period loss table", Cell(result["periods"], "count")),
-            ("Largest numerical error", Cell(result["accuracy"]["largest_relative_error"], "percent")),
-        ],
-    )
+            ("Variance of the count", Cell(frequency.variance, "amount")),
+            ("Trend a year", Cell(frequency.annual_growth, "percent")),
+            ("Projected to", Cell(frequency.year, "year")),
+        ]
+    facts += [
+        ("Years in the period loss table", Cell(result.periods, "count")),
+        ("Largest numerical error", Cell(result.accuracy.largest_relative_error, "percent")),
+    ]
+    return facts_table("Number of events", facts)

@@ -1,143 +1,193 @@
-"""Estimators compared on simulated samples."""
+"""The report of estimators that were compared on simulated samples."""
 
-from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, Rule, is_wide
-from app.reports.description import Column, Findings, Record, Section, Table, pluck
-from app.reports.stored import Analysis
-from app.reports.wording import level, name, parameter_name, percent, rounded, styled
+from collections.abc import Callable
+from typing import NamedTuple
+
+from app.reports.charts import SERIES_COLOURS, Axis, Chart, Mark, ReferenceLine, needs_log_scale
+from app.reports.description import Blocks, Findings, ReportColumn, ReportTable, Section
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import format_value, level_percent, parameter_name, percent, readable_name, rounded
+from schemas.estimator_studies import (
+    ML_LABEL,
+    EstimatorAccuracy,
+    EstimatorComparison,
+    EstimatorStudyRequest,
+    EstimatorStudyResult,
+    SimulatedFigure,
+    StudiedEstimator,
+)
 from services.messages.formatting import listed
 
-_FIGURES = {
-    "mean": "Mean estimate",
-    "bias": "Bias",
-    "rmse": "RMSE",
-    "coverage": "Coverage",
-    "interval_width": "Width of the interval",
-}
-_SIZE = Column("Sample size", "sample_size", "count", groups=True)
-_PARAMETER = Column("Parameter", lambda row: parameter_name(row["parameter"]))
+
+class _AccuracyRow(NamedTuple):
+    estimator: StudiedEstimator
+    parameter: str
+    accuracy: EstimatorAccuracy
 
 
-def describe(analysis: Analysis) -> Findings:
-    result = analysis.result
+class _FailureRow(NamedTuple):
+    estimator: StudiedEstimator
+    cause: str
+    samples: int
+
+
+def describe(analysis: StoredAnalysis[EstimatorStudyRequest, EstimatorStudyResult]) -> Findings:
+    request, result = analysis.request, analysis.result
     rows = [
-        estimator | accuracy | {"parameter": parameter}
-        for estimator in result["estimators"]
-        for parameter, accuracy in (estimator["parameters"] or {}).items()
+        _AccuracyRow(estimator, parameter, accuracy)
+        for estimator in result.estimators
+        for parameter, accuracy in (estimator.parameters or {}).items()
     ]
-    by_parameter = {each: [row for row in rows if row["parameter"] == each] for each in result["parameters"]}
+    by_parameter = {each: [row for row in rows if row.parameter == each] for each in result.parameters}
     truth = [
-        f"{parameter_name(key)} = {styled(value, 'exact')}" for key, value in result["parameters"].items()
+        f"{parameter_name(name)} = {format_value(value, 'exact')}"
+        for name, value in result.parameters.items()
     ]
     basis = (
-        f"Each estimator met the same {result['replications']:,} samples of each size from the "
-        f"{name(result['model'])} model with {listed(truth)}."
+        f"Each estimator met the same {result.replications:,} samples of each size from the "
+        f"{readable_name(result.model)} model with {listed(truth)}."
     )
-    answer = " ".join(_verdict(parameter, each) for parameter, each in by_parameter.items() if each)
-    charts = [chart for item in by_parameter.items() for chart in _charts(analysis, *item)]
+    answer = " ".join(
+        _best_estimator_text(parameter, each) for parameter, each in by_parameter.items() if each
+    )
+    detail: Blocks = [
+        *(chart for parameter, each in by_parameter.items() for chart in _charts(request, parameter, each)),
+        _accuracy_table(request, rows),
+        _comparisons_table(result),
+        _failures_table(result),
+    ]
     return Findings(
         "Comparison of estimators",
         [answer or "No estimator gave enough estimates to be judged.", basis],
-        [Section("Accuracy", [*charts, _accuracy(analysis, rows), _comparisons(result), _failures(result)])],
+        [Section("Accuracy", detail)],
+        labels=[prior.label for prior in request.priors],
     )
 
 
-def _title(label: str) -> str:
-    return "Maximum likelihood" if label == "ml" else label
+def _estimator_title(label: str) -> str:
+    return "Maximum likelihood" if label == ML_LABEL else label
 
 
-def _verdict(parameter: str, rows: list[Record]) -> str:
-    size = min(pluck(rows, "sample_size"))
+def _best_estimator_text(parameter: str, rows: list[_AccuracyRow]) -> str:
+    """Returns the sentences that say which estimator has the least RMSE on the smallest samples."""
+    size = min(row.estimator.sample_size for row in rows)
     best, *others = sorted(
-        (row for row in rows if row["sample_size"] == size), key=lambda row: row["rmse"]["value"]
+        (row for row in rows if row.estimator.sample_size == size), key=lambda row: row.accuracy.rmse.value
     )
-    against = [f"{rounded(row['rmse']['value'])} for “{_title(row['label'])}”" for row in others[:3]]
+    against = [
+        f"{rounded(row.accuracy.rmse.value)} for “{_estimator_title(row.estimator.label)}”"
+        for row in others[:3]
+    ]
     return (
-        f"On samples of {size:,}, “{_title(best['label'])}” estimates {parameter_name(parameter)} with "
-        f"{'the least' if others else 'a'} root mean squared error (RMSE), {rounded(best['rmse']['value'])}"
-        f"{', against ' + listed(against) if others else ''}. Its intervals held the true value in "
-        f"{percent(best['coverage']['value'])} of the samples."
+        f"On samples of {size:,}, “{_estimator_title(best.estimator.label)}” estimates "
+        f"{parameter_name(parameter)} with {'the least' if others else 'a'} root mean squared error (RMSE), "
+        f"{rounded(best.accuracy.rmse.value)}{', against ' + listed(against) if others else ''}. "
+        f"Its intervals held the true value in {percent(best.accuracy.coverage.value)} of the samples."
     )
 
 
-def _charts(analysis: Analysis, parameter: str, rows: list[Record]) -> list[Chart]:
-    rows = sorted(rows, key=lambda row: row["sample_size"])
-    labels = list(dict.fromkeys(pluck(rows, "label")))
-    more = f" The first {len(SERIES_TONES)} estimators are drawn." if len(labels) > len(SERIES_TONES) else ""
+def _charts(request: EstimatorStudyRequest, parameter: str, rows: list[_AccuracyRow]) -> list[Chart]:
+    """Returns the charts of one parameter's RMSE and coverage against the sample size."""
+    rows = sorted(rows, key=lambda row: row.estimator.sample_size)
+    labels = list(dict.fromkeys(row.estimator.label for row in rows))
+    more = (
+        f" The first {len(SERIES_COLOURS)} estimators are drawn." if len(labels) > len(SERIES_COLOURS) else ""
+    )
 
-    def lines(figure: str) -> list[Mark]:
+    def lines(figure_of: Callable[[EstimatorAccuracy], SimulatedFigure]) -> list[Mark]:
         marks = []
-        for label, tone in zip(labels, SERIES_TONES, strict=False):
-            own = [row for row in rows if row["label"] == label]
-            sizes, values = pluck(own, "sample_size"), pluck(own, f"{figure}.value")
+        for label, colour in zip(labels, SERIES_COLOURS, strict=False):
+            own = [row for row in rows if row.estimator.label == label]
+            sizes = [row.estimator.sample_size for row in own]
+            values = [figure_of(row.accuracy).value for row in own]
             marks += [
-                Mark("line", sizes, values, _title(label), tone),
-                Mark("points", sizes, values, tone=tone),
+                Mark("line", sizes, values, _estimator_title(label), colour),
+                Mark("points", sizes, values, colour=colour),
             ]
         return marks
 
-    across = Axis("Losses in a sample", log=is_wide(pluck(rows, "sample_size"), 10), ticks="whole")
-    log, subject = is_wide(pluck(rows, "rmse.value"), 10), parameter_name(parameter)
-    slug = parameter.replace("_", "-")
+    log_sizes = needs_log_scale([row.estimator.sample_size for row in rows], 10)
+    log_errors = needs_log_scale([row.accuracy.rmse.value for row in rows], 10)
+    size_axis = Axis("Losses in a sample", log=log_sizes, ticks="whole")
+    subject, slug = parameter_name(parameter), parameter.replace("_", "-")
     return [
         Chart(
             f"rmse-{slug}",
             f"Error in {subject}",
-            across,
-            Axis("RMSE (unit of the parameter)", log=log, from_zero=not log),
-            lines("rmse"),
+            size_axis,
+            Axis("RMSE (unit of the parameter)", log=log_errors, from_zero=not log_errors),
+            lines(lambda accuracy: accuracy.rmse),
             f"Lower is better.{more}",
         ),
         Chart(
             f"coverage-{slug}",
             f"Coverage of {subject}",
-            across,
+            size_axis,
             Axis("Intervals that held the truth", ticks="percent"),
-            lines("coverage"),
+            lines(lambda accuracy: accuracy.coverage),
             f"Honest intervals lie on the dotted line.{more}",
-            [Rule("y", analysis.request["confidence"], "Stated confidence")],
+            [ReferenceLine("y", request.confidence, "Stated confidence")],
         ),
     ]
 
 
-def _accuracy(analysis: Analysis, rows: list[Record]) -> Table:
+def _accuracy_table(request: EstimatorStudyRequest, rows: list[_AccuracyRow]) -> ReportTable[_AccuracyRow]:
+    column = ReportColumn[_AccuracyRow]
+
+    def error(
+        heading: str, figure_of: Callable[[EstimatorAccuracy], SimulatedFigure]
+    ) -> ReportColumn[_AccuracyRow]:
+        return column(
+            f"{heading}: simulation error",
+            lambda row: figure_of(row.accuracy).monte_carlo_error,
+            "amount",
+            workbook_only=True,
+        )
+
     columns = [
-        _SIZE,
-        Column("Estimator", lambda row: _title(row["label"])),
-        _PARAMETER,
-        *(
-            Column(
-                heading, f"{key}.value", "percent" if key == "coverage" else "amount", wide_only=key == "mean"
-            )
-            for key, heading in _FIGURES.items()
-        ),
-        *(
-            Column(f"{heading}: simulation error", f"{key}.monte_carlo_error", "amount", workbook_only=True)
-            for key, heading in _FIGURES.items()
-        ),
+        column("Sample size", lambda row: row.estimator.sample_size, "count", groups=True),
+        column("Estimator", lambda row: _estimator_title(row.estimator.label)),
+        column("Parameter", lambda row: parameter_name(row.parameter)),
+        column("Mean estimate", lambda row: row.accuracy.mean.value, "amount", wide_only=True),
+        column("Bias", lambda row: row.accuracy.bias.value, "amount"),
+        column("RMSE", lambda row: row.accuracy.rmse.value, "amount"),
+        column("Coverage", lambda row: row.accuracy.coverage.value, "percent"),
+        column("Width of the interval", lambda row: row.accuracy.interval_width.value, "amount"),
+        error("Mean estimate", lambda accuracy: accuracy.mean),
+        error("Bias", lambda accuracy: accuracy.bias),
+        error("RMSE", lambda accuracy: accuracy.rmse),
+        error("Coverage", lambda accuracy: accuracy.coverage),
+        error("Width of the interval", lambda accuracy: accuracy.interval_width),
     ]
-    note = f"Coverage should be {level(analysis.request['confidence'])}."
-    return Table("Accuracy of each estimator", rows, columns, note)
+    note = f"Coverage should be {level_percent(request.confidence)}."
+    return ReportTable("Accuracy of each estimator", rows, columns, note)
 
 
-def _comparisons(result: Record) -> Table:
+def _comparisons_table(result: EstimatorStudyResult) -> ReportTable[EstimatorComparison]:
+    column = ReportColumn[EstimatorComparison]
     columns = [
-        _SIZE,
-        _PARAMETER,
-        Column("Estimator", lambda row: _title(row["label"])),
-        Column("Against", lambda row: _title(row["against"])),
-        Column("Difference in RMSE", "rmse_difference.value", "amount"),
-        Column("Simulation error", "rmse_difference.monte_carlo_error", "amount"),
+        column("Sample size", lambda row: row.sample_size, "count", groups=True),
+        column("Parameter", lambda row: parameter_name(row.parameter)),
+        column("Estimator", lambda row: _estimator_title(row.label)),
+        column("Against", lambda row: _estimator_title(row.against)),
+        column("Difference in RMSE", lambda row: row.rmse_difference.value, "amount"),
+        column("Simulation error", lambda row: row.rmse_difference.monte_carlo_error, "amount"),
     ]
     note = "A negative difference favours the first. One within twice its error may be chance."
-    return Table("Head to head", result["comparisons"], columns, note)
+    return ReportTable("Head to head", result.comparisons, columns, note)
 
 
-def _failures(result: Record) -> Table:
+def _failures_table(result: EstimatorStudyResult) -> ReportTable[_FailureRow]:
     rows = [
-        estimator | {"cause": name(cause), "count": count}
-        for estimator in result["estimators"]
-        for cause, count in estimator["failures"].items()
+        _FailureRow(estimator, cause, samples)
+        for estimator in result.estimators
+        for cause, samples in estimator.failures.items()
     ]
-    estimator = Column("Estimator", lambda row: _title(row["label"]))
-    columns = [_SIZE, estimator, Column("Cause", "cause"), Column("Samples", "count", "count")]
-    return Table("Samples that gave no estimate", rows, columns)
+    column = ReportColumn[_FailureRow]
+    columns = [
+        column("Sample size", lambda row: row.estimator.sample_size, "count", groups=True),
+        column("Estimator", lambda row: _estimator_title(row.estimator.label)),
+        column("Cause", lambda row: readable_name(row.cause)),
+        column("Samples", lambda row: row.samples, "count"),
+    ]
+    return ReportTable("Samples that gave no estimate", rows, columns)

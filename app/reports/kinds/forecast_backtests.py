@@ -1,195 +1,296 @@
-"""Forecast models, tested on the years that followed."""
+"""The report of forecast models that were tested on the years that followed."""
 
-import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import get_args
 
-from app.reports.charts import Axis, Chart, Mark, Rule, Tone, is_wide
-from app.reports.description import Column, Findings, Record, Section, Table, nested, pluck
-from app.reports.kinds.forecasts import key_levels
-from app.reports.kinds.var_backtests import TESTS
-from app.reports.stored import Analysis
-from app.reports.wording import capital, level, name, rounded, title
-from schemas.forecasts import ForecastModel
+from app.reports.charts import Axis, Chart, Colour, Mark, ReferenceLine, needs_log_scale
+from app.reports.description import (
+    Blocks,
+    Findings,
+    LabelledRow,
+    ReportColumn,
+    ReportTable,
+    Section,
+)
+from app.reports.shared.coverage_tests import COVERAGE_TESTS
+from app.reports.shared.forecast_levels import key_levels
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import (
+    capitalised,
+    level_percent,
+    readable_name,
+    rounded,
+    title,
+)
+from schemas.forecast_backtests import (
+    BacktestPoint,
+    BacktestVerdict,
+    BoundCoverage,
+    ForecastBacktestRequest,
+    ForecastBacktestResult,
+    ForecastErrors,
+    ModelBacktest,
+    SeriesBacktest,
+)
+from schemas.forecasts import ForecastBound, ForecastModel
+from schemas.var_backtests import CoverageTest, CoverageTests
 from services.messages.formatting import counted, listed
 
+StoredForecastBacktest = StoredAnalysis[ForecastBacktestRequest, ForecastBacktestResult]
+
+
+@dataclass(frozen=True)
+class _BacktestRow:
+    """One model at one horizon, for the total or for one group."""
+
+    group: str
+    backtest: ModelBacktest
+
+
+@dataclass(frozen=True)
+class _CoverageRow(_BacktestRow):
+    coverage: BoundCoverage
+
+
+@dataclass(frozen=True)
+class _ForecastRow(_BacktestRow):
+    point: BacktestPoint
+    bound: ForecastBound
+
+
+_TOTAL = "All"
 _TOO_FEW = "There are too few forecasts that do not overlap."
 _NO_SCORE = "There is nothing to score it on."
-_MODEL_NAMES = re.compile("|".join(get_args(ForecastModel)))
-_MODEL = Column("Model", lambda row: title(row["model"]))
-_HORIZON = Column("Years ahead", "horizon", "count", groups=True)
+_METRIC_TITLES = {"pinball_loss": "Bounds", "rmse": "Central forecast"}
+_MODEL_COLUMN = ReportColumn[_BacktestRow]("Model", lambda row: title(row.backtest.model))
+_KEY_COLUMNS: list[ReportColumn[_BacktestRow]] = [
+    ReportColumn("Group", lambda row: row.group),
+    _MODEL_COLUMN,
+    ReportColumn("Years ahead", lambda row: row.backtest.horizon, "count"),
+]
+_PINBALL_COLUMNS: list[ReportColumn[_BacktestRow]] = [
+    ReportColumn("Pinball loss", lambda row: row.backtest.pinball_loss, "amount"),
+    ReportColumn(
+        "Gain over the window mean", lambda row: row.backtest.skill.pinball_loss, "percent", missing=_NO_SCORE
+    ),
+    ReportColumn(
+        "p-value of the gain",
+        lambda row: row.backtest.skill.pinball_loss_p_value,
+        "p_value",
+        missing=_TOO_FEW,
+    ),
+]
+_COVERAGE_COLUMNS: list[ReportColumn[_CoverageRow]] = [
+    ReportColumn("Bound", lambda row: row.coverage.level, "level"),
+    ReportColumn("Years", lambda row: row.coverage.observations, "count"),
+    ReportColumn("Times exceeded", lambda row: row.coverage.exceedances, "count"),
+    ReportColumn("Times expected", lambda row: row.coverage.expected_exceedances, "amount"),
+    ReportColumn("p-value", lambda row: row.coverage.non_overlapping_p_value, "p_value"),
+    ReportColumn("Traffic light", lambda row: capitalised(row.coverage.traffic_light.zone)),
+]
 
 
-def describe(analysis: Analysis) -> Findings:
+def describe(analysis: StoredForecastBacktest) -> Findings:
     result = analysis.result
-    of_bounds = [verdict for verdict in result["verdicts"] if verdict["metric"] == "pinball_loss"]
-    verdict = min(of_bounds, key=lambda each: each["horizon"])
-    nearest = [each for each in result["models"] if each["horizon"] == verdict["horizon"]]
-    winner = next(each for each in nearest if each["model"] == verdict["winner"])
-    series = [result | {"group": "All"}, *result["groups"]]
+    of_bounds = [verdict for verdict in result.verdicts if verdict.metric == "pinball_loss"]
+    verdict = min(of_bounds, key=lambda each: each.horizon)
+    nearest = [each for each in result.models if each.horizon == verdict.horizon]
+    ranked = sorted(nearest, key=lambda each: each.pinball_loss)
+    winner = next(each for each in nearest if each.model == verdict.winner)
+    series: list[LabelledRow[SeriesBacktest]] = [LabelledRow(_TOTAL, result)]
+    series += [LabelledRow(group.group, group) for group in result.groups]
+    backtests = [_BacktestRow(each.label, backtest) for each in series for backtest in each.item.models]
+    detail: Blocks = [
+        backtest_chart(analysis, winner),
+        _skill_chart(ranked),
+        _scores_table(ranked),
+        coverage_table(winner),
+        _all_scores_table(backtests),
+        _all_coverage_table(backtests),
+        _all_forecasts_table(backtests),
+    ]
     return Findings(
         "Backtest of forecasts",
-        [_answer(verdict, len(nearest)), _record(winner), _verdicts(series)],
-        [
-            Section(
-                f"{capital(counted(verdict['horizon'], 'year'))} ahead",
-                [
-                    backtest_chart(analysis, winner),
-                    _skill_chart(nearest),
-                    _scores(nearest),
-                    coverage_table(winner),
-                    *_in_full(series),
-                ],
-            )
-        ],
+        [_winner_text(verdict, len(nearest)), _exceedances_text(winner), _verdicts_table(series)],
+        [Section(f"{capitalised(counted(verdict.horizon, 'year'))} ahead", detail)],
     )
 
 
-def _answer(verdict: Record, models: int) -> str:
-    winner, ahead = name(verdict["winner"]), counted(verdict["horizon"], "year")
+def _winner_text(verdict: BacktestVerdict, models: int) -> str:
+    winner, ahead = readable_name(verdict.winner), counted(verdict.horizon, "year")
     text = f"Forecasting {ahead} ahead, the {winner} model set the best bounds of the {models} tested."
     if models == 1:
         text = f"The {winner} model was tested on its own, {ahead} ahead."
-    elif not verdict["significant"]:
+    elif not verdict.significant:
         text += " Its lead over the next may be chance."
-    if verdict["winner"] == "window_mean":
+    if verdict.winner == "window_mean":
         return text
-    does = "does" if verdict["beats_window_mean"] else "is not shown to do"
+    does = "does" if verdict.beats_window_mean else "is not shown to do"
     return f"{text} It {does} better than the window mean, the simplest forecast."
 
 
-def _record(model: Record) -> str:
-    rows = sorted(model["coverage"], key=lambda row: row["level"])[-3:]
+def _exceedances_text(backtest: ModelBacktest) -> str:
+    """Returns the sentences that say how often the three highest bounds were exceeded."""
+    rows = sorted(backtest.coverage, key=lambda row: row.level)[-3:]
     exceeded = [
-        f"the {level(row['level'])} bound in {row['exceedances']} "
-        f"({rounded(row['expected_exceedances'])} expected)"
+        f"the {level_percent(row.level)} bound in {row.exceedances} "
+        f"({rounded(row.expected_exceedances)} expected)"
         for row in rows
     ]
     return (
-        f"Of {counted(rows[0]['observations'], 'year')}, the loss exceeded {listed(exceeded)}. "
+        f"Of {counted(rows[0].observations, 'year')}, the loss exceeded {listed(exceeded)}. "
         "Each forecast used only the years before it."
     )
 
 
-def _in_words(verdict: Record) -> str:
-    return _MODEL_NAMES.sub(lambda found: name(found[0]), verdict["summary"])
+def _readable_summary(verdict: BacktestVerdict) -> str:
+    """Returns the verdict's summary, with each model's readable name in place of its identifier."""
+    summary = verdict.summary
+    for model in get_args(ForecastModel):
+        summary = summary.replace(model, readable_name(model))
+    return summary
 
 
-def _verdicts(series: list[Record]) -> Table:
-    judged = {"pinball_loss": "Bounds", "rmse": "Central forecast"}
-    columns = [
-        *([Column("Group", "of.group", groups=True)] if len(series) > 1 else []),
-        _HORIZON,
-        Column("Judged on", lambda row: judged[row["metric"]]),
-        Column("Best", lambda row: title(row["winner"])),
-        Column("Next", lambda row: row["runner_up"] and title(row["runner_up"]), optional=True),
-        Column("p-value of the lead", "p_value", "p_value", optional=True, missing=_TOO_FEW),
-        Column("Clearly beats the window mean", "beats_window_mean", "yes_no"),
-        Column("In words", _in_words, workbook_only=True),
+def _verdicts_table(series: list[LabelledRow[SeriesBacktest]]) -> ReportTable[LabelledRow[BacktestVerdict]]:
+    rows = [LabelledRow(each.label, verdict) for each in series for verdict in each.item.verdicts]
+    column = ReportColumn[LabelledRow[BacktestVerdict]]
+    columns = [column("Group", lambda row: row.label, groups=True)] if len(series) > 1 else []
+    columns += [
+        column("Years ahead", lambda row: row.item.horizon, "count", groups=True),
+        column("Judged on", lambda row: _METRIC_TITLES[row.item.metric]),
+        column("Best", lambda row: title(row.item.winner)),
+        column("Next", lambda row: title(row.item.runner_up) if row.item.runner_up else None, optional=True),
+        column(
+            "p-value of the lead", lambda row: row.item.p_value, "p_value", optional=True, missing=_TOO_FEW
+        ),
+        column("Clearly beats the window mean", lambda row: row.item.beats_window_mean, "yes_no"),
+        column("In words", lambda row: _readable_summary(row.item), workbook_only=True),
     ]
-    return Table("The best model at each horizon", nested(series, "verdicts"), columns, page_rows=30)
+    return ReportTable("The best model at each horizon", rows, columns, page_rows=30)
 
 
-def backtest_chart(analysis: Analysis, model: Record) -> Chart:
-    points = model["points"]
-    years, losses, levels = pluck(points, "year"), pluck(points, "loss"), key_levels(analysis, 3)
-    bounds = [[point["bounds"][index]["loss"] for point in points] for index, _ in levels]
-    # A very high bound is seldom exceeded in a record this short, so the marks go by the middle one.
-    marked = len(levels) // 2
-    over = [
-        loss if cap is not None and loss > cap else None
-        for loss, cap in zip(losses, bounds[marked], strict=True)
+def backtest_chart(analysis: StoredForecastBacktest, backtest: ModelBacktest) -> Chart:
+    """Returns the chart of each year's loss against the bounds that one model had set for it."""
+    points, levels = backtest.points, key_levels(analysis.request)
+    years, losses = [point.year for point in points], [point.loss for point in points]
+    bounds = [[point.bounds[index].loss for point in points] for index, _ in levels]
+    # A very high bound is seldom exceeded in a record this short, so the rings go by the middle one.
+    middle = len(levels) // 2
+    exceedances = [
+        loss if bound is not None and loss > bound else None
+        for loss, bound in zip(losses, bounds[middle], strict=True)
     ]
-    tones: tuple[Tone, ...] = ("first", "second", "alarm")
+    colours: tuple[Colour, ...] = ("first", "second", "alarm")
     marks = [
         Mark("points", years, losses, "Annual loss", "data"),
         *(
-            Mark("line", years, bounds[at], f"{level(each)} bound", tones[at])
-            for at, (_, each) in enumerate(levels)
+            Mark("line", years, bounds[at], f"{level_percent(level)} bound", colours[at])
+            for at, (_, level) in enumerate(levels)
         ),
-        Mark("rings", years, over, f"Above the {level(levels[marked][1])} bound", "alarm"),
+        Mark("rings", years, exceedances, f"Above the {level_percent(levels[middle][1])} bound", "alarm"),
     ]
-    log = is_wide([value for mark in marks for value in mark.y], 20)
+    log = needs_log_scale([value for mark in marks for value in mark.y], 20)
     return Chart(
         "backtest",
-        f"Backtest of the {name(model['model'])} model",
+        f"Backtest of the {readable_name(backtest.model)} model",
         Axis("Year", ticks="year"),
-        Axis(analysis.in_unit("Annual loss"), log=log, from_zero=not log),
+        Axis(analysis.with_unit("Annual loss"), log=log, from_zero=not log),
         marks,
-        f"Each bound was set {counted(model['horizon'], 'year')} before, from what was known then.",
+        f"Each bound was set {counted(backtest.horizon, 'year')} before, from what was known then.",
     )
 
 
-def _skill_chart(models: list[Record]) -> Chart:
-    models = sorted(models, key=lambda each: each["pinball_loss"])
-    gains, rows = pluck(models, "skill.pinball_loss"), range(len(models))
+def _skill_chart(ranked: list[ModelBacktest]) -> Chart:
+    gains, rows = [each.skill.pinball_loss for each in ranked], range(len(ranked))
     return Chart(
         "skill",
         "Gain over the window mean",
         Axis("Reduction in pinball loss", ticks="percent"),
-        Axis("", names=[title(each["model"]) for each in models]),
-        [Mark("spans", gains, rows, tone="muted", to=[0] * len(models)), Mark("points", gains, rows)],
+        Axis("", names=[title(each.model) for each in ranked]),
+        [Mark("spans", gains, rows, colour="muted", to=[0] * len(ranked)), Mark("points", gains, rows)],
         "The pinball loss scores a model's bounds. To the right of the line they beat the simplest forecast.",
-        [Rule("x", 0)],
+        [ReferenceLine("x", 0)],
     )
 
 
-_SCORES = [
-    Column("Pinball loss", "pinball_loss", "amount"),
-    Column("Gain over the window mean", "skill.pinball_loss", "percent", missing=_NO_SCORE),
-    Column("p-value of the gain", "skill.pinball_loss_p_value", "p_value", missing=_TOO_FEW),
-    Column("RMSE of the log-loss", "accuracy.realised.rmse", "amount", missing=_NO_SCORE),
-]
-_COVERAGE = [
-    Column("Bound", "level", "level"),
-    Column("Years", "observations", "count"),
-    Column("Times exceeded", "exceedances", "count"),
-    Column("Times expected", "expected_exceedances", "amount"),
-    Column("p-value", "non_overlapping_p_value", "p_value"),
-    Column("Traffic light", lambda row: capital(row["traffic_light"]["zone"])),
-]
+def _scores_table(ranked: list[ModelBacktest]) -> ReportTable[_BacktestRow]:
+    rmse = ReportColumn[_BacktestRow](
+        "RMSE of the log-loss", lambda row: row.backtest.accuracy.realised.rmse, "amount", missing=_NO_SCORE
+    )
+    rows, columns = [_BacktestRow(_TOTAL, each) for each in ranked], [_MODEL_COLUMN, *_PINBALL_COLUMNS, rmse]
+    return ReportTable("Scores", rows, columns, "A lower pinball loss or RMSE is better.")
 
 
-def _scores(models: list[Record]) -> Table:
-    ranked = sorted(models, key=lambda each: each["pinball_loss"])
-    return Table("Scores", ranked, [_MODEL, *_SCORES], "A lower pinball loss or RMSE is better.")
+def coverage_table(backtest: ModelBacktest) -> ReportTable[_CoverageRow]:
+    """Returns the table of how often each of one model's bounds was exceeded."""
+    return ReportTable(
+        f"How the {readable_name(backtest.model)} model's bounds held",
+        [_CoverageRow(_TOTAL, backtest, coverage) for coverage in backtest.coverage],
+        _COVERAGE_COLUMNS,
+        "A small p-value means that the bound was exceeded too often, or too seldom, for chance.",
+    )
 
 
-def coverage_table(model: Record) -> Table:
-    note = "A small p-value means that the bound was exceeded too often, or too seldom, for chance."
-    return Table(f"How the {name(model['model'])} model's bounds held", model["coverage"], _COVERAGE, note)
+def _all_scores_table(backtests: list[_BacktestRow]) -> ReportTable[_BacktestRow]:
+    column = ReportColumn[_BacktestRow]
 
+    def errors(
+        subject: str, errors_of: Callable[[ModelBacktest], ForecastErrors]
+    ) -> list[ReportColumn[_BacktestRow]]:
+        return [
+            column(f"RMSE, {subject}", lambda row: errors_of(row.backtest).rmse, "number"),
+            column(f"NRMSE, {subject}", lambda row: errors_of(row.backtest).nrmse, "number"),
+            column(f"MAPE, {subject}", lambda row: errors_of(row.backtest).mape, "number"),
+        ]
 
-def _in_full(series: list[Record]) -> list[Table]:
-    models = [dict(each) | {"group": each["of"]["group"]} for each in nested(series, "models")]
-    keys = [Column("Group", "group"), _MODEL, _HORIZON]
-
-    def each_of(key: str) -> list[Record]:
-        return [{**row["of"], **row} for row in nested(models, key)]
-
-    errors = [
-        Column(f"{measure.upper()}, {subject} against {basis}", f"{part}.{key}.{measure}", "number")
-        for subject, part in (("log-loss", "accuracy"), ("volatility", "volatility_accuracy"))
-        for basis, key in (("outcome", "realised"), ("moving average", "moving_average"))
-        for measure in ("rmse", "nrmse", "mape")
+    columns = [
+        *_KEY_COLUMNS,
+        *_PINBALL_COLUMNS,
+        *errors("log-loss against outcome", lambda each: each.accuracy.realised),
+        *errors("log-loss against moving average", lambda each: each.accuracy.moving_average),
+        *errors("volatility against outcome", lambda each: each.volatility_accuracy.realised),
+        *errors("volatility against moving average", lambda each: each.volatility_accuracy.moving_average),
     ]
-    tests = [
-        Column(f"{test}: {basis} p-value", f"tests.{key}.{field}", "p_value")
-        for key, test in TESTS.items()
-        for basis, field in (("exact", "exact_p_value"), ("chi-square", "p_value"))
+    return ReportTable("Scores at every horizon", backtests, columns, workbook_only=True)
+
+
+def _all_coverage_table(backtests: list[_BacktestRow]) -> ReportTable[_CoverageRow]:
+    column = ReportColumn[_CoverageRow]
+
+    def p_values(
+        name: str, test_in: Callable[[CoverageTests], CoverageTest]
+    ) -> list[ReportColumn[_CoverageRow]]:
+        return [
+            column(
+                f"{name}: exact p-value", lambda row: test_in(row.coverage.tests).exact_p_value, "p_value"
+            ),
+            column(f"{name}: chi-square p-value", lambda row: test_in(row.coverage.tests).p_value, "p_value"),
+        ]
+
+    rows = [
+        _CoverageRow(row.group, row.backtest, each) for row in backtests for each in row.backtest.coverage
     ]
-    forecasts = [dict(row["of"]) | {"bound": row} for row in nested(each_of("points"), "bounds")]
-    outcome = [
-        Column("Year", "year", "year"),
-        Column("Loss", "loss", "amount"),
-        Column("Level", "bound.level", "level"),
-        Column("Bound", "bound.loss", "amount"),
-        Column("Log-loss", "log_loss", "number", missing="The year had no loss."),
-        Column("Its forecast", "log_loss_forecast", "number"),
+    tests = [each for name, test_in in COVERAGE_TESTS.items() for each in p_values(name, test_in)]
+    return ReportTable(
+        "Coverage of every bound", rows, [*_KEY_COLUMNS, *_COVERAGE_COLUMNS, *tests], workbook_only=True
+    )
+
+
+def _all_forecasts_table(backtests: list[_BacktestRow]) -> ReportTable[_ForecastRow]:
+    rows = [
+        _ForecastRow(row.group, row.backtest, point, bound)
+        for row in backtests
+        for point in row.backtest.points
+        for bound in point.bounds
     ]
-    return [
-        Table("Scores at every horizon", models, [*keys, *_SCORES[:3], *errors], workbook_only=True),
-        Table(
-            "Coverage of every bound", each_of("coverage"), [*keys, *_COVERAGE, *tests], workbook_only=True
-        ),
-        Table("Every forecast", forecasts, [*keys, *outcome], workbook_only=True),
+    column = ReportColumn[_ForecastRow]
+    columns = [
+        column("Year", lambda row: row.point.year, "year"),
+        column("Loss", lambda row: row.point.loss, "amount"),
+        column("Level", lambda row: row.bound.level, "level"),
+        column("Bound", lambda row: row.bound.loss, "amount"),
+        column("Log-loss", lambda row: row.point.log_loss, "number", missing="The year had no loss."),
+        column("Its forecast", lambda row: row.point.log_loss_forecast, "number"),
     ]
+    return ReportTable("Every forecast", rows, [*_KEY_COLUMNS, *columns], workbook_only=True)

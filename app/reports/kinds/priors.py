@@ -1,49 +1,77 @@
-"""A mixture prior built from experts' views."""
+"""The report of a mixture prior that was built from experts' views."""
 
-from app.reports.charts import Axis, Chart, Mark, Rule, is_wide
-from app.reports.description import Column, Findings, Section, Table, pluck
-from app.reports.stored import Analysis
-from app.reports.wording import name, parameter_name, rounded, within
+from typing import NamedTuple
+
+from app.reports.charts import Axis, Chart, Mark, ReferenceLine, needs_log_scale
+from app.reports.description import Findings, ReportColumn, ReportTable, Section
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import interval_aside, parameter_name, readable_name, rounded
+from schemas.priors import ElicitedComponent, PriorComponent, PriorPoint, PriorRequest, PriorResult
 from services.messages.formatting import counted
 
+StoredPrior = StoredAnalysis[PriorRequest, PriorResult]
 
-def describe(analysis: Analysis) -> Findings:
+
+class _ExpertRow(NamedTuple):
+    number: int
+    component: PriorComponent
+    elicited: ElicitedComponent
+
+
+def describe(analysis: StoredPrior) -> Findings:
     result = analysis.result
-    parameter, curve = parameter_name(result["parameter"]), result["curve"]
-    pairs = zip(result["entry"]["prior"]["components"], result["components"], strict=True)
-    experts = [stated | found | {"expert": number} for number, (stated, found) in enumerate(pairs, start=1)]
     answer = (
-        f"The prior puts {parameter} of the {name(result['entry']['model'])} model at "
-        f"{rounded(result['mean'])}{within(result['interval'], analysis.request['confidence'])}, with a "
-        f"standard deviation of {rounded(result['sd'])}."
+        f"The prior puts {parameter_name(result.parameter)} of the {readable_name(result.entry.model)} model "
+        f"at {rounded(result.mean)}{interval_aside(result.interval, analysis.request.confidence)}, with a "
+        f"standard deviation of {rounded(result.sd)}."
     )
+    components = counted(len(result.components), f"{readable_name(result.family)} distribution")
     basis = (
-        f"It mixes {counted(len(experts), name(result['family']) + ' distribution')}, one for each expert, "
+        f"It mixes {components}, one for each expert, "
         "and has the least variance that their views and this mean allow."
     )
-    components = [
-        Column("Expert", "expert", "count"),
-        Column("Weight", "weight", "percent"),
-        Column("Shape", "shape", "number"),
-        Column("Scale", "scale", "number"),
-        Column("Solved for", "solved"),
-        Column("Mean", "mean", "number"),
-        Column("Standard deviation", "sd", "number"),
-    ]
-    values = pluck(curve, "value")
-    unit = f"{'per' if parameter == 'rate' else 'in the'} {analysis.unit}"
-    chart = Chart(
-        "prior",
-        f"Prior density of {parameter}",
-        Axis(f"Value of {parameter}, {unit}", log=is_wide(values)),
-        Axis("Probability density", from_zero=True),
-        [Mark("line", values, pluck(curve, "density"), "Prior")],
-        "What the experts, taken together, believe before the losses are fitted.",
-        [Rule("x", result["mean"], "Mean")],
-    )
-    density = [Column("Value", "value", "number"), Column("Density", "density", "number")]
     return Findings(
         "Prior from experts' views",
-        [answer, basis, Table("Components", experts, components)],
-        [Section("The prior", [chart, Table("Density", curve, density, workbook_only=True)])],
+        [answer, basis, _components_table(result)],
+        [Section("The prior", [_density_chart(analysis), _density_table(result)])],
     )
+
+
+def _components_table(result: PriorResult) -> ReportTable[_ExpertRow]:
+    pairs = zip(result.entry.prior.components, result.components, strict=True)
+    rows = [_ExpertRow(number, *pair) for number, pair in enumerate(pairs, start=1)]
+    column = ReportColumn[_ExpertRow]
+    columns = [
+        column("Expert", lambda row: row.number, "count"),
+        column("Weight", lambda row: row.component.weight, "percent"),
+        column("Shape", lambda row: row.component.shape, "number"),
+        column("Scale", lambda row: row.component.scale, "number"),
+        column("Solved for", lambda row: row.elicited.solved),
+        column("Mean", lambda row: row.elicited.mean, "number"),
+        column("Standard deviation", lambda row: row.elicited.sd, "number"),
+    ]
+    return ReportTable("Components", rows, columns)
+
+
+def _density_chart(analysis: StoredPrior) -> Chart:
+    result = analysis.result
+    parameter, values = parameter_name(result.parameter), [point.value for point in result.curve]
+    unit = f"{'per' if result.parameter == 'rate' else 'in the'} {analysis.unit}"
+    return Chart(
+        "prior",
+        f"Prior density of {parameter}",
+        Axis(f"Value of {parameter}, {unit}", log=needs_log_scale(values)),
+        Axis("Probability density", from_zero=True),
+        [Mark("line", values, [point.density for point in result.curve], "Prior")],
+        "What the experts, taken together, believe before the losses are fitted.",
+        [ReferenceLine("x", result.mean, "Mean")],
+    )
+
+
+def _density_table(result: PriorResult) -> ReportTable[PriorPoint]:
+    column = ReportColumn[PriorPoint]
+    columns = [
+        column("Value", lambda point: point.value, "number"),
+        column("Density", lambda point: point.density, "number"),
+    ]
+    return ReportTable("Density", result.curve, columns, workbook_only=True)

@@ -1,112 +1,144 @@
-"""The reserve's paths, the probability of ruin and the capital that keeps it small."""
+"""The report of reserves: their paths, the probability of ruin, and the capital that keeps it small."""
 
-from app.reports.charts import Axis, Chart, Mark, Rule, band
-from app.reports.description import Blocks, Column, Findings, Record, Section, Table, nested, pluck
-from app.reports.stored import Analysis
-from app.reports.wording import level, percent, within
+from typing import NamedTuple
+
+from app.reports.charts import Axis, Chart, Mark, ReferenceLine, band
+from app.reports.description import Blocks, Findings, ReportColumn, ReportTable, Section
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import interval_aside, level_percent, percent
+from schemas.reserves import ReserveQuantile, ReservesRequest, ReservesResult, ReserveYear
 from services.messages.formatting import counted
 
-_BEYOND = "Too large to state, or beyond the simulated paths."
+StoredReserves = StoredAnalysis[ReservesRequest, ReservesResult]
+
+_OUT_OF_REACH = "Too large to state, or beyond the simulated paths."
 _INFINITE = "The expected loss is infinite."
 
 
-def describe(analysis: Analysis) -> Findings:
+class _QuantileRow(NamedTuple):
+    horizon: int
+    quantile: ReserveQuantile
+
+
+def describe(analysis: StoredReserves) -> Findings:
     result, request, money = analysis.result, analysis.request, analysis.money
-    years, ruin, needed = result["years"], result["ruin"], result["capital_needed"]
-    span = counted(len(years), "year")
-    chance = percent(ruin["probability"]) if ruin["probability"] else f"below {percent(ruin['interval'][1])}"
+    ruin, needed, span = result.ruin, result.capital_needed, counted(len(result.years), "year")
+    probability = percent(ruin.probability) if ruin.probability else f"below {percent(ruin.interval[1])}"
     answer = (
-        f"With initial capital of {money(request['initial_capital'])}, the probability of ruin within "
-        f"{span} is {chance}. To hold it to {level(request['target_ruin_probability'])} takes "
-        f"{money(needed['capital'])}{within(needed['interval'], 0.95, money)}."
+        f"With initial capital of {money(request.initial_capital)}, the probability of ruin within "
+        f"{span} is {probability}. To hold it to {level_percent(request.target_ruin_probability)} takes "
+        f"{money(needed.capital)}{interval_aside(needed.interval, 0.95, money)}."
     )
     basis = (
-        f"Premiums come to {money(result['cumulative_premium'])} over the {span}. {_profit(analysis)} "
-        f"Intervals show the error of simulating {counted(result['paths'], 'path')}, not that of the model."
+        f"Premiums come to {money(result.cumulative_premium)} over the {span}. {_net_profit_text(analysis)} "
+        f"Intervals show the error of simulating {counted(result.paths, 'path')}, not that of the model."
     )
-    quantiles = [
-        Column("Years ahead", "of.horizon", "count"),
-        Column("Level", "level", "level"),
-        Column("Reserve", "reserve", "amount", missing=_BEYOND),
-    ]
     detail: Blocks = [
-        _fan(analysis),
-        _ruin(analysis),
-        _by_year(years),
-        Table("Quantiles of the reserve", nested(years, "quantiles"), quantiles, workbook_only=True),
+        _reserve_chart(analysis),
+        _ruin_chart(analysis),
+        _years_table(result),
+        _quantiles_table(result),
     ]
     return Findings("Reserves and ruin", [answer, basis], [Section("Year by year", detail)])
 
 
-def _profit(analysis: Analysis) -> str:
-    condition = analysis.result["net_profit_condition"]
-    if condition["holds"] is None:
-        return str(condition["reason"]["message"])
-    if condition["holds"]:
-        return f"They exceed the expected losses by {analysis.money(condition['expected_profit'])}."
-    return f"By year {condition['first_failure']} they no longer exceed the expected losses."
+def _net_profit_text(analysis: StoredReserves) -> str:
+    condition = analysis.result.net_profit_condition
+    if condition.holds is None:
+        return condition.reason.message if condition.reason else ""
+    if condition.holds:
+        return f"They exceed the expected losses by {analysis.money(condition.expected_profit)}."
+    return f"By year {condition.first_failure} they no longer exceed the expected losses."
 
 
-def _fan(analysis: Analysis) -> Chart:
-    years, start = analysis.result["years"], analysis.request["initial_capital"]
-    horizons = [0, *pluck(years, "horizon")]
+def _reserve_chart(analysis: StoredReserves) -> Chart:
+    years, start = analysis.result.years, analysis.request.initial_capital
+    horizons = [0, *(year.horizon for year in years)]
     paths = {
-        each["level"]: [start, *(year["quantiles"][index]["reserve"] for year in years)]
-        for index, each in enumerate(years[0]["quantiles"])
+        quantile.level: [start, *(year.quantiles[index].reserve for year in years)]
+        for index, quantile in enumerate(years[0].quantiles)
     }
     levels = sorted(paths)
-    middle = min(levels, key=lambda each: abs(each - 0.5))
-    marks = [Mark("line", horizons, paths[middle], f"{level(middle)} quantile")]
+    middle = min(levels, key=lambda level: abs(level - 0.5))
+    marks = [Mark("line", horizons, paths[middle], f"{level_percent(middle)} quantile")]
     if len(levels) > 1:
-        low, high = levels[len(levels) > 3], levels[-1]
-        marks.append(Mark("band", horizons, paths[low], f"{level(low)} to {level(high)}", to=paths[high]))
+        # Of four levels or more, the lowest is left out of the band and has a line of its own.
+        low, high = levels[1 if len(levels) > 3 else 0], levels[-1]
+        label = f"{level_percent(low)} to {level_percent(high)}"
+        marks.append(Mark("band", horizons, paths[low], label, to=paths[high]))
     if len(levels) > 3:
         # Under a heavy tail it falls so far that it would flatten the rest, so it may run off the chart.
-        worst, floor, ceiling = (paths[each][-1] or 0 for each in (levels[0], low, high))
-        label, framed = f"{level(levels[0])} quantile", floor - worst < 3 * (ceiling - floor)
-        marks.append(Mark("dashes", horizons, paths[levels[0]], label, "alarm", framed=framed))
+        worst, floor, ceiling = (paths[level][-1] or 0 for level in (levels[0], low, high))
+        label, is_near = f"{level_percent(levels[0])} quantile", floor - worst < 3 * (ceiling - floor)
+        marks.append(Mark("dashes", horizons, paths[levels[0]], label, "alarm", sets_range=is_near))
     return Chart(
         "reserve",
         "The reserve at the end of each year",
         Axis("Years ahead", ticks="whole"),
-        Axis(analysis.in_unit("Reserve")),
+        Axis(analysis.with_unit("Reserve")),
         marks,
         "Capital plus premiums less losses. Paths that are ruined run on, and count.",
-        [Rule("y", 0, "Ruin")],
+        [ReferenceLine("y", 0, "Ruin")],
     )
 
 
-def _ruin(analysis: Analysis) -> Chart:
-    years = analysis.result["years"]
-    horizons = pluck(years, "horizon")
+def _ruin_chart(analysis: StoredReserves) -> Chart:
+    years = analysis.result.years
+    horizons = [year.horizon for year in years]
     return Chart(
         "ruin",
         "Probability of ruin",
         Axis("Years ahead", ticks="whole"),
         Axis("Chance of ruin by then", ticks="percent", from_zero=True),
         [
-            Mark("line", horizons, pluck(years, "ruin.probability"), "Simulated"),
-            band(horizons, pluck(years, "ruin.interval"), "95% interval"),
+            Mark("line", horizons, [year.ruin.probability for year in years], "Simulated"),
+            band(horizons, [year.ruin.interval for year in years], "95% interval"),
         ],
         "The share of the paths whose reserve has been below zero at the end of some year.",
-        [Rule("y", analysis.request["target_ruin_probability"], "Target")],
+        [ReferenceLine("y", analysis.request.target_ruin_probability, "Target")],
     )
 
 
-def _by_year(years: list[Record]) -> Table:
+def _years_table(result: ReservesResult) -> ReportTable[ReserveYear]:
+    column = ReportColumn[ReserveYear]
     columns = [
-        Column("Years ahead", "horizon", "count"),
-        Column("Year", "year", "year", optional=True),
-        Column("Premium", "premium", "amount"),
-        Column("Premiums so far", "cumulative_premium", "amount", workbook_only=True),
-        Column(
-            "Expected losses so far", "expected_cumulative_loss", "amount", optional=True, missing=_INFINITE
+        column("Years ahead", lambda row: row.horizon, "count"),
+        column("Year", lambda row: row.year, "year", optional=True),
+        column("Premium", lambda row: row.premium, "amount"),
+        column("Premiums so far", lambda row: row.cumulative_premium, "amount", workbook_only=True),
+        column(
+            "Expected losses so far",
+            lambda row: row.expected_cumulative_loss,
+            "amount",
+            optional=True,
+            missing=_INFINITE,
         ),
-        Column("Expected reserve", "expected_reserve", "amount", optional=True, missing=_INFINITE),
-        Column("Chance of profit", "probability_of_profit", "percent"),
-        Column("Chance of ruin", "ruin.probability", "percent"),
-        Column("Interval of ruin", "ruin.interval", "percent", interval=True, workbook_only=True),
-        Column("Capital needed", "capital_needed.capital", "amount", missing=_BEYOND),
-        Column("Interval of capital", "capital_needed.interval", "amount", interval=True, workbook_only=True),
+        column(
+            "Expected reserve", lambda row: row.expected_reserve, "amount", optional=True, missing=_INFINITE
+        ),
+        column("Chance of profit", lambda row: row.probability_of_profit, "percent"),
+        column("Chance of ruin", lambda row: row.ruin.probability, "percent"),
+        column(
+            "Interval of ruin", lambda row: row.ruin.interval, "percent", interval=True, workbook_only=True
+        ),
+        column("Capital needed", lambda row: row.capital_needed.capital, "amount", missing=_OUT_OF_REACH),
+        column(
+            "Interval of capital",
+            lambda row: row.capital_needed.interval,
+            "amount",
+            interval=True,
+            workbook_only=True,
+        ),
     ]
-    return Table("Reserve and ruin by year", years, columns)
+    return ReportTable("Reserve and ruin by year", result.years, columns)
+
+
+def _quantiles_table(result: ReservesResult) -> ReportTable[_QuantileRow]:
+    rows = [_QuantileRow(year.horizon, quantile) for year in result.years for quantile in year.quantiles]
+    column = ReportColumn[_QuantileRow]
+    columns = [
+        column("Years ahead", lambda row: row.horizon, "count"),
+        column("Level", lambda row: row.quantile.level, "level"),
+        column("Reserve", lambda row: row.quantile.reserve, "amount", missing=_OUT_OF_REACH),
+    ]
+    return ReportTable("Quantiles of the reserve", rows, columns, workbook_only=True)

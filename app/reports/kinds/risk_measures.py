@@ -1,104 +1,90 @@
-"""VaR and TVaR of a single loss."""
+"""The report of the VaR and TVaR of a single loss."""
 
 from app.reports.charts import Axis, Chart, Mark
-from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, facts, pluck
-from app.reports.stored import Analysis
-from app.reports.wording import level, model_title, parameter_name, rounded, styled, within
+from app.reports.description import Blocks, Cell, Findings, ReportColumn, ReportTable, Section
+from app.reports.shared.severity import severity_table, severity_title
+from app.reports.stored import StoredAnalysis
+from app.reports.wording import format_value, interval_aside, level_percent, rounded
+from schemas.risk_measures import RiskMeasure, RiskMeasuresRequest, RiskMeasuresResult, SeverityCurvePoint
 
-NO_MEAN = "Infinite, because the tail is so heavy, or else out of the model's range."
+StoredRiskMeasures = StoredAnalysis[RiskMeasuresRequest, RiskMeasuresResult]
+
+_NO_MEAN = "Infinite, because the tail is so heavy, or else out of the model's range."
 _NO_VAR = "Too large to state, or below the part of the tail that the model describes."
 
 
-def describe(analysis: Analysis) -> Findings:
-    result, severity = analysis.result, analysis.result["severity"]
-    confidence = analysis.request["confidence"]
-    top = max(result["measures"], key=lambda row: (row["var"] is not None, row["level"]))
+def describe(analysis: StoredRiskMeasures) -> Findings:
+    result, severity = analysis.result, analysis.result.severity
+    top = max(result.measures, key=lambda row: (row.var is not None, row.level))
     answer = (
-        f"One loss in {rounded(1 / (1 - top['level']))} exceeds {analysis.money(top['var'])}"
-        f"{within(top['var_interval'], confidence, analysis.money)}: "
-        f"that is the VaR at {level(top['level'])}."
+        f"One loss in {rounded(1 / (1 - top.level))} exceeds {analysis.money(top.var)}"
+        f"{interval_aside(top.var_interval, analysis.request.confidence, analysis.money)}: "
+        f"that is the VaR at {level_percent(top.level)}."
     )
-    if top["tvar"] is not None:
-        answer += f" Such losses average {analysis.money(top['tvar'])}, the TVaR."
-    basis = f"These are figures for a single loss, not for a year. Their basis: {_severity_title(severity)}."
-    curve = [Column("Chance", "exceedance_probability", "percent"), Column("Loss", "loss", "amount")]
+    if top.tvar is not None:
+        answer += f" Such losses average {analysis.money(top.tvar)}, the TVaR."
+    basis = f"These are figures for a single loss, not for a year. Their basis: {severity_title(severity)}."
     detail: Blocks = [
-        _chart(analysis),
-        severity_table(severity, [("Mean loss", Cell(result["mean"], "amount", NO_MEAN))]),
-        Table("Exceedance curve", result["curve"], curve, workbook_only=True),
+        _exceedance_chart(analysis),
+        severity_table(severity, [("Mean loss", Cell(result.mean, "amount", _NO_MEAN))]),
+        _exceedance_table(result),
     ]
     return Findings(
         "Risk measures of a single loss",
-        [answer, basis, _measures(analysis)],
+        [answer, basis, _measures_table(analysis)],
         [Section("The distribution of a loss", detail)],
+        labels=[severity.label],
     )
 
 
-def _severity_title(severity: Record) -> str:
-    if severity["model"] is None:
-        return "the losses themselves, with no model"
-    if severity["model"] == "average":
-        return "the models averaged by their posterior probabilities"
-    return model_title(severity["model"], severity["label"])
-
-
-def _measures(analysis: Analysis) -> Table:
-    limit, confidence = analysis.request.get("limit"), analysis.request["confidence"]
+def _measures_table(analysis: StoredRiskMeasures) -> ReportTable[RiskMeasure]:
+    request, column = analysis.request, ReportColumn[RiskMeasure]
     columns = [
-        Column("Level", "level", "level"),
-        Column("One loss in", lambda row: 1 / (1 - row["level"]), "amount"),
-        Column("VaR", "var", "amount", missing=_NO_VAR),
-        Column(
-            f"{level(confidence)} interval",
-            "var_interval",
+        column("Level", lambda row: row.level, "level"),
+        column("One loss in", lambda row: 1 / (1 - row.level), "amount"),
+        column("VaR", lambda row: row.var, "amount", missing=_NO_VAR),
+        column(
+            f"{level_percent(request.confidence)} interval",
+            lambda row: row.var_interval,
             "amount",
             interval=True,
             optional=True,
             missing="The losses do not bound it.",
         ),
-        Column("TVaR", "tvar", "amount", missing=NO_MEAN),
+        column("TVaR", lambda row: row.tvar, "amount", missing=_NO_MEAN),
     ]
-    if limit:
-        columns.append(Column(f"TVaR limited to {styled(limit, 'exact')}", "limited_tvar", "amount"))
+    if request.limit:
+        heading = f"TVaR limited to {format_value(request.limit, 'exact')}"
+        columns.append(column(heading, lambda row: row.limited_tvar, "amount"))
     note = "The level is the chance that a loss stays within the VaR. The TVaR is the mean of those beyond."
-    return Table("VaR and TVaR of a single loss", analysis.result["measures"], columns, note)
+    return ReportTable("VaR and TVaR of a single loss", analysis.result.measures, columns, note)
 
 
-def severity_table(severity: Record, more: list[tuple[str, Cell]]) -> Table:
-    basis = {"predictive": "Averaged over their posterior", "plug_in": "At their point estimates"}
-    parameters = severity["parameters"] or {}
-    return facts(
-        "Size of a loss",
-        [
-            ("Model", Cell(_severity_title(severity))),
-            ("Parameters", Cell(basis.get(severity.get("basis") or ""))),
-            *((parameter_name(name), Cell(value, "number")) for name, value in parameters.items()),
-            ("Losses that it rests on", Cell(severity["n"], "count")),
-            ("Reporting threshold", Cell(severity.get("truncation") or None, "exact")),
-            ("Limit in the data", Cell(severity.get("censoring"), "exact")),
-            ("Tail index", Cell(severity["tail_index"], "amount")),
-            ("Chance of no finite mean", Cell(severity.get("infinite_mean_probability"), "percent")),
-            *more,
-        ],
-    )
+def _exceedance_table(result: RiskMeasuresResult) -> ReportTable[SeverityCurvePoint]:
+    column = ReportColumn[SeverityCurvePoint]
+    columns = [
+        column("Chance", lambda point: point.exceedance_probability, "percent"),
+        column("Loss", lambda point: point.loss, "amount"),
+    ]
+    return ReportTable("Exceedance curve", result.curve, columns, workbook_only=True)
 
 
-def _chart(analysis: Analysis) -> Chart:
-    curve, measures = analysis.result["curve"], analysis.result["measures"]
-    curve = [row for row in curve if row["exceedance_probability"] <= 0.75] or curve
-    chances = [1 - row["level"] for row in measures]
-    low, high = ([(each or [None, None])[end] for each in pluck(measures, "var_interval")] for end in (0, 1))
+def _exceedance_chart(analysis: StoredRiskMeasures) -> Chart:
+    curve, measures = analysis.result.curve, analysis.result.measures
+    curve = [point for point in curve if point.exceedance_probability <= 0.75] or curve
+    losses, probabilities = [point.loss for point in curve], [point.exceedance_probability for point in curve]
+    var_probabilities = [1 - row.level for row in measures]
+    low, high = ([row.var_interval[end] if row.var_interval else None for row in measures] for end in (0, 1))
+    interval = f"{level_percent(analysis.request.confidence)} interval"
     return Chart(
         "exceedance",
         "Chance that a single loss is exceeded",
-        Axis(analysis.in_unit("Loss"), log=True),
+        Axis(analysis.with_unit("Loss"), log=True),
         Axis("Chance that a loss is larger", log=True, ticks="percent"),
         [
-            Mark("line", pluck(curve, "loss"), pluck(curve, "exceedance_probability"), "Distribution"),
-            Mark("points", pluck(measures, "var"), chances, "VaR", "second"),
-            Mark(
-                "spans", low, chances, f"{level(analysis.request['confidence'])} interval", "second", to=high
-            ),
+            Mark("line", losses, probabilities, "Distribution"),
+            Mark("points", [row.var for row in measures], var_probabilities, "VaR", "second"),
+            Mark("spans", low, var_probabilities, interval, "second", to=high),
         ],
         "Both scales are logarithmic, so a straight line is a power-law tail.",
     )

@@ -1,252 +1,315 @@
-"""A whole study: its findings, then the few charts and tables of its parts that a committee needs."""
+"""The report of a study: its findings, then the few charts and tables of its parts that a committee needs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
-from app.reports.charts import SERIES_TONES, Axis, Chart, Mark, Tone, band, is_wide
-from app.reports.description import Blocks, Cell, Column, Findings, Record, Section, Table, pluck
+from app.reports.charts import SERIES_COLOURS, Axis, Chart, Colour, Mark, band, needs_log_scale
+from app.reports.description import Blocks, CellValue, Findings, ReportColumn, ReportTable, Section
+from app.reports.incomplete import Describe, can_describe
 from app.reports.kinds import (
     annual_losses,
     credibility_premiums,
     diagnostics,
-    fit_charts,
     fits,
     forecast_backtests,
     forecasts,
     risk_measures,
 )
-from app.reports.stored import Analysis
-from app.reports.wording import styled, title
+from app.reports.kinds.annual_losses import HEADLINE_YEARS, OUT_OF_REACH, UNBOUNDED
+from app.reports.shared import fit_charts
+from app.reports.stored import AnyAnalysis, RequestT, ResultT, StoredAnalysis
+from app.reports.wording import format_value, title
+from schemas.kinds import (
+    ANNUAL_LOSSES,
+    CREDIBILITY_PREMIUMS,
+    DIAGNOSTICS,
+    FIT,
+    FORECAST,
+    FORECAST_BACKTEST,
+    RISK_MEASURES,
+    Kind,
+)
+from schemas.studies import StudyPart, StudyRequest, StudyResult, StudyReturnPeriod, Topic
+from services.messages.markup import Markup
+from services.messages.message import markup_of
 
-# Each part: what the reader calls it, the prefix of its sheets, and its own report.
-_PARTS = {
-    "diagnostics": ("Diagnostics of the losses", "Data", diagnostics.describe),
-    "fit": ("Severity models", "Fit", fits.describe),
-    "risk_measures": ("Risk measures of a single loss", "Loss", risk_measures.describe),
-    "annual_losses": ("Annual loss", "Year", annual_losses.describe),
-    "forecast": ("Forecast", "Forecast", forecasts.describe),
-    "forecast_backtest": ("Backtest of the forecast", "Backtest", forecast_backtests.describe),
-    "credibility_premiums": ("Credibility premiums", "Credibility", credibility_premiums.describe),
+StoredStudy = StoredAnalysis[StudyRequest, StudyResult]
+
+
+class _PartReport(NamedTuple):
+    title: str
+    sheet_prefix: str
+    describe: Describe
+
+
+# A study's main part of each kind is named after the kind.
+_PART_REPORTS = {
+    DIAGNOSTICS.name: _PartReport("Diagnostics of the losses", "Data", diagnostics.describe),
+    FIT.name: _PartReport("Severity models", "Fit", fits.describe),
+    RISK_MEASURES.name: _PartReport("Risk measures of a single loss", "Loss", risk_measures.describe),
+    ANNUAL_LOSSES.name: _PartReport("Annual loss", "Year", annual_losses.describe),
+    FORECAST.name: _PartReport("Forecast", "Forecast", forecasts.describe),
+    FORECAST_BACKTEST.name: _PartReport("Backtest of the forecast", "Backtest", forecast_backtests.describe),
+    CREDIBILITY_PREMIUMS.name: _PartReport(
+        "Credibility premiums", "Credibility", credibility_premiums.describe
+    ),
 }
-_LEADING = ("return_periods", "model", "disagreement")
+_LEADING_TOPICS: tuple[Topic, ...] = ("return_periods", "model", "disagreement")
+# These findings open sections of their own.
+_SECTION_TOPICS: tuple[Topic, ...] = ("data", "forecast", "credibility")
 _EMPIRICAL = "The recorded losses alone allow no event above the largest seen, and so run low in the tail."
 _TOO_LONG = "Longer than the record."
 _GROUPS_SHOWN = 12
-_TONES: tuple[Tone, ...] = (*SERIES_TONES, "muted")
+_MODEL_COLOURS: tuple[Colour, ...] = (*SERIES_COLOURS, "muted")
 
 
-def describe(analysis: Analysis) -> Findings:
-    result = analysis.result
-    said = {finding["topic"]: finding["text"] for finding in result["findings"]}
-    parts = {
-        part["name"]: stored
-        for part in result["parts"]
-        if part["name"] in _PARTS and part["analysis_id"] and (stored := analysis.linked(part["analysis_id"]))
-    }
+class _LoadedParts:
+    """The main parts of a study that are still stored."""
+
+    def __init__(self, study: StoredStudy) -> None:
+        self.by_name: dict[str, AnyAnalysis] = {}
+        for part in study.result.parts:
+            if part.name in _PART_REPORTS and part.analysis_id:
+                loaded = study.load_linked(part.analysis_id)
+                if loaded and can_describe(loaded, _PART_REPORTS[part.name].describe):
+                    self.by_name[part.name] = loaded
+
+    def of_kind(self, kind: Kind[RequestT, ResultT]) -> StoredAnalysis[RequestT, ResultT] | None:
+        return self.by_name.get(kind.name)
+
+
+class _ComparedModel(NamedTuple):
+    model: str
+    bic_difference: float
+    tail_aic_difference: float | None
+    plausible: bool
+    losses: list[float | None]
+
+
+class _SkippedParts(NamedTuple):
+    reason: Markup
+    titles: list[str]
+
+
+def describe(analysis: StoredStudy) -> Findings:
+    result, parts = analysis.result, _LoadedParts(analysis)
+    texts = {finding.topic: finding.text for finding in result.findings}
     # Where no model was fitted, whatever else was found takes the lead.
-    leading = [topic for topic in _LEADING if topic in said] or sorted(said, key=lambda each: each == "data")
-    first, *rest = (said.pop(topic) for topic in leading)
-    answer: Blocks = [first, *rest, _return_periods(result), _curve(analysis), _rivals_chart(analysis)]
-    data, ahead, groups = (said.pop(topic, None) for topic in ("data", "forecast", "credibility"))
+    leading = [topic for topic in _LEADING_TOPICS if topic in texts]
+    lead = [texts.pop(topic) for topic in leading or sorted(texts, key=lambda topic: topic == "data")]
+    data, ahead, credibility = (texts.pop(topic, None) for topic in _SECTION_TOPICS)
+    answer: Blocks = [
+        *lead,
+        _return_periods_table(result),
+        _return_periods_chart(analysis),
+        _alternatives_chart(analysis),
+        *texts.values(),
+        _skipped_parts_table(result),
+    ]
     return Findings(
         "Loss study",
-        [*answer, *said.values(), _not_run(result)],
+        answer,
         [
-            Section("The data", [data, *_record(parts)]),
-            Section("The model", _model(analysis, parts)),
-            Section("The years ahead", [ahead, *_ahead(parts)]),
-            Section("Credibility", [groups, *_credibility(parts)]),
-            Section("The analyses behind this study", [_index(result), *_sheets(parts)]),
+            Section("The data", [data, *_data_blocks(parts)]),
+            Section("The model", _model_blocks(result, parts)),
+            Section("The years ahead", [ahead, *_forecast_blocks(parts)]),
+            Section("Credibility", [credibility, *_credibility_blocks(parts)]),
+            Section("The analyses behind this study", [_parts_table(result), *_workbook_tables(parts)]),
         ],
     )
 
 
-def _is_annual(result: Record) -> bool:
-    return bool(result["return_period_basis"] == "annual_loss")
+def _is_annual(result: StudyResult) -> bool:
+    return result.return_period_basis == "annual_loss"
 
 
-def _period_heading(result: Record) -> str:
-    return "Once in (years)" if _is_annual(result) else "Once in (losses)"
+def _return_periods_table(result: StudyResult) -> ReportTable[StudyReturnPeriod]:
+    annual, column = _is_annual(result), ReportColumn[StudyReturnPeriod]
 
+    def interval(
+        heading: str, ends_of: Callable[[StudyReturnPeriod], CellValue]
+    ) -> ReportColumn[StudyReturnPeriod]:
+        return column(heading, ends_of, "amount", interval=True, optional=True, missing=UNBOUNDED)
 
-def _return_periods(result: Record) -> Table:
-    def interval(heading: str, key: str) -> Column:
-        return Column(heading, key, "amount", interval=True, optional=True, missing=annual_losses.UNBOUNDED)
-
-    beyond = annual_losses.BEYOND
     columns = [
-        Column(_period_heading(result), "years", "exact"),
-        Column("Year's total" if _is_annual(result) else "Single loss", "loss", "amount", missing=beyond),
-        interval("95% interval", "interval"),
-        replace(interval("Range of plausible models", "model_range"), missing=beyond),
-        Column("Recorded losses alone", "empirical_loss", "amount", optional=True, missing=_TOO_LONG),
-        Column("Largest event", "largest_event", "amount", optional=True, missing=beyond),
-        replace(interval("Its 95% interval", "largest_event_interval"), wide_only=True),
+        column("Once in (years)" if annual else "Once in (losses)", lambda row: row.years, "exact"),
+        column(
+            "Year's total" if annual else "Single loss", lambda row: row.loss, "amount", missing=OUT_OF_REACH
+        ),
+        interval("95% interval", lambda row: row.interval),
+        replace(interval("Range of plausible models", lambda row: row.model_range), missing=OUT_OF_REACH),
+        column(
+            "Recorded losses alone",
+            lambda row: row.empirical_loss,
+            "amount",
+            optional=True,
+            missing=_TOO_LONG,
+        ),
+        column("Largest event", lambda row: row.largest_event, "amount", optional=True, missing=OUT_OF_REACH),
+        replace(interval("Its 95% interval", lambda row: row.largest_event_interval), wide_only=True),
     ]
-    unit = f" ({result['unit']})" if result["unit"] else ""
-    rows = result["return_periods"]
-    note = _EMPIRICAL if any(row["empirical_loss"] is not None for row in rows) else ""
-    return Table(f"Loss by return period{unit}", rows, columns, note)
+    unit = f" ({result.unit})" if result.unit else ""
+    note = _EMPIRICAL if any(row.empirical_loss is not None for row in result.return_periods) else ""
+    return ReportTable(f"Loss by return period{unit}", result.return_periods, columns, note)
 
 
-def _axes(analysis: Analysis) -> tuple[Axis, Axis]:
-    annual = _is_annual(analysis.result)
+def _return_period_axes(analysis: StoredStudy) -> tuple[Axis, Axis]:
     # The two charts stand side by side, and so take the same kind of scale.
-    log = is_wide(pluck(analysis.result["return_periods"], "loss"), 8)
+    log = needs_log_scale([row.loss for row in analysis.result.return_periods], 8)
     return (
-        Axis(f"Return period ({'years' if annual else 'losses'})", log=True),
-        Axis(analysis.in_unit("Loss"), log=log, from_zero=not log),
+        Axis(f"Return period ({'years' if _is_annual(analysis.result) else 'losses'})", log=True),
+        Axis(analysis.with_unit("Loss"), log=log, from_zero=not log),
     )
 
 
-def _curve(analysis: Analysis) -> Chart:
-    rows = analysis.result["return_periods"]
-    years = pluck(rows, "years")
+def _return_periods_chart(analysis: StoredStudy) -> Chart:
+    rows, label = analysis.result.return_periods, "Year's total" if _is_annual(analysis.result) else "Loss"
+    years, intervals = [row.years for row in rows], [row.interval for row in rows]
     marks = [
-        Mark("line", years, pluck(rows, "loss"), "Year's total" if _is_annual(analysis.result) else "Loss"),
-        band(years, pluck(rows, "interval"), "95% interval"),
-        Mark("dashes", years, pluck(rows, "largest_event"), "Largest event", "second"),
-        Mark("points", years, pluck(rows, "empirical_loss"), "Recorded losses alone", "data"),
+        Mark("line", years, [row.loss for row in rows], label),
+        band(years, intervals, "95% interval"),
+        Mark("dashes", years, [row.largest_event for row in rows], "Largest event", "second"),
+        Mark("points", years, [row.empirical_loss for row in rows], "Recorded losses alone", "data"),
     ]
-    note = "The band shows what the data leave uncertain, if the model is right."
-    note = note if any(pluck(rows, "interval")) else ""
-    return Chart("return-periods", "Loss by return period", *_axes(analysis), marks, note)
+    note = "The band shows what the data leave uncertain, if the model is right." if any(intervals) else ""
+    return Chart("return-periods", "Loss by return period", *_return_period_axes(analysis), marks, note)
 
 
-def _views(result: Record) -> list[Record]:
-    """The chosen model and its alternatives, if it has any."""
-    if not result["alternatives"]:
+def _compared_models(result: StudyResult) -> list[_ComparedModel]:
+    """Returns the chosen model and then its alternatives, or nothing if it has none."""
+    if not result.chosen or not result.alternatives:
         return []
-    losses = pluck(result["return_periods"], "loss")
-    chosen = {"model": result["chosen"]["model"], "plausible": True, "losses": losses}
-    return [chosen | {"bic_difference": 0, "tail_aic_difference": 0}, *result["alternatives"]]
+    chosen = _ComparedModel(result.chosen.model, 0, 0, True, [row.loss for row in result.return_periods])
+    alternatives = [
+        _ComparedModel(each.model, each.bic_difference, each.tail_aic_difference, each.plausible, each.losses)
+        for each in result.alternatives
+    ]
+    return [chosen, *alternatives]
 
 
-def _rivals_chart(analysis: Analysis) -> Chart:
-    years, views = pluck(analysis.result["return_periods"], "years"), _views(analysis.result)
+def _alternatives_chart(analysis: StoredStudy) -> Chart:
+    years, models = [row.years for row in analysis.result.return_periods], _compared_models(analysis.result)
     marks = [
-        Mark("line", years, view["losses"], title(view["model"]) + ("" if view["plausible"] else " *"), tone)
-        for view, tone in zip(views, _TONES, strict=False)
+        Mark("line", years, each.losses, title(each.model) + ("" if each.plausible else " *"), colour)
+        for each, colour in zip(models, _MODEL_COLOURS, strict=False)
     ]
     note = "The heavy line is the chosen model. The spread is what the choice of model leaves uncertain."
-    note += "" if all(pluck(views, "plausible")) else " * Fits the largest losses too poorly to be plausible."
-    return Chart("alternatives", "What other models say", *_axes(analysis), marks, note)
+    if not all(each.plausible for each in models):
+        note += " * Fits the largest losses too poorly to be plausible."
+    return Chart("alternatives", "What other models say", *_return_period_axes(analysis), marks, note)
 
 
-def _rivals_table(result: Record) -> Table:
-    rows = result["return_periods"]
-    # The chart has them all; three fit a narrow page.
+def _alternatives_table(result: StudyResult) -> ReportTable[_ComparedModel]:
+    periods, column = result.return_periods, ReportColumn[_ComparedModel]
+    # The chart has every return period, but only three fit a narrow page.
     on_page = {
-        min(range(len(rows)), key=lambda index: abs(rows[index]["years"] - years), default=0)
-        for years in (10, 100, annual_losses.HEADLINE_YEARS)
+        min(range(len(periods)), key=lambda index: abs(periods[index].years - years), default=0)
+        for years in (10, 100, HEADLINE_YEARS)
     }
 
-    def column(index: int) -> Column:
-        return Column(
-            f"1 in {styled(rows[index]['years'], 'exact')}",
-            lambda view: view["losses"][index],
+    def losses(index: int) -> ReportColumn[_ComparedModel]:
+        return column(
+            f"1 in {format_value(periods[index].years, 'exact')}",
+            lambda row: row.losses[index],
             "amount",
-            missing=annual_losses.BEYOND,
+            missing=OUT_OF_REACH,
             workbook_only=index not in on_page,
         )
 
     columns = [
-        Column("Model", lambda view: title(view["model"])),
-        Column("Score, all losses", "bic_difference", "score", wide_only=True),
-        Column("Score, largest losses", "tail_aic_difference", "score", wide_only=True),
-        Column("Plausible", "plausible", "yes_no"),
-        *map(column, range(len(rows))),
+        column("Model", lambda row: title(row.model)),
+        column("Score, all losses", lambda row: row.bic_difference, "score", wide_only=True),
+        column("Score, largest losses", lambda row: row.tail_aic_difference, "score", wide_only=True),
+        column("Plausible", lambda row: row.plausible, "yes_no"),
+        *map(losses, range(len(periods))),
     ]
     note = "The first is the chosen model. The scores, BIC and AIC, are set against its own; lower is better."
-    return Table("Return periods by model", _views(result), columns, note)
+    return ReportTable("Return periods by model", _compared_models(result), columns, note)
 
 
-def _part_title(part: Record) -> str:
-    return _PARTS[part["name"]][0] if part["name"] in _PARTS else title(part["name"])
+def _part_title(part: StudyPart) -> str:
+    return _PART_REPORTS[part.name].title if part.name in _PART_REPORTS else title(part.name)
 
 
-def _not_run(result: Record) -> Table:
-    reasons: dict[str, list[str]] = {}
-    for part in result["parts"]:
-        if part["reason"]:
-            reasons.setdefault(part["reason"]["message"], []).append(_part_title(part))
-    columns = [
-        Column("Part", lambda row: "; ".join(row[1])),
-        Column("Why", lambda row: row[0], messages=True),
-    ]
-    return Table("What could not be done", list(reasons.items()), columns)
+def _skipped_parts_table(result: StudyResult) -> ReportTable[_SkippedParts]:
+    """Returns a row for each reason why parts could not be run."""
+    titles: dict[Markup, list[str]] = {}
+    for part in result.parts:
+        if part.reason:
+            titles.setdefault(markup_of(part.reason), []).append(_part_title(part))
+    column = ReportColumn[_SkippedParts]
+    columns = [column("Part", lambda row: "; ".join(row.titles)), column("Why", lambda row: row.reason)]
+    return ReportTable("What could not be done", [_SkippedParts(*each) for each in titles.items()], columns)
 
 
-def _record(parts: Mapping[str, Analysis]) -> Blocks:
-    if not (found := parts.get("diagnostics")):
+def _data_blocks(parts: _LoadedParts) -> Blocks:
+    if not (diagnosed := parts.of_kind(DIAGNOSTICS)):
         return []
-    totals, counts = diagnostics.record_charts(found)
-    modelled = annual_losses.frequency_chart(parts["annual_losses"]) if "annual_losses" in parts else None
+    totals, counts = diagnostics.yearly_charts(diagnosed)
+    annual = parts.of_kind(ANNUAL_LOSSES)
+    modelled = annual_losses.frequency_chart(annual.result) if annual else None
     if modelled and not modelled.is_empty:
         counts = replace(modelled, note=f"{counts.note} {modelled.note}")
-    return [totals, counts, replace(diagnostics.groups_table(found), page_rows=_GROUPS_SHOWN)]
+    return [totals, counts, replace(diagnostics.groups_table(diagnosed.result), page_rows=_GROUPS_SHOWN)]
 
 
-def _model(analysis: Analysis, parts: Mapping[str, Analysis]) -> Blocks:
-    if not (fitted := parts.get("fit")) or not analysis.result["chosen"]:
+def _model_blocks(result: StudyResult, parts: _LoadedParts) -> Blocks:
+    if not (fit := parts.of_kind(FIT)) or not result.chosen:
         return []
-    models = {model["model"]: model for model in fitted.result["models"]}
-    chosen = models[analysis.result["chosen"]["model"]]
-    others = [models[each["model"]] for each in analysis.result["alternatives"]]
-    found = parts.get("diagnostics")
+    models = {model.model: model for model in fit.result.models}
+    chosen, others = models[result.chosen.model], [models[each.model] for each in result.alternatives]
+    diagnosed = parts.of_kind(DIAGNOSTICS)
     # Where the chosen model has no threshold, the profiles of others would only distract.
-    tail = fit_charts.threshold_profile(fitted, [chosen])
+    profile = fit_charts.threshold_profile_chart(fit, [chosen])
     return [
-        fit_charts.survival(fitted, [chosen, *others]),
-        fit_charts.quantiles(fitted, chosen),
-        diagnostics.mean_excess_chart(found) if found else None,
-        diagnostics.hill_chart(found) if found and tail.is_empty else tail,
-        _rivals_table(analysis.result),
-        fits.ranking_table(fitted),
-        replace(fits.parameters_table(fitted, [chosen]), title="Parameters of the chosen model"),
+        fit_charts.survival_chart(fit, [chosen, *others]),
+        fit_charts.qq_chart(fit, chosen),
+        diagnostics.mean_excess_chart(diagnosed) if diagnosed else None,
+        diagnostics.hill_chart(diagnosed) if diagnosed and profile.is_empty else profile,
+        _alternatives_table(result),
+        fits.ranking_table(fit.result),
+        replace(fits.parameters_table(fit, [chosen]), title="Parameters of the chosen model"),
     ]
 
 
-def _ahead(parts: Mapping[str, Analysis]) -> Blocks:
-    if not (ahead := parts.get("forecast")):
+def _forecast_blocks(parts: _LoadedParts) -> Blocks:
+    if not (forecast := parts.of_kind(FORECAST)):
         return []
-    back = parts.get("forecast_backtest")
-    models = back.result["models"] if back else []
-    tested = next((each for each in models if each["model"] == ahead.result["model"]), None)
+    backtest = parts.of_kind(FORECAST_BACKTEST)
+    models = backtest.result.models if backtest else []
+    tested = next((each for each in models if each.model == forecast.result.model), None)
     return [
-        forecasts.fan_chart(ahead, ahead.result),
-        forecast_backtests.backtest_chart(back, tested) if back and tested else None,
-        forecasts.bounds_table(ahead),
+        forecasts.fan_chart(forecast, forecast.result),
+        forecast_backtests.backtest_chart(backtest, tested) if backtest and tested else None,
+        forecasts.bounds_table(forecast),
         forecast_backtests.coverage_table(tested) if tested else None,
     ]
 
 
-def _credibility(parts: Mapping[str, Analysis]) -> Blocks:
-    if not (premiums := parts.get("credibility_premiums")):
+def _credibility_blocks(parts: _LoadedParts) -> Blocks:
+    if not (premiums := parts.of_kind(CREDIBILITY_PREMIUMS)):
         return []
-    table = replace(credibility_premiums.premiums_table(premiums), page_rows=_GROUPS_SHOWN)
+    table = replace(credibility_premiums.premiums_table(premiums.result), page_rows=_GROUPS_SHOWN)
     return [credibility_premiums.shrinkage_chart(premiums), table]
 
 
-def _index(result: Record) -> Table:
-    models = {each["analysis_id"]: title(each["model"]) for each in result["alternatives"]}
-
-    def part_title(part: Record) -> Cell:
-        model = models.get(part["analysis_id"])
-        return Cell(f"Alternative: {model}" if model else _part_title(part))
-
-    ran = [part for part in result["parts"] if part["analysis_id"]]
+def _parts_table(result: StudyResult) -> ReportTable[StudyPart]:
+    alternatives = {each.analysis_id: f"Alternative: {title(each.model)}" for each in result.alternatives}
+    column = ReportColumn[StudyPart]
+    columns = [
+        column("Part", lambda part: alternatives.get(part.analysis_id or "") or _part_title(part)),
+        column("Id", lambda part: part.analysis_id),
+    ]
     note = "Where a server ran the study, each is stored there, with a report of its own."
-    return Table("Parts", ran, [Column("Part", part_title), Column("Id", "analysis_id")], note)
+    return ReportTable("Parts", [part for part in result.parts if part.analysis_id], columns, note)
 
 
-def _sheets(parts: Mapping[str, Analysis]) -> list[Table]:
-    """Every table of every part, for the workbook."""
-    sheets = []
-    for name, part in parts.items():
-        _, prefix, describe_part = _PARTS[name]
-        findings = describe_part(part)
-        for section in (Section("", findings.answer), *findings.sections):
-            tables = [block for block in section.content if isinstance(block, Table)]
-            sheets += [replace(each, title=f"{prefix} – {each.title}", workbook_only=True) for each in tables]
-    return sheets
+def _workbook_tables(parts: _LoadedParts) -> Blocks:
+    """Returns every table of every part, for the workbook alone."""
+    return [
+        replace(table, title=f"{_PART_REPORTS[name].sheet_prefix} – {table.title}", workbook_only=True)
+        for name, part in parts.by_name.items()
+        for table in _PART_REPORTS[name].describe(part).blocks
+        if isinstance(table, ReportTable)
+    ]

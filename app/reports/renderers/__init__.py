@@ -1,1 +1,1 @@
-"""The forms of a report: a page, a workbook, and each chart alone."""
+"""Renders the description of a report as a page, as a workbook, or one chart at a time."""

@@ -1,4 +1,4 @@
-"""A chart as SVG or PNG. Importing Matplotlib takes half a second, so import this only on first use."""
+"""Draws a chart as SVG or PNG. Matplotlib takes half a second to import, so import this on first use."""
 
 import io
 import re
@@ -15,15 +15,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
-from app.reports.charts import Chart, Mark, Tone
-from app.reports.renderers.scales import Scale
+from app.reports.charts import Chart, Colour, Mark
+from app.reports.renderers.scales import AxisScale
 from app.reports.wording import printable, shortened
 from services.numerics.arrays import Floats
 
 FONT = "DejaVu Sans"
 INK = "#1f2933"
 # After Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS: dict[Tone, str] = {
+COLOURS: dict[Colour, str] = {
     "first": "#0b62a4",
     "second": "#e08a00",
     "third": "#009e73",
@@ -33,7 +33,7 @@ COLOURS: dict[Tone, str] = {
     "alarm": "#c5280c",
 }
 # So that the series also differ on a grey printer.
-DASHES: dict[Tone, Any] = {"third": (0, (6, 1.5)), "fourth": (0, (4, 1.2, 1, 1.2))}
+DASHES: dict[Colour, Any] = {"third": (0, (6, 1.5)), "fourth": (0, (4, 1.2, 1, 1.2))}
 STYLE = {
     "font.size": 9,
     "font.sans-serif": [FONT, "Helvetica", "Arial"],
@@ -59,28 +59,33 @@ warnings.filterwarnings("ignore", r"(Glyph \d+ .* missing from|Matplotlib curren
 
 
 def to_png(chart: Chart) -> bytes:
-    return _saved(chart, _in_font, titled=True, format="png", dpi=220, metadata={"Software": None})
+    return _image_bytes(
+        chart, _spelt_for_font, titled=True, format="png", dpi=220, metadata={"Software": None}
+    )
 
 
 def to_svg(chart: Chart, *, inline: bool = False) -> str:
-    """Inline, the page gives the title, and the ids carry the chart's name so as to be unique in it."""
+    """Returns the chart as SVG. Its ids start with the chart's name, so that they are unique in a page.
+
+    An inline chart has no title, because the page gives it.
+    """
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    svg = _saved(chart, printable, titled=not inline, format="svg", metadata=metadata).decode()
+    svg = _image_bytes(chart, printable, titled=not inline, format="svg", metadata=metadata).decode()
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
     # Only within tags: a label may well read `id="`.
     ids = re.compile(r'( id="|href="#|url\(#)')
     return re.sub(r"<[^>]+>", lambda tag: ids.sub(rf"\g<1>{chart.name}-", tag[0]), svg)
 
 
-def _in_font(text: str) -> str:
-    """A character that the font lacks is spelt out, since a row of boxes would make all names alike."""
+def _spelt_for_font(text: str) -> str:
+    """Returns the text with each character that the font lacks spelt out, since boxes all look alike."""
     font = get_font(findfont(FONT))
     return "".join(
         each if font.get_char_index(ord(each)) else f"[U+{ord(each):X}]" for each in printable(text)
     )
 
 
-def _saved(chart: Chart, clean: Callable[[str], str], *, titled: bool, **options: Any) -> bytes:
+def _image_bytes(chart: Chart, clean: Callable[[str], str], *, titled: bool, **options: Any) -> bytes:
     with _DRAWING, matplotlib.style.context(["default", STYLE]):
         file = io.BytesIO()
         _figure(chart, clean, titled=titled).savefig(file, **options)
@@ -91,83 +96,90 @@ def _figure(chart: Chart, clean: Callable[[str], str], *, titled: bool) -> Figur
     height = max(3.3, 1.3 + 0.18 * len(chart.y.names)) + 0.3 * titled
     figure = Figure(figsize=(4.7, height), layout="constrained")
     axes = figure.add_subplot(xlim=(0, 1), ylim=(0, 1))
-    x, y = Scale.holding(chart.x, _extent(chart, "x")), Scale.holding(chart.y, _extent(chart, "y"))
+    x, y = AxisScale.covering(chart.x, _extent(chart, "x")), AxisScale.covering(chart.y, _extent(chart, "y"))
     for scale, axis in ((x, axes.xaxis), (y, axes.yaxis)):
-        places, labels = scale.ticks(across=scale is x)
-        axis.set_ticks(np.clip(places, 0, 1), [shortened(clean(label), 26) for label in labels])
+        positions, labels = scale.ticks(horizontal=scale is x)
+        axis.set_ticks(np.clip(positions, 0, 1), [shortened(clean(label), 26) for label in labels])
         width = 50 if scale is x and not chart.y.names else 36
         axis.set_label_text(_wrapped(shortened(clean(scale.axis.label), 90), width))
     if titled:
         figure.suptitle(textwrap.fill(shortened(clean(chart.title), 90), 48), fontsize=10, weight="bold")
     shown = [mark for mark in chart.marks if any(chart.visible(mark))]
-    key = [(_draw(axes, mark, x, y), mark.label) for mark in shown]
-    for rule, dashes in zip(chart.rules, (":", "-."), strict=False):
-        scale, line = (x, axes.axvline) if rule.axis == "x" else (y, axes.axhline)
-        if 0 <= (place := scale.place([rule.value])[0]) <= 1:
-            key.append((line(place, color=INK, linewidth=0.9, linestyle=dashes), rule.label))
-    _legend(figure, [(artist, shortened(clean(label), 48)) for artist, label in key if label])
+    legend = [(_draw(axes, mark, x, y), mark.label) for mark in shown]
+    for reference, dashes in zip(chart.reference_lines, (":", "-."), strict=False):
+        scale, line = (x, axes.axvline) if reference.axis == "x" else (y, axes.axhline)
+        if 0 <= (position := scale.positions([reference.value])[0]) <= 1:
+            legend.append((line(position, color=INK, linewidth=0.9, linestyle=dashes), reference.label))
+    _legend(figure, [(artist, shortened(clean(label), 48)) for artist, label in legend if label])
     return figure
 
 
 def _wrapped(label: str, width: int) -> str:
-    """Where it is too long for one line, the unit takes the next."""
+    """Returns the label in lines. If it is too long for one, the unit starts the next."""
     lines = label.replace(" (", "\n(", 1).splitlines() if len(label) > width else [label]
     return "\n".join(textwrap.fill(line, width + 4) for line in lines)
 
 
 def _extent(chart: Chart, axis: str) -> Iterator[float | None]:
-    for mark in (mark for mark in chart.marks if mark.framed):
-        visible = chart.visible(mark)
-        values = [each for each, shows in zip(getattr(mark, axis), visible, strict=True) if shows]
+    """Yields the values that the axis, "x" or "y", must cover."""
+    for mark in (mark for mark in chart.marks if mark.sets_range):
+        visible, coordinates = chart.visible(mark), mark.x if axis == "x" else mark.y
+        values = [
+            each for each, shows in zip(coordinates, visible, strict=True) if shows and each is not None
+        ]
         yield from values
         if mark.shape == ("spans" if axis == "x" else "band"):
             yield from mark.to
         if mark.shape == "bars" and axis == "x" and values:
             yield from (min(values) - 0.5, max(values) + 0.5)
-    yield from (rule.value for rule in chart.rules if rule.axis == axis)
+    yield from (reference.value for reference in chart.reference_lines if reference.axis == axis)
 
 
-def _legend(figure: Figure, key: list[tuple[Artist, str]]) -> None:
-    if key:
-        # Given outright, or a label that starts with an underscore would be dropped.
-        artists, labels = zip(*key, strict=True)
+def _legend(figure: Figure, legend: list[tuple[Artist, str]]) -> None:
+    if legend:
+        # Unless the labels are passed explicitly, Matplotlib drops those that start with an underscore.
+        artists, labels = zip(*legend, strict=True)
         longest = max(map(len, labels))
-        columns = len(key) if sum(len(label) + 6 for label in labels) <= 64 else 2 if longest <= 27 else 1
+        columns = len(legend) if sum(len(label) + 6 for label in labels) <= 64 else 2 if longest <= 27 else 1
         figure.legend(
             artists, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.3,
             handlelength=1.8, handletextpad=0.5, columnspacing=1.2, labelspacing=0.3,
         )  # fmt: skip
 
 
-def _draw(axes: Axes, mark: Mark, x: Scale, y: Scale) -> Artist:
-    across, up, colour = x.place(mark.x), y.place(mark.y), COLOURS[mark.tone]
-    alone = np.count_nonzero(np.isfinite(across + up)) == 1
-    if mark.shape == "band" and alone:
-        return axes.vlines(across, up, y.place(mark.to), color=colour, alpha=0.2, linewidth=14)
+def _draw(axes: Axes, mark: Mark, x: AxisScale, y: AxisScale) -> Artist:
+    """Draws the mark, and returns the artist that stands for it in the legend."""
+    xs, ys, colour = x.positions(mark.x), y.positions(mark.y), COLOURS[mark.colour]
+    is_single_point = np.count_nonzero(np.isfinite(xs + ys)) == 1
+    if mark.shape == "band" and is_single_point:
+        return axes.vlines(xs, ys, y.positions(mark.to), color=colour, alpha=0.2, linewidth=14)
     if mark.shape == "band":
         # An end that the data leave open runs off the chart.
-        low, high = _open(up, -1), _open(y.place(mark.to), 2)
+        low, high = _with_open_ends(ys, -1), _with_open_ends(y.positions(mark.to), 2)
         known = [low is not None or high is not None for low, high in zip(mark.y, mark.to, strict=True)]
-        return axes.fill_between(across, low, high, where=known, color=colour, alpha=0.16, linewidth=0)
+        return axes.fill_between(xs, low, high, where=known, color=colour, alpha=0.16, linewidth=0)
     if mark.shape == "spans":
-        return axes.hlines(up, across, _open(x.place(mark.to), 2), color=colour, alpha=0.35, linewidth=4)
+        return axes.hlines(
+            ys, xs, _with_open_ends(x.positions(mark.to), 2), color=colour, alpha=0.35, linewidth=4
+        )
     if mark.shape == "bars":
-        width, floor = 0.8 * x.step, y.place([0])[0]
-        return axes.bar(across, up - floor, width, floor, color=colour, linewidth=0).patches[0]
-    if mark.shape in ("points", "rings") or alone:
-        face = "white" if mark.shape == "rings" else colour
-        size = 2.4 if len(across) > 60 else 4.5
-        return axes.plot(across, up, "o", color=colour, markerfacecolor=face, markersize=size, zorder=3)[0]
+        width, floor = 0.8 * x.step, y.positions([0])[0]
+        return axes.bar(xs, ys - floor, width, floor, color=colour, linewidth=0).patches[0]
+    if mark.shape in ("points", "rings") or is_single_point:
+        fill = "white" if mark.shape == "rings" else colour
+        size = 2.4 if len(xs) > 60 else 4.5
+        return axes.plot(xs, ys, "o", color=colour, markerfacecolor=fill, markersize=size, zorder=3)[0]
     return axes.plot(
-        across,
-        up,
+        xs,
+        ys,
         color=colour,
-        linewidth=1.9 if mark.tone == "first" else 1.3,
-        linestyle=(0, (3, 2)) if mark.shape == "dashes" else DASHES.get(mark.tone, "-"),
+        linewidth=1.9 if mark.colour == "first" else 1.3,
+        linestyle=(0, (3, 2)) if mark.shape == "dashes" else DASHES.get(mark.colour, "-"),
         drawstyle="steps-post" if mark.shape == "steps" else "default",
-        zorder=3.5 if mark.tone == "first" else 2,
+        zorder=3.5 if mark.colour == "first" else 2,
     )[0]
 
 
-def _open(places: Floats, beyond: float) -> Floats:
-    return np.where(np.isnan(places), beyond, places)
+def _with_open_ends(positions: Floats, beyond: float) -> Floats:
+    """Returns the positions with `beyond`, which lies off the chart, in place of each open end."""
+    return np.where(np.isnan(positions), beyond, positions)

@@ -7,17 +7,17 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook
 
 from app.analyses.handlers import HANDLERS
-from app.reports.description import Report, Section
-from app.reports.frame import describe
-from app.reports.stored import Analysis
+from app.reports.description import AnalysisReport, Section
+from app.reports.frame import build_report
+from app.reports.stored import decode_analysis
 from schemas.kinds import KINDS
 from services.context import Context
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 
-def stored(kind, request):
-    """The document that the service would store."""
+def stored_document(kind, request):
+    """Returns the document that the service would store for this request."""
     context = Context()
     request = KINDS[kind].request_schema.model_validate(request)
     result = HANDLERS[kind].run(request, context)
@@ -26,7 +26,7 @@ def stored(kind, request):
         "kind": kind,
         "request": request.model_dump(mode="json"),
         "result": result.model_dump(mode="json"),
-        "warnings": [notice.model_dump() for notice in context.warnings],
+        "warnings": [warning.model_dump() for warning in context.warnings],
         "provenance": {
             "data": [used.model_dump() for used in context.data_used],
             "data_sha256": None,
@@ -36,15 +36,22 @@ def stored(kind, request):
     }
 
 
+def report_from(document):
+    return build_report(decode_analysis(document))
+
+
 def report_of(kind, request):
-    return describe(Analysis(stored(kind, request)))
+    return report_from(stored_document(kind, request))
 
 
-def holding(*blocks):
-    return Report("a1", "Title", "", "", Section("Findings", blocks), [], [], [], Section("", []))
+def report_with(*blocks):
+    """Returns a report that has only these blocks."""
+    return AnalysisReport("a1", "Title", "", "", Section("Findings", blocks), [], [], [], Section("", []))
 
 
 class Page(HTMLParser):
+    """The tags, attributes and text of an HTML page."""
+
     def __init__(self, html):
         super().__init__()
         self.tags, self.attributes, self.pieces = [], [], []
@@ -67,6 +74,7 @@ class Page(HTMLParser):
 
 
 def sheets(content):
+    """Returns the rows of each sheet of a workbook, by the sheet's name."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
 

@@ -6,12 +6,10 @@ import pytest
 from scipy import stats
 
 from app.errors import ConflictError
-from app.reports.frame import describe
 from app.reports.renderers.page import to_html
 from app.reports.renderers.workbook import to_xlsx
-from app.reports.stored import Analysis
 from schemas.kinds import KINDS
-from tests.app.reports.rendered import Page, report_of, sheets, stored
+from tests.app.reports.rendered import Page, report_from, report_of, sheets, stored_document
 
 LOSSES = np.random.default_rng(1).lognormal(0, 1.2, 120)
 YEARS = [1990 + index % 30 for index in range(120)]
@@ -37,14 +35,14 @@ def test_every_kind_has_a_report():
 
 def test_a_kind_from_a_later_release_is_refused():
     with pytest.raises(ConflictError, match="no report for the kind later"):
-        describe(Analysis({"kind": "later"}))
+        report_from({"kind": "later"})
 
 
-AWKWARD = {
+EDGE_CASES = {
     "one loss": ("diagnostics", {"data": {"losses": [3.0]}}),
-    "minute losses": ("diagnostics", {"data": data(1e-300)}),
-    "vast fit": ("fit", {"data": data(1e300), "models": ["lognormal", "lomax", "gpd"]}),
-    "minute posterior": ("fit", {"data": data(1e-300), "method": "bayes", "models": ["exponential_pareto"]}),
+    "tiny losses": ("diagnostics", {"data": data(1e-300)}),
+    "huge losses": ("fit", {"data": data(1e300), "models": ["lognormal", "lomax", "gpd"]}),
+    "tiny posterior": ("fit", {"data": data(1e-300), "method": "bayes", "models": ["exponential_pareto"]}),
     "a tail alone": ("fit", {"data": data(), "models": ["gpd"]}),
     "failed models": ("fit", {"data": {"losses": [1.0, 2.0, 2.0, 7.0, 9.0]}}),
     "one amount": ("risk_measures", {"severity": {"data": {"losses": [4.0, 4.0]}}}),
@@ -60,8 +58,8 @@ AWKWARD = {
 }
 
 
-@pytest.mark.parametrize(("kind", "body"), AWKWARD.values(), ids=AWKWARD)
-def test_awkward_results_render(kind, body):
+@pytest.mark.parametrize(("kind", "body"), EDGE_CASES.values(), ids=EDGE_CASES)
+def test_edge_cases_render(kind, body):
     report = report_of(kind, body)
     page = Page(to_html(report))
     assert report.answer.blocks[0] in page.text
@@ -72,13 +70,15 @@ def test_awkward_results_render(kind, body):
 
 def test_the_curves_of_a_truncated_fit_are_those_of_a_recorded_loss():
     losses = LOSSES[LOSSES >= 0.5].tolist()
-    document = stored("fit", {"data": {"losses": losses}, "models": ["lognormal"], "truncation": 0.5})
+    document = stored_document(
+        "fit", {"data": {"losses": losses}, "models": ["lognormal"], "truncation": 0.5}
+    )
     mu, sigma = document["result"]["models"][0]["parameters"].values()
-    law, charts = stats.lognorm(sigma, scale=math.exp(mu)), describe(Analysis(document)).charts
+    distribution, charts = stats.lognorm(sigma, scale=math.exp(mu)), report_from(document).charts
     curve, points = charts["survival"].marks[1], charts["qq"].marks[0]
-    assert curve.y == pytest.approx(law.sf(curve.x) / law.sf(0.5))
+    assert curve.y == pytest.approx(distribution.sf(curve.x) / distribution.sf(0.5))
     positions = (np.arange(len(losses)) + 0.5) / len(losses)
-    assert points.x == pytest.approx(law.isf((1 - positions) * law.sf(0.5)))
+    assert points.x == pytest.approx(distribution.isf((1 - positions) * distribution.sf(0.5)))
     assert points.y == sorted(losses)
 
 
@@ -92,8 +92,8 @@ def test_warnings_about_the_models_that_lost_go_lower():
         "fit", {"data": data(), "models": ["lognormal", "exponential", "inverse_gamma_pareto"]}
     )
     assert report.answer.blocks[0].startswith("Lognormal is the best of 3 models")
-    assert "tail_misfit" in [caution.code for caution in report.lesser_cautions]
-    assert "tail_misfit" not in [caution.code for caution in report.cautions]
+    assert "tail_misfit" in [group.code for group in report.other_model_warnings]
+    assert "tail_misfit" not in [group.code for group in report.warnings]
 
 
 def test_the_headline_and_the_workbook_give_the_known_var():
@@ -105,9 +105,9 @@ def test_the_headline_and_the_workbook_give_the_known_var():
 
 
 def test_a_unit_reaches_the_axes_as_text():
-    document = stored("diagnostics", {"data": data()})
+    document = stored_document("diagnostics", {"data": data()})
     document["provenance"]["data"][0]["unit"] = "<u>$ m$"
-    page = Page(to_html(describe(Analysis(document))))
+    page = Page(to_html(report_from(document)))
     assert "Loss (<u>$ m$)" in page.pieces
     assert "u" not in page.tags
 
@@ -130,20 +130,43 @@ def test_many_risks_are_a_cloud_and_a_cut_table():
 
 
 def test_a_result_without_later_fields_or_with_unknown_ones_renders():
-    document = stored("fit", {"data": data(), "models": ["lognormal"]})
-    before = describe(Analysis(document)).answer
+    document = stored_document("fit", {"data": data(), "models": ["lognormal"]})
+    before = report_from(document).answer
     for field in ("bayes_factors", "truncation", "censoring", "method"):
         del document["result"][field]
     document["result"]["models"][0] |= {"since_removed": 1}
-    report = describe(Analysis(document))
+    report = report_from(document)
     assert report.answer == before
     assert "Q-Q plot: Lognormal" in to_html(report)
 
 
+def test_a_figure_that_was_not_stored_and_has_no_default_is_a_dash():
+    document = stored_document("credibility_premiums", panel(3))
+    del document["result"]["balance"], document["result"]["risks"][0]["standard_error"]
+    book = sheets(to_xlsx(report_from(document)))
+    assert book["Premiums by risk"][3][-1] == "–"
+    assert "Past losses over premiums" not in [row[0] for row in book["Structure"]]
+
+
+def test_a_result_that_lacks_what_the_findings_need_still_has_a_report():
+    document = stored_document("credibility_premiums", panel(3))
+    del document["result"]["risks"]
+    text = Page(to_html(report_from(document))).text
+    assert "stored without some of the figures that its report needs" in text
+    assert "Inputs and provenance" in text
+
+
+def test_a_bug_in_the_report_of_a_complete_result_is_not_hidden():
+    document = stored_document("credibility_premiums", panel(3))
+    document["result"]["risks"] = []
+    with pytest.raises(ValueError, match="empty"):
+        report_from(document)
+
+
 def test_the_findings_give_amounts_in_a_known_unit():
-    document = stored("diagnostics", {"data": {"losses": [500.0, 2500.0, 9000.0]}})
+    document = stored_document("diagnostics", {"data": {"losses": [500.0, 2500.0, 9000.0]}})
     document["provenance"]["data"][0]["unit"] = "US$ millions, 2016 prices"
-    assert "a median of US$2.5 billion" in describe(Analysis(document)).answer.blocks[0]
+    assert "a median of US$2.5 billion" in report_from(document).answer.blocks[0]
 
 
 def test_the_papers_bound_is_given_no_probability():
@@ -156,9 +179,9 @@ def test_the_papers_bound_is_given_no_probability():
 
 def test_a_posterior_that_holds_heavy_tails_is_not_called_light():
     body = {"data": {"losses": np.linspace(1, 10, 40).tolist()}, "method": "bayes", "models": ["gpd"]}
-    document = stored("fit", body)
+    document = stored_document("fit", body)
     assert document["result"]["models"][0]["tail_index"] is None
-    assert "The probability of a tail index of 1 or less" in describe(Analysis(document)).answer.blocks[1]
+    assert "The probability of a tail index of 1 or less" in report_from(document).answer.blocks[1]
 
 
 def test_layers_with_the_same_limits_are_told_apart():

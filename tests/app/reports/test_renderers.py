@@ -2,24 +2,21 @@ import io
 import re
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.reports.charts import Axis, Chart, Mark, Rule, band
-from app.reports.description import Cell, Column, Table
+from app.reports.charts import Axis, Chart, Mark, ReferenceLine, band
+from app.reports.description import Cell, ReportColumn, ReportTable
 from app.reports.renderers import workbook
 from app.reports.renderers.drawing import to_png, to_svg
 from app.reports.renderers.page import to_html
-from app.reports.renderers.scales import Scale
+from app.reports.renderers.scales import AxisScale
 from app.reports.renderers.workbook import to_xlsx
-from app.reports.warnings import HEADLINES, grouped
-from app.reports.wording import cell_text, styled
-from tests.app.reports.rendered import PNG_SIGNATURE, Page, holding, sheets, svg_texts
-from tests.reference import ROOT
+from app.reports.wording import cell_text, format_value
+from tests.app.reports.rendered import PNG_SIGNATURE, Page, report_with, sheets, svg_texts
 
 TEXTS = [
     "<script>alert(1)</script>",
@@ -37,7 +34,7 @@ TEXTS = [
 ]
 
 
-def labelled(text, name="one"):
+def labelled_chart(text, name="one"):
     marks = [Mark("line", [1, 2], [0, 0], text)]
     return Chart(name, text, Axis(text), Axis(text, names=[text]), marks, text)
 
@@ -60,7 +57,7 @@ def labelled(text, name="one"):
     ],
 )
 def test_numbers_are_rounded_as_a_person_would(value, style, text):
-    assert styled(value, style) == text
+    assert format_value(value, style) == text
 
 
 def test_an_interval_says_which_end_is_open():
@@ -71,23 +68,23 @@ def test_an_interval_says_which_end_is_open():
 @pytest.mark.filterwarnings("ignore:Glyph")  # As the module does, but pytest resets the filters.
 @pytest.mark.parametrize("text", TEXTS)
 def test_text_stays_text_in_a_chart(text):
-    texts = svg_texts(to_svg(labelled(text)))
+    texts = svg_texts(to_svg(labelled_chart(text)))
     # The title, both axes and the legend; a long name on the axis is cut.
     assert [each.strip() for each in texts].count(text.strip()) >= 4
 
 
 def test_text_is_no_formula_in_a_png():
     # Matplotlib would raise on the unfinished fraction, wherever it was read as mathematics.
-    assert to_png(labelled(TEXTS[2])).startswith(PNG_SIGNATURE)
+    assert to_png(labelled_chart(TEXTS[2])).startswith(PNG_SIGNATURE)
 
 
 def test_names_that_the_font_lacks_still_differ_in_a_png():
-    assert to_png(labelled("東京")) != to_png(labelled("大阪"))
+    assert to_png(labelled_chart("東京")) != to_png(labelled_chart("大阪"))
 
 
 def test_text_stays_text_on_the_page():
-    table = Table(TEXTS[0], TEXTS, [Column(TEXTS[1], lambda text: text)], TEXTS[0])
-    page = Page(to_html(holding(TEXTS[0], table, labelled(TEXTS[1]))))
+    table = ReportTable(TEXTS[0], TEXTS, [ReportColumn(TEXTS[1], lambda text: text)], TEXTS[0])
+    page = Page(to_html(report_with(TEXTS[0], table, labelled_chart(TEXTS[1]))))
     assert not {"script", "img", "r", "a"} & set(page.tags)
     assert set(TEXTS) <= set(page.pieces)
     assert page.values("aria-label") == [TEXTS[1]]
@@ -95,7 +92,9 @@ def test_text_stays_text_on_the_page():
 
 def test_text_stays_text_in_cells_and_sheet_names():
     titles = [*TEXTS, "History", "'a/b:[c]*?'", "x" * 40, "X" * 40, "🌀" * 31]
-    content = to_xlsx(holding(*(Table(each, TEXTS, [Column("Name", lambda text: text)]) for each in titles)))
+    content = to_xlsx(
+        report_with(*(ReportTable(each, TEXTS, [ReportColumn("Name", lambda text: text)]) for each in titles))
+    )
     _, *tables = sheets(content).items()
     assert [rows[0][0] for _, rows in tables] == titles
     assert all([row[0] for row in rows[3:]] == TEXTS for _, rows in tables)
@@ -105,16 +104,18 @@ def test_text_stays_text_in_cells_and_sheet_names():
     assert not re.search("<f[ >]|hyperlink", xml)
 
 
-def test_control_characters_are_replaced_in_every_form():
+def test_control_characters_are_replaced_in_every_format():
     text, safe = "a\x00b\x1b\u202e\nc", "a�b�� c"
-    report = holding(Table("T", [text], [Column("Name", lambda each: each)]), labelled(text))
-    assert safe in svg_texts(to_svg(labelled(text)))
+    report = report_with(
+        ReportTable("T", [text], [ReportColumn("Name", lambda each: each)]), labelled_chart(text)
+    )
+    assert safe in svg_texts(to_svg(labelled_chart(text)))
     assert safe in Page(to_html(report)).pieces
     assert sheets(to_xlsx(report))["T"][3] == [safe]
 
 
 def test_inline_charts_share_no_ids_and_lose_no_references():
-    html = to_html(holding(labelled("a", "one"), labelled("a", "two")))
+    html = to_html(report_with(labelled_chart("a", "one"), labelled_chart("a", "two")))
     ids = Page(html).values("id")
     assert len(ids) == len(set(ids))
     references = set(re.findall(r'(?:url\(|href=")#([^")]+)', html))
@@ -124,7 +125,9 @@ def test_inline_charts_share_no_ids_and_lose_no_references():
 
 def test_a_long_table_is_cut_on_the_page_and_whole_in_the_workbook(monkeypatch):
     monkeypatch.setattr(workbook, "SHEET_ROWS", 700)
-    report = holding(Table("Thirds", range(1, 1001), [Column("Value", lambda n: n / 3, "amount")]))
+    report = report_with(
+        ReportTable("Thirds", range(1, 1001), [ReportColumn("Value", lambda n: n / 3, "amount")])
+    )
     page = Page(to_html(report))
     assert page.tags.count("td") == 50
     assert "first 50 of 1,000 rows. The workbook has them all" in page.text
@@ -135,10 +138,10 @@ def test_a_long_table_is_cut_on_the_page_and_whole_in_the_workbook(monkeypatch):
 
 def test_a_null_is_a_dash_with_its_reason():
     columns = [
-        Column("Mean", "mean", "amount", missing="It is infinite."),
-        Column("Range", "range", "amount", interval=True, missing="It is open."),
+        ReportColumn("Mean", lambda row: row[0], "amount", missing="It is infinite."),
+        ReportColumn("Range", lambda row: row[1], "amount", interval=True, missing="It is open."),
     ]
-    report = holding(Table("T", [{"mean": None, "range": [1.5, None]}], columns))
+    report = report_with(ReportTable("T", [(None, [1.5, None])], columns))
     assert "– 1 1.5 or more 2 1 It is infinite. 2 It is open." in Page(to_html(report)).text
     rows = sheets(to_xlsx(report))["T"]
     assert rows[2:4] == [["Mean", "Range, low", "Range, high"], ["–", 1.5, "–"]]
@@ -154,19 +157,21 @@ def test_a_null_is_a_dash_with_its_reason():
 def test_any_values_lie_on_the_scale_between_distinct_ticks(values, log, from_zero):
     axis = Axis("x", log=log, from_zero=from_zero and not log)
     values = [abs(value) or 1.0 for value in values] if log else values
-    scale = Scale.holding(axis, values)
-    assert all(0 <= place <= 1 for place in scale.place(values))
-    places, labels = scale.ticks(across=True)
+    scale = AxisScale.covering(axis, values)
+    assert all(0 <= place <= 1 for place in scale.positions(values))
+    places, labels = scale.ticks(horizontal=True)
     assert all(-1e-3 <= place <= 1 + 1e-3 for place in places)
     assert len(set(labels)) == len(labels)
 
 
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("values", [[5], [0, 3], [1e-300, 1e300], [-1.7e308, 1.7e308], [None, 5e-324]])
-def test_extreme_and_lonely_points_are_drawn(values, log):
+def test_extreme_and_single_points_are_drawn(values, log):
     marks = [Mark(shape, values, values, shape) for shape in ("line", "points")]
     marks.append(band(values, [[value, None] for value in values], "band"))
-    chart = Chart("c", "T", Axis("x", log=log), Axis("y", log=log), marks, rules=[Rule("y", 0)])
+    chart = Chart(
+        "c", "T", Axis("x", log=log), Axis("y", log=log), marks, reference_lines=[ReferenceLine("y", 0)]
+    )
     svg = to_svg(chart)
     assert {"line", "points", "band"} <= set(svg_texts(svg))
     assert not re.search(r"\b(nan|inf)\b", svg)
@@ -182,51 +187,14 @@ def test_bars_have_width_however_few_the_years():
 
 
 def test_threads_draw_the_same_charts():
-    charts = [labelled(text) for text in TEXTS[:4]]
+    charts = [labelled_chart(text) for text in TEXTS[:4]]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(to_svg, charts)) == [to_svg(chart) for chart in charts]
 
 
-def test_warnings_are_grouped_and_reworded_but_for_the_users_text():
-    warnings = [
-        {"code": "tail_misfit", "message": "lognormal_gpd: Its mean is null."},
-        {"code": "unheard_of", "message": "Column 'weibull is null' is odd."},
-        {"code": "tail_misfit", "message": "my_label: Too light."},
-    ]
-    misfit, other = grouped(warnings)
-    assert misfit.messages == ["Lognormal-GPD: Its mean is left blank.", "my_label: Too light."]
-    assert (other.headline, other.messages) == ("Unheard of", [warnings[1]["message"]])
-
-
-@pytest.mark.parametrize(
-    ("message", "html"),
-    [
-        (
-            "Too <b>. Set `data.period` or `seed`.",
-            "Too &lt;b&gt;. Set <code>data.period</code> or <code>seed</code>.",
-        ),
-        ("It's in '`a`'. Set `b`.", "It&#39;s in &#39;`a`&#39;. Set <code>b</code>."),
-        ("In \"O'`a`\" and '`'. Set `b`.", "In &#34;O&#39;`a`&#34; and &#39;`&#39;. Set <code>b</code>."),
-        ("`models[0]`: Too light.", "<code>models[0]</code>: Too light."),
-        ("Odd. `<i>` is no name.", "Odd. `&lt;i&gt;` is no name."),
-    ],
-)
-def test_the_apis_names_are_code_and_the_users_backticks_stay(message, html):
-    columns = [Column("Name", lambda _: "`risk`"), Column("Why", lambda each: each, messages=True)]
-    report = holding(Table("T", [message], columns))
-    page = to_html(replace(report, cautions=grouped([{"code": "odd", "message": message}])))
-    assert page.count(f">{html}</") == 2
-    assert ">`risk`<" in page
-
-
-def test_each_headline_is_for_a_code_that_is_in_use():
-    source = "".join(path.read_text() for path in (ROOT / "services").rglob("*.py"))
-    assert [code for code in HEADLINES if f'"{code}"' not in source] == []
-
-
 def test_a_group_of_rows_is_named_once_on_the_page_and_on_every_row_in_the_workbook():
     rows = [("a", "x", 1), ("a", "x", 2), ("b", "x", 3)]
-    columns = [Column(str(at), lambda row, at=at: row[at], groups=at < 2) for at in range(3)]
-    report = holding(Table("T", rows, columns))
+    columns = [ReportColumn(str(at), lambda row, at=at: row[at], groups=at < 2) for at in range(3)]
+    report = report_with(ReportTable("T", rows, columns))
     assert "a x 1 2 b x 3" in Page(to_html(report)).text
     assert [row[0] for row in sheets(to_xlsx(report))["T"][3:]] == ["a", "a", "b"]
