@@ -22,14 +22,13 @@ class HttpError(Exception):
 
     def __init__(
         self,
-        message: Message | str,
-        detail: str = "",
+        message: Message,
         *,
         errors: Sequence[FieldFault] = (),
         dependents: Sequence[str] = (),
         headers: Mapping[str, str] | None = None,
     ) -> None:
-        self.message = Message(code=message, message=detail) if isinstance(message, str) else message
+        self.message = message
         super().__init__(self.message.message)
         self.errors = list(errors)
         self.dependents = list(dependents)

@@ -1,7 +1,7 @@
 """The speed of maximum likelihood on 1,000,000 unsorted losses.
 
 Each composite is estimated, with its standard errors and with the sort included, on a sample from itself and
-on a lognormal one; the slower counts. The yardstick is `numpy.sort` of the same array. The whole default fit
+on a lognormal one; the slower counts. The baseline is `numpy.sort` of the same array. The whole default fit
 adds the other ten models, and the likelihood, goodness of fit and tail test of all thirteen.
 """
 

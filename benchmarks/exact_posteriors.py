@@ -21,7 +21,7 @@ from services.numerics.arrays import Floats
 from services.severity.bayes.exact.conflict import SIGNIFICANCE_LEVEL, prior_conflict
 from services.severity.bayes.exact.posterior import EXACT_MODELS, exact_posterior
 from services.severity.bayes.exact.priors import default_prior, gamma_exponent
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
 from services.severity.families.lognormal_pareto import K
@@ -60,7 +60,7 @@ def _false_alarms(model: str, rounds: int, rng: np.random.Generator) -> Figure:
     for index in np.ndindex(alarms.shape):
         size, truncation = DESIGNS[index[1]]
         prior, family = _prior_and_draw(model, rng)
-        sample = Sample.of(recorded(family, truncation).sample(size, rng), truncation)
+        sample = Sample.of(recorded_distribution(family, truncation).sample(size, rng), truncation)
         alarms[index] = prior_conflict(model, sample, prior).p_value < SIGNIFICANCE_LEVEL
     shares = ", ".join(
         f"{share:.1%} at n = {size}{' truncated' if truncation else ''}"

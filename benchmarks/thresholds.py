@@ -1,6 +1,6 @@
 """The speed of the threshold search and of the GPD fit, in CPU time.
 
-The yardstick for the search is a plain loop over the same thresholds of the Danish fire losses. At each it
+The baseline for the search is a plain loop over the same thresholds of the Danish fire losses. At each it
 fits the censored lognormal body and the GPD tail with `scipy.optimize.minimize` (Nelder-Mead, on formulas).
 Both must find the same optimum. The large list is soa.csv; its memory is the peak that `tracemalloc` sees
 during the fit. The GPD fit is held against `scipy.stats.genpareto.fit` with the location fixed.

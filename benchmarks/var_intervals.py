@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.harness import Figure
 from schemas.fits import FitRequest
 from services.errors import InputError
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES, PLAIN_FAMILIES
 from services.severity.families.family import Family
 from services.severity.intervals import var_intervals
@@ -57,7 +57,7 @@ def coverage(
     threshold_as_known: bool = False,
 ) -> tuple[float, int]:
     """Returns the share of intervals that hold the true VaR, and the number of intervals."""
-    distribution = recorded(truth, truncation)
+    distribution = recorded_distribution(truth, truncation)
     samples = [Sample.of(distribution.sample(size, rng), truncation, censoring) for _ in range(rounds)]
     outcomes = pool.map(partial(_covers, truth, threshold_as_known), samples, chunksize=5)
     hits = [outcome for outcome in outcomes if outcome is not None]
@@ -71,7 +71,9 @@ def _covers(truth: Family, threshold_as_known: bool, sample: Sample) -> bool | N
         return None
     search = None if threshold_as_known else found.threshold_search
     [(low, high)] = var_intervals(sample, type(truth)(**found.values), search, [LEVEL], CONFIDENCE)
-    return bool((low or 0) <= recorded(truth, sample.truncation).quantile(LEVEL) <= (high or math.inf))
+    return bool(
+        (low or 0) <= recorded_distribution(truth, sample.truncation).quantile(LEVEL) <= (high or math.inf)
+    )
 
 
 def bounds(count: int) -> tuple[float, float]:

@@ -32,7 +32,7 @@ class Context:
     analyses: Mapping[str, Upstream] = field(default_factory=dict)
     # Takes the share done, from 0 to 1. Cheap enough to call in a loop.
     progress: Callable[[float], None] = lambda _: None
-    # Runs and stores another analysis, as a part of this one: its id and itself, or an InputError.
+    # Runs and stores another analysis as a part of this one. It returns the part's id and the part.
     run_part: Callable[[str, Request], tuple[str, Upstream]] = _cannot_store
     # Name → year → price level.
     price_indices: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
@@ -40,16 +40,14 @@ class Context:
     data_used: list[DataUsed] = field(default_factory=list)
 
     def aside(self) -> Self:
-        """The same sources, for a trial whose warnings and selections are not the analysis's own."""
+        """Returns a context on the same sources, for a trial whose warnings and selections are not kept."""
         return replace(self, warnings=[], data_used=[])
 
-    def warn(self, warning: Message | str, text: str = "", *, replaces: Collection[Code] = ()) -> None:
+    def warn(self, warning: Message, *, replaces: Collection[Code] = ()) -> None:
         """Adds a warning, unless it is there already.
 
         `replaces` names the codes of earlier warnings, such as a fit's, that this one says more about.
         """
-        if isinstance(warning, str):
-            warning = Message(code=warning, message=text)
         for earlier in [each for each in self.warnings if each.code in replaces]:
             self.warnings.remove(earlier)
         if all((each.code, each.message) != (warning.code, warning.message) for each in self.warnings):

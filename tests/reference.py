@@ -29,7 +29,7 @@ def us_tenths():
 
 
 def warning_codes(context):
-    return {notice.code for notice in context.warnings}
+    return {warning.code for warning in context.warnings}
 
 
 def leaf_pairs(part, whole):

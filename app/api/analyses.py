@@ -15,7 +15,7 @@ from app.analyses.submit import Submission, submit, withdraw
 from app.api.bodies import JsonRoute
 from app.api.dependencies import ID_PATTERN, IdempotencyKey, Paging, Running, Runtime, Workspace
 from app.api.outages import read_with_timeout
-from app.api.replies import Reply, documented
+from app.api.replies import Reply, error_responses
 from app.api.waiting import preferred_wait
 from app.errors import (
     ConflictError,
@@ -34,7 +34,9 @@ from schemas.kinds import KINDS, Kind
 from services.messages.catalogue import requests as request_messages
 from services.messages.catalogue import service as messages
 
-router = APIRouter(prefix="/v1", route_class=JsonRoute, responses=documented(InvalidError, UnavailableError))
+router = APIRouter(
+    prefix="/v1", route_class=JsonRoute, responses=error_responses(InvalidError, UnavailableError)
+)
 
 AnalysisId = Annotated[str, Path(alias="id", pattern=ID_PATTERN, description="The analysis's id.")]
 Prefer = Annotated[
@@ -128,7 +130,10 @@ def _add_route(kind: Kind[Any, Any]) -> None:
         status_code=201,
         response_model=SCHEMAS[kind.name],
         response_description="Stored and finished.",
-        responses={202: accepted, **documented(NotFoundError, ConflictError, TooLargeError, TooManyError)},
+        responses={
+            202: accepted,
+            **error_responses(NotFoundError, ConflictError, TooLargeError, TooManyError),
+        },
     )(start)
 
 
@@ -156,7 +161,7 @@ def list_analyses(query: Annotated[AnalysisPaging, Query()], runtime: Running, w
     summary="Fetch an analysis",
     tags=["Stored analyses"],
     response_model=ANY_ANALYSIS,
-    responses=documented(NotFoundError),
+    responses=error_responses(NotFoundError),
 )
 def get_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Reply:
     with runtime.database.read() as connection:
@@ -170,7 +175,7 @@ def get_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace
     summary="Stop an unfinished analysis",
     tags=["Stored analyses"],
     response_model=ANY_ANALYSIS,
-    responses=documented(NotFoundError, ConflictError),
+    responses=error_responses(NotFoundError, ConflictError),
 )
 def cancel_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Reply:
     with runtime.database.write() as connection:
@@ -184,7 +189,7 @@ def cancel_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Worksp
     summary="Delete an analysis that no other needs",
     tags=["Stored analyses"],
     status_code=204,
-    responses=documented(NotFoundError, ConflictError),
+    responses=error_responses(NotFoundError, ConflictError),
 )
 def delete_analysis(analysis_id: AnalysisId, runtime: Running, workspace: Workspace) -> Response:
     """An unfinished analysis is stopped. A study takes its parts along, but for those that others need."""

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
 from app.api.dependencies import ID_PATTERN, IdempotencyKey, Paging, Running, Runtime, Workspace
-from app.api.replies import Reply, documented
+from app.api.replies import Reply, error_responses
 from app.api.uploads import UPLOAD_BODY, Upload, receive_upload
 from app.errors import ConflictError, InvalidError, NotFoundError, TooLargeError, UnavailableError
 from app.storage import datasets, idempotency
@@ -17,7 +17,7 @@ from schemas.datasets import Dataset, DatasetPage, RowPage, UploadOptions
 from services.tables import table_rows
 
 router = APIRouter(
-    prefix="/v1/datasets", tags=["Datasets"], responses=documented(InvalidError, UnavailableError)
+    prefix="/v1/datasets", tags=["Datasets"], responses=error_responses(InvalidError, UnavailableError)
 )
 
 # Reading a file takes several times its size in memory, so only a few are read at once.
@@ -38,7 +38,7 @@ class RowPaging(Paging):
     summary="Store a table of losses",
     status_code=201,
     response_model=Dataset,
-    responses=documented(ConflictError, TooLargeError),
+    responses=error_responses(ConflictError, TooLargeError),
     openapi_extra={"requestBody": UPLOAD_BODY},
 )
 async def upload_dataset(
@@ -63,7 +63,7 @@ def list_datasets(paging: Annotated[Paging, Query()], runtime: Running, workspac
 
 
 @router.get(
-    "/{id}", summary="Describe a dataset", response_model=Dataset, responses=documented(NotFoundError)
+    "/{id}", summary="Describe a dataset", response_model=Dataset, responses=error_responses(NotFoundError)
 )
 def get_dataset(dataset_id: DatasetId, runtime: Running, workspace: Workspace) -> Reply:
     with runtime.database.read() as connection:
@@ -71,7 +71,10 @@ def get_dataset(dataset_id: DatasetId, runtime: Running, workspace: Workspace) -
 
 
 @router.get(
-    "/{id}/rows", summary="Read a dataset's rows", response_model=RowPage, responses=documented(NotFoundError)
+    "/{id}/rows",
+    summary="Read a dataset's rows",
+    response_model=RowPage,
+    responses=error_responses(NotFoundError),
 )
 def get_rows(
     dataset_id: DatasetId, paging: Annotated[RowPaging, Query()], runtime: Running, workspace: Workspace
@@ -88,7 +91,7 @@ def get_rows(
     "/{id}",
     summary="Delete a dataset that no analysis needs",
     status_code=204,
-    responses=documented(NotFoundError, ConflictError),
+    responses=error_responses(NotFoundError, ConflictError),
 )
 def delete_dataset(dataset_id: DatasetId, runtime: Running, workspace: Workspace) -> Response:
     with runtime.database.write() as connection:

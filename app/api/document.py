@@ -9,7 +9,7 @@ from starlette.types import Lifespan
 from app import __version__
 from app.api import analyses, datasets, health, reports
 from app.api.access import GUARDED_PATHS
-from app.api.replies import documented
+from app.api.replies import error_responses
 from app.errors import ForbiddenError, UnauthorizedError
 from schemas.problems import Problem
 
@@ -41,7 +41,7 @@ def create_api(lifespan: Lifespan[FastAPI] | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     for router in (datasets.router, analyses.router, reports.router, health.router):
-        api.include_router(router, responses=documented(ForbiddenError))
+        api.include_router(router, responses=error_responses(ForbiddenError))
     describe = api.openapi
     api.openapi = lambda: _with_security_and_errors(describe())  # type: ignore[method-assign]
     return api
@@ -52,7 +52,7 @@ def _with_security_and_errors(document: dict[str, Any]) -> dict[str, Any]:
     schema = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
     document["components"]["schemas"] |= {**schema.pop("$defs"), "Problem": schema}
     document["components"]["securitySchemes"] = {"key": KEY_SCHEME}
-    unauthorized = {str(status): response for status, response in documented(UnauthorizedError).items()}
+    unauthorized = {str(status): response for status, response in error_responses(UnauthorizedError).items()}
     for path, operations in document["paths"].items():
         for operation in operations.values() if path.startswith(GUARDED_PATHS) else ():
             operation["security"] = [{"key": []}, {}]

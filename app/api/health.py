@@ -9,7 +9,7 @@ from app import __version__
 from app.api.dependencies import Running
 from app.api.metrics import update_gauges
 from app.api.outages import read_with_timeout
-from app.api.replies import documented
+from app.api.replies import error_responses
 from app.errors import UnavailableError
 from schemas.health import Health, Readiness
 from services.messages.catalogue import service as messages
@@ -22,7 +22,7 @@ async def health() -> Health:
     return Health(version=__version__)
 
 
-@router.get("/ready", summary="Whether the database answers", responses=documented(UnavailableError))
+@router.get("/ready", summary="Whether the database answers", responses=error_responses(UnavailableError))
 async def ready(runtime: Running) -> Readiness:
     """Without a worker it is still 200, since stored results can be read and new analyses queued."""
 
@@ -43,7 +43,7 @@ async def ready(runtime: Running) -> Readiness:
     "/metrics",
     summary="Metrics for Prometheus",
     response_class=PlainTextResponse,
-    responses=documented(UnavailableError),
+    responses=error_responses(UnavailableError),
 )
 def metrics(runtime: Running) -> PlainTextResponse:
     with runtime.database.read() as connection:

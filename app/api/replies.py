@@ -33,7 +33,7 @@ class Reply(Response):
         return pydantic_core.to_json(content)
 
 
-def documented(*errors: type[HttpError]) -> dict[int | str, dict[str, Any]]:
+def error_responses(*errors: type[HttpError]) -> dict[int | str, dict[str, Any]]:
     """Returns a route's `responses` entries for the errors that it may raise."""
     content = {PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {error.status: {"description": error.__doc__, "content": content} for error in errors}

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path, Response
 
 from app.api.analyses import AnalysisId
 from app.api.dependencies import Running, Workspace
-from app.api.replies import Reply, documented
+from app.api.replies import Reply, error_responses
 from app.errors import ConflictError, InvalidError, NotFoundError, UnavailableError
 from app.reports import load_report
 from app.reports.charts import Chart
@@ -26,7 +26,7 @@ PNG = "image/png"
 router = APIRouter(
     prefix="/v1/analyses/{id}",
     tags=["Reports"],
-    responses=documented(NotFoundError, ConflictError, InvalidError, UnavailableError),
+    responses=error_responses(NotFoundError, ConflictError, InvalidError, UnavailableError),
 )
 
 ChartName = Annotated[str, Path(description="One of those that `GET /v1/analyses/{id}/charts` lists.")]

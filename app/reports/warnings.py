@@ -10,7 +10,7 @@ from schemas.distributions import ModelName
 from services.messages import Code, Message
 from services.messages.catalogue.headlines import headline_of
 from services.messages.markup import Markup, escape
-from services.messages.message import markup_of
+from services.messages.message import API_NAME, QUOTED_TEXT, markup_of
 
 # The facts of these warnings say "null", as the JSON does, where a report shows a dash.
 _CODES_THAT_SAY_NULL = (Code.FEW_FORECASTS, Code.UNBOUNDED_INTERVAL)
@@ -52,9 +52,8 @@ def _text_only_markup(text: str, labels: Sequence[str | None]) -> Markup:
     Backticks within quotes, or within one of the user's labels, are the user's own. "Is null" becomes
     "is left blank", because a report shows a dash where the JSON has null.
     """
-    quoted = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
     own = [re.escape(label) for label in labels if label and "`" in label]
-    pattern = "|".join([quoted, *own, r"(`[\w.\[\]]+`)", r"\b(is|are) null\b", "`"])
+    pattern = "|".join([QUOTED_TEXT, *own, f"({API_NAME})", r"\b(is|are) null\b", "`"])
 
     def rewrite(found: re.Match[str]) -> str:
         name, verb = found.groups()

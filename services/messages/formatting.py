@@ -1,4 +1,4 @@
-"""Amounts and models as they appear in messages."""
+"""Formats amounts, models and users' own text as they appear in messages and reports."""
 
 import math
 import re
@@ -10,7 +10,7 @@ _SIZES = {"trillion": 1e12, "billion": 1e9, "million": 1e6, "thousand": 1e3}
 
 
 def amount(value: float | None, digits: int = 4) -> str:
-    """Rounded to significant digits, and written out in full unless it is vast or minute."""
+    """Returns the value to significant digits, written out in full unless it is very large or very small."""
     if value is None or math.isinf(value):
         return "beyond 1e308"
     text = f"{value:.{digits}g}"
@@ -18,12 +18,12 @@ def amount(value: float | None, digits: int = 4) -> str:
 
 
 def exact(value: float) -> str:
-    """A loss or a figure of the request, which the reader must be able to find again."""
+    """Returns a loss or a figure of the request with enough digits for the reader to find it again."""
     return amount(value, 12)
 
 
 def percentage(probability: float) -> str:
-    """As a percentage, which rounding does not turn into 0% or 100%."""
+    """Returns the probability as a percentage, which rounding never turns into 0% or 100%."""
     if 0.999 < probability < 1 - 1e-12:
         return "over 99.9%"
     return (
@@ -34,7 +34,7 @@ def percentage(probability: float) -> str:
 
 
 def level_text(level: float) -> str:
-    """As it was typed; one that was computed keeps three digits of its distance from 0 or 1."""
+    """Returns a level as it was typed. A computed one keeps three digits of its distance from 0 or 1."""
     nearest = min(level, 1 - level)
     if nearest <= 0:
         return f"{level:g}"
@@ -43,7 +43,7 @@ def level_text(level: float) -> str:
 
 
 def money(value: float | None, unit: str | None, digits: int = 3) -> str:
-    """260,123 in "US$ millions" is "US$260 billion". In any other form of unit it is the bare amount."""
+    """Returns "US$260 billion" for 260,123 in "US$ millions", and the bare amount for other forms of unit."""
     if value is None:
         return "an amount too large to compute"
     stated = re.fullmatch(rf"(\S+) ({'|'.join(_SIZES)})s(,.*)?", unit or "")
@@ -58,16 +58,18 @@ def money(value: float | None, unit: str | None, digits: int = 3) -> str:
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:
+    """Returns the count with its noun in the singular or the plural, such as "1 row" or "1,200 rows"."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def listed(items: Iterable[str]) -> str:
+    """Returns the items as in "a, b and c"."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def model_name(model: str) -> str:
-    """`inverse_gamma_pareto` is "inverse gamma-Pareto"."""
+    """Returns a model's name for a sentence, such as "inverse gamma-Pareto" for `inverse_gamma_pareto`."""
     words = [
         word.title() if word in _PROPER_NAMES else word.replace("gpd", "GPD") for word in model.split("_")
     ]
@@ -75,11 +77,12 @@ def model_name(model: str) -> str:
 
 
 def quoted(value: object) -> str:
-    """Quoted if text, and short whatever the cell holds."""
+    """Returns a user's value in at most 80 characters, in quotes if it is text."""
     text = repr(value) if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def quoted_list(values: Sequence[object], most: int = 30) -> str:
+    """Returns up to `most` of a user's values, each quoted, and says how many more there are."""
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(quoted(value) for value in values[:most]) + rest

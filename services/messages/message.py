@@ -12,7 +12,9 @@ from services.messages.markup import Markup, escape, to_text
 __all__ = ["Message"]
 
 # The first release stored text alone, with users' words in quotes and the API's names in backticks.
-_QUOTED_OR_NAME = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)|(`[\w.\[\]]+`)|`""")
+QUOTED_TEXT = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
+API_NAME = r"`[\w.\[\]]+`"
+_QUOTED_OR_NAME = re.compile(f"{QUOTED_TEXT}|({API_NAME})|`")
 
 
 def compose(code: str, subject: str | None, fact: str, remedies: Sequence[Remedy]) -> Message:

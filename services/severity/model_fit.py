@@ -11,8 +11,8 @@ from services.messages.catalogue import fits as messages
 from services.messages.markup import Markup
 from services.numerics.arrays import finite_or_none
 from services.severity.bayes.inference import infer_posterior
-from services.severity.bayes.predictive import predictive
-from services.severity.distributions.truncated import recorded
+from services.severity.bayes.predictive import posterior_predictive
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
 from services.severity.goodness_of_fit import (
@@ -60,7 +60,7 @@ def _fit_by_likelihood(entry: ModelEntry, sample: Sample) -> ModelFit:
     fit.threshold_search = estimate.threshold_search
     fit.flags += estimate.flags
     overflowed = [messages.A_STANDARD_ERROR()] if any(map(math.isinf, errors.values())) else []
-    distribution = recorded(FAMILIES[entry.model](**estimate.values), described.truncation)
+    distribution = recorded_distribution(FAMILIES[entry.model](**estimate.values), described.truncation)
     fit.warnings = [*estimate.warnings, *_check_fit(fit, described, distribution, overflowed)]
     if fit.tail_index is not None and fit.tail_index <= 1:
         fit.warnings.append(messages.INFINITE_MEAN(tail_index=fit.tail_index))
@@ -73,7 +73,7 @@ def _fit_by_bayes(entry: ModelEntry, sample: Sample, request: FitRequest) -> Mod
     fixed_count = 2 if entry.model == Gpd.name else int(isinstance(entry.threshold, (int, float)))
     fit, described = _fit_at(entry, sample, found.values, fixed_count)
     fit.prior, fit.posterior = found.prior, found.posterior
-    distribution = predictive([(1.0, entry.model, found.posterior)], sample.truncation).distribution
+    distribution = posterior_predictive([(1.0, entry.model, found.posterior)], sample.truncation).distribution
     # The posterior means can rule out a loss.
     overflowed = [messages.THE_NLL(), messages.THE_AIC(), messages.THE_BIC()] if fit.nll is None else []
     fit.warnings = [

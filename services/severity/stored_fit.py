@@ -11,9 +11,9 @@ from services.errors import InputError
 from services.messages import Code, Message
 from services.messages.catalogue import risk_measures as risk_messages
 from services.messages.catalogue import severity_sources as messages
-from services.severity.bayes.predictive import Predictive, predictive
+from services.severity.bayes.predictive import Predictive, posterior_predictive
 from services.severity.distributions.mixture import Mixture
-from services.severity.distributions.truncated import Truncated, recorded
+from services.severity.distributions.truncated import Truncated, recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
@@ -51,7 +51,11 @@ class FittedModel:
         if self.predictive and self.basis == "predictive":
             return self.predictive.distribution
         assert self.family is not None
-        return self.family if isinstance(self.family, Gpd) else recorded(self.family, self.sample.truncation)
+        return (
+            self.family
+            if isinstance(self.family, Gpd)
+            else recorded_distribution(self.family, self.sample.truncation)
+        )
 
     def var_intervals(
         self, levels: Sequence[float], confidence: float, context: Context
@@ -106,7 +110,7 @@ def restore_fitted_model(
     family = FAMILIES[fit.model](**fit.parameters)
     if fit.posterior is None:
         return FittedModel(fit.model, fit.label, family, sample, fit.threshold_search)
-    mixture = predictive([(1.0, fit.model, fit.posterior)], sample.truncation)
+    mixture = posterior_predictive([(1.0, fit.model, fit.posterior)], sample.truncation)
     return FittedModel(fit.model, fit.label, family, sample, predictive=mixture, basis=basis or "predictive")
 
 
@@ -132,7 +136,7 @@ def _model_average(
         (each for each in context.analyses[fit_id].warnings if each.code == Code.FIXED_SPLIT_COMPARED),
         context,
     )
-    mixture = predictive(
+    mixture = posterior_predictive(
         [(share, fit.model, posterior) for share, fit, posterior in parts], sample.truncation
     )
     return FittedModel(AVERAGE, AVERAGE, None, sample, predictive=mixture, basis="predictive")

@@ -13,7 +13,7 @@ import numpy as np
 
 from schemas.fit_models import ModelFit
 from schemas.fits import FitResult
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.family import Family
 from services.severity.sample import Sample
@@ -96,13 +96,18 @@ def _candidate(fit: ModelFit, sample: Sample, below: int) -> CandidateModel:
     assert fit.bic is not None
     family = FAMILIES[fit.model](**fit.parameters)
     tail_aic = 2 * (len(fit.parameters) - _tail_log_likelihood(family, sample, below))
-    rare_loss = float(recorded(family, sample.truncation).inverse_survival(1 / (RECORDS * sample.n)))
+    rare_loss = float(
+        recorded_distribution(family, sample.truncation).inverse_survival(1 / (RECORDS * sample.n))
+    )
     return CandidateModel(fit, fit.bic, tail_aic, rare_loss)
 
 
 def _tail_log_likelihood(family: Family, sample: Sample, below: int) -> float:
     """Returns the log-likelihood with the `below` smallest losses known only to be smaller than the rest."""
-    distribution, largest = recorded(family, sample.truncation), sample.losses[below : sample.uncensored]
+    distribution, largest = (
+        recorded_distribution(family, sample.truncation),
+        sample.losses[below : sample.uncensored],
+    )
     total = float(family.log_density(largest).sum())
     if sample.truncation:
         total -= largest.size * float(family.log_survival(sample.truncation))

@@ -67,7 +67,7 @@ def example_analysis(service, route, example):
     return _examples[key]
 
 
-def problem(reply, status, code):
+def error_detail(reply, status, code):
     """Returns the detail of an error reply, once its form, status and code are checked."""
     assert (reply.status_code, reply.headers["content-type"]) == (status, "application/problem+json"), (
         reply.text

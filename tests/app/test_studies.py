@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.app.service import eventually, example_analysis, on_sqlite, problem
+from tests.app.service import error_detail, eventually, example_analysis, on_sqlite
 from tests.reference import column, data_file
 
 US = {"data": {"dataset_id": "us-disasters"}}
@@ -59,7 +59,7 @@ def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
 
     ids = {each["analysis_id"] for each in result["parts"]} - {None}
     fit_id = parts(study)["fit"]["analysis_id"]
-    assert study["id"] in problem(service.http.delete(f"/v1/analyses/{annual['id']}"), 409, "in_use")
+    assert study["id"] in error_detail(service.http.delete(f"/v1/analyses/{annual['id']}"), 409, "in_use")
     assert service.http.delete(f"/v1/analyses/{study['id']}").status_code == 204
     # The repeat of the annual losses rests on the fit.
     assert {each for each in ids if service.http.get(f"/v1/analyses/{each}").is_success} == {fit_id}
@@ -196,7 +196,9 @@ def test_losses_that_cannot_be_fitted_say_why(service, losses):
 
 @on_sqlite
 def test_a_threshold_above_a_loss_is_refused(service):
-    problem(service.http.post("/v1/studies", json=US | {"truncation": 100}), 422, "loss_below_truncation")
+    error_detail(
+        service.http.post("/v1/studies", json=US | {"truncation": 100}), 422, "loss_below_truncation"
+    )
 
 
 @on_sqlite

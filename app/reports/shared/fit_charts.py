@@ -13,9 +13,9 @@ from schemas.fits import FitRequest, FitResult, OrderedLoss
 from schemas.posteriors import DensityCurve
 from services.errors import InputError
 from services.numerics.arrays import Floats
-from services.severity.bayes.predictive import predictive
+from services.severity.bayes.predictive import posterior_predictive
 from services.severity.distributions.base import Distribution
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
 
@@ -38,9 +38,9 @@ def _recorded_distribution(result: FitResult, model: ModelFit) -> Distribution:
     """Returns the distribution of a recorded loss. For a Bayesian fit, it is the posterior predictive."""
     truncation = result.truncation or 0.0
     if model.posterior:
-        return predictive([(1.0, model.model, model.posterior)], truncation).distribution
+        return posterior_predictive([(1.0, model.model, model.posterior)], truncation).distribution
     family = FAMILIES[model.model](**(model.parameters or {}))
-    return family if isinstance(family, Gpd) else recorded(family, truncation)
+    return family if isinstance(family, Gpd) else recorded_distribution(family, truncation)
 
 
 def _values_or_gaps(curve: Callable[[], Floats], count: int) -> list[float | None]:

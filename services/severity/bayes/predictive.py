@@ -66,7 +66,9 @@ class Predictive:
         return intervals
 
 
-def predictive(parts: Sequence[tuple[float, str, PosteriorSummary]], truncation: float) -> Predictive:
+def posterior_predictive(
+    parts: Sequence[tuple[float, str, PosteriorSummary]], truncation: float
+) -> Predictive:
     """Returns the predictive distribution of a recorded loss, averaged over the parts.
 
     Each part is a probability, a model's name and its posterior. Every part bounds the tail index, however

@@ -15,7 +15,7 @@ from services.numerics.log_space import log_complement
 from services.severity.distributions.base import TwoTailed, amounts, layer_bounds
 from services.severity.distributions.parametric import ParametricDistribution
 from services.severity.distributions.tabulated import LOG_LARGEST, Tabulated
-from services.severity.distributions.truncated import Truncated, recorded
+from services.severity.distributions.truncated import Truncated, recorded_distribution
 
 Member = ParametricDistribution | Truncated
 
@@ -54,7 +54,7 @@ class Mixture(TwoTailed):
         for position, owner in zip(positions, np.searchsorted(starts, positions, "right") - 1, strict=True):
             family, row = self.families[owner], position - starts[owner]
             values = {name: float(np.asarray(column)[row]) for name, column in family.values.items()}
-            members.append(recorded(replace(family, **values), self.truncation))
+            members.append(recorded_distribution(replace(family, **values), self.truncation))
         return members
 
     def log_survival(self, x: ArrayLike) -> Floats:
@@ -86,7 +86,7 @@ class Mixture(TwoTailed):
 
     @cached_property
     def _recorded_families(self) -> list[Member]:
-        return [recorded(family, self.truncation) for family in self.families]
+        return [recorded_distribution(family, self.truncation) for family in self.families]
 
     @cached_property
     def _table(self) -> Tabulated:

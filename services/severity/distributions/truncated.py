@@ -72,6 +72,6 @@ class Truncated(Distribution):
         return np.asarray(below_zero + certain + self.family.weighted_layer_mean(low, high, -self.log_share))
 
 
-def recorded(family: _Parametric, truncation: float | None) -> _Parametric | Truncated:
+def recorded_distribution(family: _Parametric, truncation: float | None) -> _Parametric | Truncated:
     """Returns the distribution of a recorded loss, which is `family` itself without a truncation."""
     return Truncated(family, truncation) if truncation else family

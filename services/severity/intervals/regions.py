@@ -16,7 +16,7 @@ from scipy.special import xlog1py
 from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.numerics import newton
 from services.numerics.arrays import Floats
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families.coordinates import Coordinates, bounded_exp
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
@@ -94,7 +94,7 @@ class LikelihoodRegion:
         return np.asarray(np.clip(points, self.space.lower, self.space.upper))
 
     def _log_quantiles(self, points: Floats, level: float) -> Floats:
-        quantiles = recorded(self.space.at(points), self.truncation).quantile(level)[..., 0]
+        quantiles = recorded_distribution(self.space.at(points), self.truncation).quantile(level)[..., 0]
         return np.asarray(np.clip(np.nan_to_num(np.log(quantiles)), -_MAX_LOG_RATIO, _MAX_LOG_RATIO))
 
     def _search(self, start: Floats, level: float, side: int) -> float:

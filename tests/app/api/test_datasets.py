@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.app.service import problem
+from tests.app.service import error_detail
 
 CSV = b"date,peril,loss\n2020-01-31,Storm,1.5\n2021-06-01,Flood,\n2021-07-04,Hail,1e3\n"
 ROWS = [
@@ -52,7 +52,7 @@ def test_the_shipped_datasets_are_whole_and_read_only(service):
     assert len(rows) == 462
     assert sum(row["loss"] for row in rows) == pytest.approx(868_557.81, abs=1e-6)
     assert service.http.get("/v1/datasets/world-regions").json()["row_count"] == 49
-    problem(service.http.delete("/v1/datasets/world-regions"), 409, "read_only")
+    error_detail(service.http.delete("/v1/datasets/world-regions"), 409, "read_only")
 
 
 def test_pages_of_datasets_hold_each_once_newest_first(service):
@@ -91,7 +91,7 @@ def test_users_text_comes_back_unchanged(service):
 def test_a_bad_upload_is_422_and_stores_nothing(service, how, named):
     before = service.everything()
     reply = service.http.post("/v1/datasets", **how)
-    assert named in problem(reply, 422, reply.json()["code"])
+    assert named in error_detail(reply, 422, reply.json()["code"])
     assert service.everything() == before
 
 
@@ -100,4 +100,4 @@ def test_a_bad_upload_is_422_and_stores_nothing(service, how, named):
 def test_a_body_past_the_limit_is_413(service, route, limit, declared):
     body = b"1\n" * (limit // 2 + 1)
     reply = service.http.post(f"/v1/{route}", content=body if declared else iter([body]))
-    assert f"over {limit:,} bytes" in problem(reply, 413, "body_too_large")
+    assert f"over {limit:,} bytes" in error_detail(reply, 413, "body_too_large")

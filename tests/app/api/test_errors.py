@@ -7,7 +7,7 @@ import pytest
 from fastapi import HTTPException, Request
 
 from app.api.replies import error_reply
-from tests.app.service import on_sqlite, problem
+from tests.app.service import error_detail, on_sqlite
 from tests.reference import ROOT
 
 US = '{"dataset_id": "us-disasters"}'
@@ -65,7 +65,7 @@ def test_bad_input_is_422_names_the_cause_and_stores_nothing(service, route, bod
     before = service.everything()
     # Not even a client that will not wait is told 202.
     reply = service.http.post(f"/v1/{route}", content=body, headers={"Prefer": "respond-async"})
-    detail = problem(reply, 422, reply.json().get("code"))
+    detail = error_detail(reply, 422, reply.json().get("code"))
     assert [word for word in named if word not in detail] == [], detail
     assert service.everything() == before
 
@@ -76,7 +76,7 @@ def test_a_flood_of_field_errors_gives_a_short_reply(service):
     reply = service.http.post(
         "/v1/fits", json={"data": {"losses": [1]}} | {f"x{n}": 1 for n in range(20_000)}
     )
-    assert len(problem(reply, 422, "invalid_request")) < 1000
+    assert len(error_detail(reply, 422, "invalid_request")) < 1000
     assert [error["field"] for error in reply.json()["errors"]] == [f"x{n}" for n in range(50)]
 
 
@@ -95,7 +95,7 @@ def test_a_flood_of_field_errors_gives_a_short_reply(service):
     ],
 )
 def test_every_error_is_a_problem_document(service, path, status, code):
-    assert problem(service.http.get(path), status, code)
+    assert error_detail(service.http.get(path), status, code)
 
 
 def test_an_error_reply_has_its_subject_fact_and_remedies(service):

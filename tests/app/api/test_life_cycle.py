@@ -6,7 +6,7 @@ import pytest
 
 from app import __version__
 from app.api.waiting import preferred_wait
-from tests.app.service import eventually, is_alive, problem
+from tests.app.service import error_detail, eventually, is_alive
 
 FIT = {"data": {"dataset_id": "us-disasters"}, "models": ["lognormal", "weibull"]}
 
@@ -102,18 +102,18 @@ def test_deleting_a_running_analysis_stops_it(service, gate):
     pid = gate.reached()
     assert service.http.delete(f"/v1/analyses/{analysis_id}").status_code == 204
     eventually(lambda: not is_alive(pid))
-    problem(service.http.get(f"/v1/analyses/{analysis_id}"), 404, "analysis_not_found")
+    error_detail(service.http.get(f"/v1/analyses/{analysis_id}"), 404, "analysis_not_found")
 
 
 def test_a_finished_analysis_cannot_be_cancelled(service):
     fit = service.analyse("fits", FIT)
-    problem(service.http.post(f"/v1/analyses/{fit['id']}/cancel"), 409, "already_finished")
+    error_detail(service.http.post(f"/v1/analyses/{fit['id']}/cancel"), 409, "already_finished")
     assert service.analysis(fit["id"]) == fit
 
 
 def test_an_input_error_found_late_is_422_and_stores_nothing(service, gate):
     before = service.everything()
-    problem(service.http.post("/v1/gated", json=gate.open().request(then="refuse")), 422, "found_late")
+    error_detail(service.http.post("/v1/gated", json=gate.open().request(then="refuse")), 422, "found_late")
     assert service.everything() == before
 
 
@@ -140,7 +140,7 @@ def test_what_others_need_cannot_be_deleted(service):
     measures = service.analyse("risk-measures", {"severity": {"fit_id": fit}})["id"]
     for path, dependent in ((f"/v1/datasets/{dataset}", fit), (f"/v1/analyses/{fit}", measures)):
         reply = service.http.delete(path)
-        assert dependent in problem(reply, 409, "in_use")
+        assert dependent in error_detail(reply, 409, "in_use")
         assert reply.json()["dependents"] == [dependent]
     for path in (f"/v1/analyses/{measures}", f"/v1/analyses/{fit}", f"/v1/datasets/{dataset}"):
         assert service.http.delete(path).status_code == 204
@@ -151,11 +151,11 @@ def test_a_reference_must_be_a_succeeded_analysis_of_the_right_kind(service):
     def measure(fit_id):
         return service.http.post("/v1/risk-measures", json={"severity": {"fit_id": fit_id}})
 
-    assert "severity.fit_id" in problem(measure("nothing"), 404, "analysis_not_found")
+    assert "severity.fit_id" in error_detail(measure("nothing"), 404, "analysis_not_found")
     other = service.analyse("risk-measures", {"severity": {"data": {"dataset_id": "us-disasters"}}})
-    assert "risk_measures" in problem(measure(other["id"]), 422, "wrong_kind")
+    assert "risk_measures" in error_detail(measure(other["id"]), 422, "wrong_kind")
     reply = service.http.post("/v1/fits", json={"data": {"dataset_id": "nothing"}})
-    assert "data.dataset_id" in problem(reply, 404, "dataset_not_found")
+    assert "data.dataset_id" in error_detail(reply, 404, "dataset_not_found")
 
 
 def test_analyses_are_listed_newest_first_in_pages(service):

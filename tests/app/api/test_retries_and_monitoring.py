@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.app.service import eventually, problem
+from tests.app.service import error_detail, eventually
 
 FIT = {"data": {"dataset_id": "us-disasters"}, "models": ["gamma"]}
 CSV = b"loss\n1\n2\n"
@@ -30,7 +30,7 @@ def test_a_repeat_returns_the_first_analysis_and_another_request_is_409(service,
     assert service.create("fits", dict(reversed(FIT.items())), headers=idempotency_header) == first
     for route, body in (("fits", FIT | {"models": ["weibull"]}), ("datasets", {"rows": [{"loss": 1}]})):
         reply = service.http.post(f"/v1/{route}", json=body, headers=idempotency_header)
-        assert first["id"] in problem(reply, 409, "idempotency_key_reused")
+        assert first["id"] in error_detail(reply, 409, "idempotency_key_reused")
     assert service.everything() == before
     service.http.delete(f"/v1/analyses/{first['id']}")
     assert service.create("fits", FIT, headers=idempotency_header)["id"] != first["id"]
@@ -55,11 +55,11 @@ def test_concurrent_repeats_make_one_dataset(service, idempotency_header):
     with ThreadPoolExecutor(8) as threads:
         replies = list(threads.map(upload, [CSV] * 8))
     assert {(reply.status_code, reply.text) for reply in replies} == {(201, replies[0].text)}
-    problem(upload(CSV + b"3\n"), 409, "idempotency_key_reused")
+    error_detail(upload(CSV + b"3\n"), 409, "idempotency_key_reused")
 
 
 def test_a_refused_request_does_not_use_up_its_key(service, gate, idempotency_header):
-    problem(
+    error_detail(
         service.http.post("/v1/gated", json=gate.open().request(then="refuse"), headers=idempotency_header),
         422,
         "found_late",
@@ -74,7 +74,7 @@ def test_a_refused_analysis_is_kept_if_a_repeat_was_told_its_id(service, gate, i
         gate.reached()
         told = service.create("gated", request, 202, headers=idempotency_header | {"Prefer": "respond-async"})
         gate.open()
-        problem(first.result(), 422, "found_late")
+        error_detail(first.result(), 422, "found_late")
     assert service.analysis(told["id"])["error"]["code"] == "found_late"
 
 
@@ -88,7 +88,7 @@ def test_a_full_queue_is_429_until_there_is_room(launch, gate, idempotency_heade
         )
     refused = [reply for reply in replies if reply.status_code != 202]
     assert len(refused) == 6
-    assert "TAILMARK_MAX_UNFINISHED" in problem(refused[0], 429, "too_many_unfinished")
+    assert "TAILMARK_MAX_UNFINISHED" in error_detail(refused[0], 429, "too_many_unfinished")
     assert int(refused[0].headers["retry-after"]) > 0
     assert service.create("gated", request, 202, headers=idempotency_header | at_once)["id"] == first["id"]
     gate.reached()

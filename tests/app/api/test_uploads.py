@@ -1,6 +1,6 @@
 import pytest
 
-from tests.app.service import problem
+from tests.app.service import error_detail
 from tests.reference import data_file
 from tests.services.tables.files import xlsx
 
@@ -51,7 +51,7 @@ def test_published_files_upload_with_no_options(service, name, rows, column, tot
 @pytest.mark.parametrize("place", ["params", "data"])
 def test_an_option_settles_an_ambiguous_file(service, place):
     content = b"x\nyear;loss\n1980;1.234\n1981;950"
-    assert "option `decimal`" in problem(
+    assert "option `decimal`" in error_detail(
         service.http.post("/v1/datasets", content=content), 422, "ambiguous_decimal"
     )
     options = {"decimal": ",", "header_row": "2", "delimiter": "semicolon", "unit": "EUR thousands"}
@@ -63,7 +63,7 @@ def test_an_option_settles_an_ambiguous_file(service, place):
 @pytest.mark.parametrize("option", [{"encoding": "zip"}, {"decimal": ";"}, {"header_row": "-1"}])
 def test_a_bad_option_is_named(service, option):
     reply = service.http.post("/v1/datasets", content=b"loss\n1", params=option)
-    assert next(iter(option)) in problem(reply, 422, "invalid_request")
+    assert next(iter(option)) in error_detail(reply, 422, "invalid_request")
 
 
 def test_a_workbook_is_fitted_in_constant_prices(service):
@@ -80,7 +80,7 @@ def test_a_workbook_is_fitted_in_constant_prices(service):
 
 def test_a_far_away_cell_is_refused_and_the_server_lives(service):
     book = xlsx({"A": [["loss"], [1]]}, lambda book: book.worksheets()[0].write("XFD1048576", 1))
-    assert "far from the table" in problem(
+    assert "far from the table" in error_detail(
         service.http.post("/v1/datasets", content=book), 422, "unpacked_too_large"
     )
     assert service.http.get("/health").is_success

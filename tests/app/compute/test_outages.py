@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.app.conftest import postgres_server
-from tests.app.service import Worker, eventually, problem
+from tests.app.service import Worker, error_detail, eventually
 from tests.reference import ROOT
 
 FIT = {"data": {"dataset_id": "us-disasters"}, "models": ["gamma"]}
@@ -45,7 +45,7 @@ def test_a_postgres_restart_is_a_503_and_loses_nothing(cluster, launch, gate):
         postgres("stop", cluster)
         gate.open()
         for reply in (service.http.get("/ready"), service.http.post("/v1/fits", json=FIT)):
-            problem(reply, 503, "database_unavailable")
+            error_detail(reply, 503, "database_unavailable")
             assert int(reply.headers["retry-after"]) > 0
         assert service.http.get("/health").is_success
         running = waiting.result()["id"]
@@ -73,7 +73,7 @@ def test_a_frozen_postgres_is_a_503_not_a_hang(cluster, launch):
     try:
         with ThreadPoolExecutor() as threads:
             for reply in threads.map(service.http.get, ("/ready", "/v1/datasets")):
-                problem(reply, 503, "database_unavailable")
+                error_detail(reply, 503, "database_unavailable")
     finally:
         for pid in pids:
             os.kill(pid, signal.SIGCONT)

@@ -15,7 +15,7 @@ from schemas.kinds import KINDS
 from tests.app import stored_sample
 from tests.app.conftest import empty_database
 from tests.app.contract import current
-from tests.app.service import on_postgres, on_sqlite, problem, tailmark
+from tests.app.service import error_detail, on_postgres, on_sqlite, tailmark
 from tests.reference import ROOT, leaf_pairs
 
 FORMATS = sorted(path.name[1:5] for path in (ROOT / "migrations" / "versions").glob("v*.py"))
@@ -32,14 +32,14 @@ def assert_contains(now, then):
 
 
 def assert_opens_whole(service, sample):
-    problem(service.started().http.get("/v1/datasets"), 401, "key_required")
+    error_detail(service.started().http.get("/v1/datasets"), 401, "key_required")
     service = service.holding(sample["key"])
     for path, answer in sample["answers"].items():
         assert_contains(service.http.get(path).json(), answer)
     repeat = sample["repeat"]
     fit = service.create(repeat["route"], repeat["body"], headers=repeat["headers"])
     assert fit["id"] == repeat["id"]
-    problem(service.http.delete(f"/v1/analyses/{fit['id']}"), 409, "in_use")
+    error_detail(service.http.delete(f"/v1/analyses/{fit['id']}"), 409, "in_use")
     assert service.analyse("fits", fit["request"])["result"]["n"] == fit["result"]["n"]
     service.analyse("risk-measures", {"severity": {"fit_id": fit["id"]}})
     service.create("datasets", {"rows": [{"loss": 1}]})

@@ -10,11 +10,11 @@ from pydantic import BaseModel
 
 from schemas.datasets import UploadOptions
 from schemas.kinds import KINDS
-from services.messages import catalogue
+from services.messages import Code, catalogue
 from services.messages.markup import pieces
 from services.messages.templates import _FORMATS, _JOINS, Phrase
 from tests.reference import ROOT
-from tests.services.messages.index import entries, fields_of, templates
+from tests.services.messages.index import INDEX, entries, fields_of, page, templates
 
 
 @cache
@@ -118,3 +118,26 @@ def test_a_remedy_names_only_fields_that_exist():
     }
     named = {re.sub(r"\[\d*\]", "", field) for template in templates() for field in fields_of(template)}
     assert not named - endings
+
+
+def test_every_code_has_a_template():
+    assert set(Code) == {template.code for template in templates()} - {None}
+
+
+def test_messages_are_worded_in_the_catalogue_alone():
+    """Elsewhere, a message may only be rebuilt from a stored one, as `Message(**stored)`."""
+    builders = {"Message", "Notice", "Fault", "Template", "Phrase", "compose"}
+    worded = [
+        f"{path}:{node.lineno}"
+        for path, tree in sources().items()
+        for node in ast.walk(tree)
+        if path.parts[:2] != ("services", "messages")
+        and isinstance(node, ast.Call)
+        and getattr(node.func, "id", None) in builders
+        and (node.args or any(keyword.arg for keyword in node.keywords))
+    ]
+    assert not worded
+
+
+def test_the_manuals_index_is_up_to_date():
+    assert INDEX.read_text() == page(), "Run `make codes`."

@@ -8,7 +8,7 @@ from scipy import integrate, optimize, special, stats
 
 from schemas.priors import LognormalParetoPrior, MixturePrior
 from services.severity.bayes.exact.posterior import exact_posterior
-from services.severity.distributions.truncated import recorded
+from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.lognormal_pareto import K
 from services.severity.likelihood import Likelihood
@@ -158,8 +158,10 @@ def test_lognormal_pareto(losses):
         rows = zip(grid.theta, cdf, strict=True)
         assert sum(np.interp(math.log(end), np.log(x), y) for x, y in rows) == pytest.approx(level, abs=5e-5)
 
-    on_grid = recorded(FAMILIES["lognormal_pareto"](theta=grid.theta, beta=grid.beta), sample.truncation)
-    on_nodes = recorded(FAMILIES["lognormal_pareto"](**nodes.values), sample.truncation)
+    on_grid = recorded_distribution(
+        FAMILIES["lognormal_pareto"](theta=grid.theta, beta=grid.beta), sample.truncation
+    )
+    on_nodes = recorded_distribution(FAMILIES["lognormal_pareto"](**nodes.values), sample.truncation)
     for loss in (1e2, 1e4, 1e8):
         assert nodes.weights @ on_nodes.survival(loss) == pytest.approx(
             (weights * on_grid.survival(loss)).sum(), rel=1e-4

@@ -9,10 +9,10 @@ from app.api.reports import XLSX
 from app.reports import load_report
 from app.reports.renderers.page import to_html
 from app.storage.tables import FIRST_WORKSPACE
+from tests.app.api.test_access import make_key
+from tests.app.api.test_openapi import EXAMPLES
 from tests.app.reports.rendered import PNG_SIGNATURE, Page, report_from, sheets, svg_texts
-from tests.app.service import example_analysis, on_sqlite, problem
-from tests.app.test_access import make_key
-from tests.app.test_openapi import EXAMPLES
+from tests.app.service import error_detail, example_analysis, on_sqlite
 from tests.reference import ROOT
 
 MEASURES = {"severity": {"data": {"losses": [1, 2, 4, 9, 30]}}, "levels": [0.5]}
@@ -87,7 +87,7 @@ def test_each_format_has_the_media_type_that_is_documented(service):
     for path in ("report", "charts/exceedance.svg"):
         assert "default-src 'none'" in fetch(service, analysis, path).headers["content-security-policy"]
     missing = service.http.get(f"/v1/analyses/{analysis['id']}/charts/fan.svg")
-    assert "It has: exceedance." in problem(missing, 404, "chart_not_found")
+    assert "It has: exceedance." in error_detail(missing, 404, "chart_not_found")
 
 
 @on_sqlite
@@ -129,15 +129,15 @@ def test_only_a_succeeded_analysis_has_a_report(service, gate):
     failing = service.begin("gated", gate.request(then="raise"))
     cancelled = service.begin("gated", gate.request())
     for path in REPORT_PATHS:
-        assert "Wait" in problem(
+        assert "Wait" in error_detail(
             service.http.get(f"/v1/analyses/{failing}/{path}"), 409, "analysis_unfinished"
         )
-        problem(service.http.get(f"/v1/analyses/nothing/{path}"), 404, "analysis_not_found")
+        error_detail(service.http.get(f"/v1/analyses/nothing/{path}"), 404, "analysis_not_found")
     service.http.post(f"/v1/analyses/{cancelled}/cancel")
     gate.open()
     cause = service.ended(failing)["error"]["detail"]
-    assert cause in problem(service.http.get(f"/v1/analyses/{failing}/report"), 409, "no_result")
-    assert "cancelled" in problem(service.http.get(f"/v1/analyses/{cancelled}/report"), 409, "no_result")
+    assert cause in error_detail(service.http.get(f"/v1/analyses/{failing}/report"), 409, "no_result")
+    assert "cancelled" in error_detail(service.http.get(f"/v1/analyses/{cancelled}/report"), 409, "no_result")
 
 
 def test_a_read_only_key_reads_its_own_workspace_alone(launch, database):
@@ -154,8 +154,8 @@ def test_a_read_only_key_reads_its_own_workspace_alone(launch, database):
     analysis = writer.analyse("risk-measures", MEASURES)
     for path in REPORT_PATHS:
         fetch(reader, analysis, path)
-        problem(stranger.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 404, "analysis_not_found")
-        problem(service.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 401, "key_required")
+        error_detail(stranger.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 404, "analysis_not_found")
+        error_detail(service.http.get(f"/v1/analyses/{analysis['id']}/{path}"), 401, "key_required")
 
 
 def test_the_server_starts_without_matplotlib():

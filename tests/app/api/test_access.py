@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from app.storage import workspaces
 from app.storage.tables import keys
-from tests.app.service import problem, tailmark
+from tests.app.service import error_detail, tailmark
 
 ROWS = {"rows": [{"loss": loss} for loss in (1, 2, 4, 9, 30, 27182818)]}
 
@@ -34,7 +34,7 @@ def test_without_keys_only_this_machine_is_served(service, headers, named):
         service.http.post("/v1/datasets", json=ROWS, headers=headers),
         service.http.get("/docs", headers=headers),
     ):
-        detail = problem(reply, 403, "local_only")
+        detail = error_detail(reply, 403, "local_only")
         assert named in detail
         assert "tailmark keys create" in detail
     assert service.everything() == before
@@ -59,18 +59,18 @@ def test_keys_are_made_listed_and_revoked_while_the_server_runs(launch, database
     key_id = re.search(r"Key (\w+)", made.stderr)[1]
 
     reply = service.http.post("/v1/fits", content="not even JSON")
-    problem(reply, 401, "key_required")
+    error_detail(reply, 401, "key_required")
     assert reply.headers["www-authenticate"] == "Bearer"
-    problem(service.http.get("/metrics"), 401, "key_required")
-    problem(service.holding(secret[:-1]).http.get("/v1/datasets"), 401, "invalid_key")
+    error_detail(service.http.get("/metrics"), 401, "key_required")
+    error_detail(service.holding(secret[:-1]).http.get("/v1/datasets"), 401, "invalid_key")
     elsewhere = {"Host": "tailmark.example"}
     assert service.holding(secret).http.get(f"/v1/datasets/{early['id']}", headers=elsewhere).json() == early
     for path in ("/health", "/ready", "/docs", "/openapi.json"):
         assert service.http.get(path, headers=elsewhere).is_success
 
     assert tailmark(database_url, "keys", "revoke", key_id).returncode == 0
-    problem(service.holding(secret).http.get("/v1/datasets"), 401, "invalid_key")
-    problem(service.http.get("/v1/datasets"), 401, "key_required")
+    error_detail(service.holding(secret).http.get("/v1/datasets"), 401, "invalid_key")
+    error_detail(service.http.get("/v1/datasets"), 401, "key_required")
     listed = tailmark(database_url, "keys", "list").stdout
     assert re.search(rf"{key_id} +Pricing \[red\] +read-write +[\d-]{{10}} +[\d-]{{10}} +Batch", listed)
     with database.read() as connection:
@@ -101,8 +101,8 @@ def test_a_workspace_sees_only_its_own_and_a_read_only_key_only_reads(launch, da
     ]
     assert len(by_id) >= 6
     assert {theirs.http.request(*call).status_code for call in by_id} == {404}
-    problem(theirs.http.post("/v1/fits", json=fit_request), 404, "dataset_not_found")
-    problem(
+    error_detail(theirs.http.post("/v1/fits", json=fit_request), 404, "dataset_not_found")
+    error_detail(
         theirs.http.post("/v1/risk-measures", json={"severity": {"fit_id": fit}}), 404, "analysis_not_found"
     )
     assert theirs.create("datasets", ROWS, **same_key)["id"] != dataset
