@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from services.aggregate.discrete import Discrete
-from services.numerics import quadrature
 from services.numerics.arrays import Floats
+from services.numerics.quadrature import AdaptiveQuadrature
 from services.severity.distributions.base import Distribution
 
 # Simpson's rule serves a cell across which S falls and bends by less than these shares of itself.
@@ -16,8 +16,8 @@ _MAX_FALL, _MAX_BEND = 0.02, 2e-4
 _NEGLIGIBLE_SHARE = 1e-20
 # Other cells are cut into panels. The first, which may start at 0, is cut at these shares of its upper edge.
 _CUTS_TOWARDS_ZERO = np.append(0, np.geomspace(2.0**-40, 1, 41))
-# A panel whose two quadrature rules disagree is cut again, into 16 equal parts.
-_EVEN_CUTS = np.linspace(0, 1, 17)
+# A panel whose two quadrature rules disagree is cut again, into many parts so that S is called few times.
+_PARTS = 16
 _PANEL_TOLERANCE, _MAX_ROUNDS, _MAX_PANELS = 1e-9, 6, 4096
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -58,24 +58,14 @@ def _integrate_cells(severity: Distribution, low: Floats, high: Floats) -> Float
     first = np.unique(np.maximum(high[0] * _CUTS_TOWARDS_ZERO, low[0]))
     start, end = np.append(first[:-1], low[1:]), np.append(first[1:], high[1:])
     cell = np.append(np.zeros(first.size - 1, int), np.arange(1, low.size))
-    areas = np.zeros(low.size)
+    quadrature = AdaptiveQuadrature(cell, start, end - start, _PANEL_TOLERANCE, _PARTS)
     for _ in range(_MAX_ROUNDS):
-        width = end - start
-        heights = severity.survival(start + quadrature.NODES[:, None] * width)
-        fine, coarse = (
-            width * (quadrature.FINE_WEIGHTS @ heights),
-            width * (quadrature.COARSE_WEIGHTS @ heights[::2]),
-        )
-        pending = np.abs(fine - coarse) > _PANEL_TOLERANCE * (areas + np.bincount(cell, fine, low.size))[cell]
-        areas += np.bincount(cell[~pending], fine[~pending], low.size)
-        if not pending.any():
-            return areas
-        cuts = start[pending, None] + width[pending, None] * _EVEN_CUTS
-        start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        cell = cell[pending].repeat(_EVEN_CUTS.size - 1)
-        if cell.size > _MAX_PANELS:
+        quadrature.refine(severity.survival(quadrature.points()))
+        if not quadrature.integrals.size:
+            return quadrature.totals
+        if quadrature.integrals.size > _MAX_PANELS:
             break
-    unconverged = np.unique(cell)
+    areas, unconverged = quadrature.totals, np.unique(quadrature.integrals)
     areas[unconverged] = severity.layer_mean(low[unconverged], high[unconverged])
     return areas
 

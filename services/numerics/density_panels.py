@@ -4,6 +4,9 @@ Several densities are integrated at once, as numbered rows. A panel is split, at
 a polynomial describes the density on it. Panels of negligible mass are dropped. All terms are positive and
 relative to the row's peak, so nothing cancels or underflows, and a gamma kernel with a negative shape is no
 special case.
+
+It is separate from `quadrature`, which needs only a total, because a distribution function and quantiles need
+the polynomial to be accurate at every point of a panel.
 """
 
 from collections.abc import Callable

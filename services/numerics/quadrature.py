@@ -1,4 +1,4 @@
-"""Many integrals of log-concave functions at once, by adaptive Clenshaw-Curtis quadrature in logarithms.
+"""Many integrals at once, by adaptive Clenshaw-Curtis quadrature.
 
 SciPy's vectorised rules either share one subdivision among all the integrals or do not subdivide at all.
 This rule includes a panel's ends, so the fall of a survival function cannot hide between its nodes.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.numerics.arrays import Floats, Ints
+from services.numerics.arrays import Floats, Ints, Value
 from services.numerics.log_space import NEGLIGIBLE
 
 # Takes the index of the integral that each column belongs to and the points, and returns the log integrand.
@@ -33,12 +33,50 @@ def _clenshaw_curtis_rule(order: int) -> tuple[Floats, Floats]:
 
 
 # The coarse rule uses every second node of the fine one.
-NODES, FINE_WEIGHTS = _clenshaw_curtis_rule(16)
-_, COARSE_WEIGHTS = _clenshaw_curtis_rule(8)
+_NODES, _FINE_WEIGHTS = _clenshaw_curtis_rule(16)
+_, _COARSE_WEIGHTS = _clenshaw_curtis_rule(8)
+
+
+class AdaptiveQuadrature:
+    """Several integrals in progress: the total of each so far, and the panels that are still to be added.
+
+    `integrals` numbers the integral that each panel belongs to. The caller passes the integrand's values at
+    `points()` to `refine`, until no panel is left or it gives up.
+    """
+
+    def __init__(self, integrals: Ints, start: Floats, width: Floats, tolerance: float, parts: int) -> None:
+        self.integrals, self.start, self.width = integrals, start, width
+        self.totals: Floats = np.zeros(integrals.max() + 1)
+        self._tolerance, self._parts = tolerance, parts
+
+    def points(self) -> Floats:
+        """Returns the points at which the integrand is needed next, with a column for each panel."""
+        return self.start + _NODES[:, None] * self.width
+
+    def refine(self, heights: Floats, allowance: Value = 0.0) -> None:
+        """Adds each panel on which the two rules agree to its total, and cuts the others into equal parts.
+
+        The rules agree if they differ by at most the tolerance times the whole integral, plus `allowance`.
+        """
+        integrals, count = self.integrals, self.totals.size
+        area = self.width * (_FINE_WEIGHTS @ heights)
+        error = np.abs(area - self.width * (_COARSE_WEIGHTS @ heights[::2]))
+        estimate = self.totals + np.bincount(integrals, area, count)
+        split = error > self._tolerance * estimate[integrals] + allowance
+        self.totals += np.bincount(integrals[~split], area[~split], count)
+        self.integrals = integrals[split]
+        if self.integrals.size:
+            width = self.width[split] / self._parts
+            self.start = (self.start[split] + np.arange(self._parts)[:, None] * width).ravel()
+            self.width = width[None].repeat(self._parts, axis=0).ravel()
+            self.integrals = self.integrals[None].repeat(self._parts, axis=0).ravel()
 
 
 def log_integral(function: LogIntegrand, start: Floats, width: Floats) -> Floats:
-    """Returns ln ∫ exp(function) from each start over its width, which may be 0 or infinite."""
+    """Returns ln ∫ exp(function) from each start over its width, which may be 0 or infinite.
+
+    The function must be concave.
+    """
     result = np.full(start.size, -np.inf)
     pending = np.flatnonzero(width > 0)
     for first in range(0, pending.size, _BATCH):
@@ -68,27 +106,21 @@ def _finite_width(function: LogIntegrand, rows: Ints, start: Floats, width: Floa
 
 def _subdivide(function: LogIntegrand, rows: Ints, start: Floats, width: Floats) -> Floats:
     """Returns the log integrals over finite ranges, halving each panel until the two rules agree on it."""
-    count = rows.size
-    integral_of_panel = np.arange(count)
+    quadrature = AdaptiveQuadrature(np.arange(rows.size), start, width, _TOLERANCE, parts=2)
     # Each integral is summed in units of the highest value that its integrand has shown so far.
-    peak, total = np.full(count, -_LOG_RANGE), np.zeros(count)
+    peak = np.full(rows.size, -_LOG_RANGE)
     for depth in range(_MAX_DEPTH + 1):
-        logs = np.minimum(function(rows[integral_of_panel], start + NODES[:, None] * width), _LOG_RANGE)
+        integrals = quadrature.integrals
+        logs = np.minimum(function(rows[integrals], quadrature.points()), _LOG_RANGE)
         previous = peak.copy()
-        np.maximum.at(peak, integral_of_panel, logs.max(axis=0))
-        total *= np.exp(previous - peak)
-        heights = np.exp(logs - peak[integral_of_panel])
-        area = width * (FINE_WEIGHTS @ heights)
-        error = np.abs(area - width * (COARSE_WEIGHTS @ heights[::2]))
-        estimate = total + np.bincount(integral_of_panel, area, count)
+        np.maximum.at(peak, integrals, logs.max(axis=0))
+        quadrature.totals *= np.exp(previous - peak)
+        heights = np.exp(logs - peak[integrals])
         # No subdivision removes the error that comes from rounding the nodes themselves.
-        rounding = np.spacing(np.abs(start)) * np.ptp(heights, axis=0)
-        split = error > _TOLERANCE * estimate[integral_of_panel] + rounding
-        split &= (np.bincount(integral_of_panel)[integral_of_panel] < _MAX_PANELS) & (depth < _MAX_DEPTH)
-        total += np.bincount(integral_of_panel[~split], area[~split], count)
-        if not split.any():
+        allowance = np.spacing(np.abs(quadrature.start)) * np.ptp(heights, axis=0)
+        # An integral that has used up its panels or its depth is taken as it stands.
+        allowance[(np.bincount(integrals)[integrals] >= _MAX_PANELS) | (depth == _MAX_DEPTH)] = np.inf
+        quadrature.refine(heights, allowance)
+        if not quadrature.integrals.size:
             break
-        half = width[split] / 2
-        start = np.concatenate([start[split], start[split] + half])
-        integral_of_panel, width = np.tile(integral_of_panel[split], 2), np.tile(half, 2)
-    return np.asarray(peak + np.log(total))
+    return np.asarray(peak + np.log(quadrature.totals))
