@@ -7,20 +7,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import stats
 
 from services.diagnostics.permutation import permutation_distribution, upper_p_value
 from services.errors import InputError
 from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats, Ints
+from services.numerics.count_regression import fit_frequency_regression, has_finite_slope
 
 _MIN_YEARS = 5
 # Log losses that differ by less are equal but for rounding.
 _ROUNDING = 1e-12
-# The slope of the log frequency is sought between minus and plus this.
-_MAX_SLOPE = 40
-# An expected count that underflows is raised to this, so that it can divide.
-_MIN_EXPECTED_COUNT = 1e-200
 
 
 @dataclass(frozen=True)
@@ -54,21 +51,12 @@ def frequency_growth(counts: Ints, confidence: float, rng: np.random.Generator) 
     p_value = upper_p_value(
         abs(correlation), np.abs(permutation_distribution(deviations, lambda rows: rows @ direction, rng))
     )
-    total = int(counts.sum())
-    if total in (counts[0], counts[-1]):
+    if not has_finite_slope(counts):
         # With every loss in the first or the last year, the likelihood has no maximum.
         return GrowthEstimate(correlation, p_value, math.nan, math.nan)
-    # At the maximum, the fitted mean time of a loss equals the observed one.
-    centre = counts @ time / total
-    slope = optimize.brentq(
-        lambda slope: special.softmax(slope * time) @ time - centre, -_MAX_SLOPE, _MAX_SLOPE
-    )
-    expected = np.maximum(total * special.softmax(slope * time), _MIN_EXPECTED_COUNT)
-    degrees_of_freedom = len(counts) - 2
-    dispersion = float(np.sum((counts - expected) ** 2 / expected) / degrees_of_freedom)
-    standard_error = math.sqrt(max(dispersion, 1) / (expected @ (time - centre) ** 2))
-    half_width = float(stats.t.ppf((1 + confidence) / 2, degrees_of_freedom)) * standard_error
-    return GrowthEstimate(correlation, p_value, slope, half_width, dispersion)
+    fit = fit_frequency_regression(np.arange(len(counts)), counts, math.inf, trend=True)
+    half_width = fit.half_width(np.array([0.0, 1.0]), confidence)
+    return GrowthEstimate(correlation, p_value, float(fit.coefficients[1]), half_width, fit.dispersion)
 
 
 def severity_growth(losses: Floats, years: Ints, confidence: float) -> GrowthEstimate:

@@ -9,7 +9,12 @@ import numpy as np
 from schemas.annual_losses import FrequencyUsed, YearCount
 from schemas.annual_models import MAX_FREQUENCY, MIN_FREQUENCY, Frequency
 from services.aggregate.frequency.distribution import FrequencyDistribution
-from services.aggregate.frequency.regression import (
+from services.aggregate.frequency.warnings import warn_of_frequency_misfit
+from services.context import Context
+from services.errors import InputError
+from services.messages.catalogue import frequency as messages
+from services.numerics.arrays import Ints, finite_or_none
+from services.numerics.count_regression import (
     MAX_LOG_MEAN,
     MIN_REGRESSION_YEARS,
     FrequencyRegression,
@@ -17,11 +22,6 @@ from services.aggregate.frequency.regression import (
     fit_negative_binomial_regression,
     has_finite_slope,
 )
-from services.aggregate.frequency.warnings import warn_of_frequency_misfit
-from services.context import Context
-from services.errors import InputError
-from services.messages.catalogue import frequency as messages
-from services.numerics.arrays import Ints, finite_or_none
 
 # This cap keeps both ends of the mean's interval finite.
 _MAX_LOG_HALF_WIDTH = 50

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy import special
 
-from services.aggregate.frequency.regression import (
+from services.context import Context
+from services.messages.catalogue import frequency as messages
+from services.messages.formatting import amount, counted
+from services.numerics.count_regression import (
     MIN_REGRESSION_YEARS,
     FrequencyRegression,
     fit_frequency_regression,
     has_finite_slope,
 )
-from services.context import Context
-from services.messages.catalogue import frequency as messages
-from services.messages.formatting import amount, counted
 
 _FEW_YEARS = 10
 _SIGNIFICANCE_LEVEL = 0.05

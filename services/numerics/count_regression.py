@@ -49,10 +49,17 @@ class FrequencyRegression:
         squares = (self.counts - means) ** 2 / (means + means**2 / self.size)
         return float(squares.sum()) / self.degrees_of_freedom if self.degrees_of_freedom else 1.0
 
-    @property
-    def fisher_information(self) -> Floats:
+    def uncorrelated_basis(self) -> tuple[Floats, Floats]:
+        """Returns a basis in which the estimates are uncorrelated, and the Fisher information of each.
+
+        It counts time from the weighted mean year. The information matrix of the coefficients themselves is
+        too near singular to invert when the events crowd into one end of a long record.
+        """
         means, design = self.expected_counts(self.years), self.design_matrix(self.years)
-        return np.asarray(design.T * (means / (1 + means / self.size)) @ design)
+        weights = means / (1 + means / self.size)
+        basis = np.eye(self.coefficients.size)
+        basis[0, 1:] = -(weights @ design[:, 1:]) / weights.sum()
+        return basis, weights @ (design @ basis) ** 2
 
     @property
     def is_overdispersed(self) -> bool:
@@ -64,7 +71,8 @@ class FrequencyRegression:
 
         As in a quasi-Poisson regression, the variance is multiplied by the dispersion if that is above 1.
         """
-        variance = weights @ np.linalg.pinv(self.fisher_information) @ weights * max(self.dispersion, 1)
+        basis, information = self.uncorrelated_basis()
+        variance = ((weights @ basis) ** 2 / information).sum() * max(self.dispersion, 1)
         degrees_of_freedom = self.degrees_of_freedom or _NORMAL_DEGREES_OF_FREEDOM
         return float(special.stdtrit(degrees_of_freedom, (1 + confidence) / 2) * np.sqrt(variance))
 
@@ -84,7 +92,8 @@ def fit_frequency_regression(years: Ints, counts: Ints, size: float, *, trend: b
     design = fit.design_matrix(years)
     for _ in range(_MAX_SCORING_STEPS if trend else 0):
         means = fit.expected_counts(years)
-        step = np.linalg.pinv(fit.fisher_information) @ design.T @ ((counts - means) / (1 + means / size))
+        basis, information = fit.uncorrelated_basis()
+        step = basis @ (((counts - means) / (1 + means / size)) @ (design @ basis) / information)
         # Years that expect under a millionth of the busiest year's events may move freely.
         largest_move = np.abs(design @ step)[means > 1e-6 * means.max()].max()
         fit = replace(fit, coefficients=fit.coefficients + step / max(largest_move, 1))
