@@ -20,6 +20,7 @@ from services.annual.tail_estimates import ExceedanceProbabilities
 from services.context import Context
 from services.messages.catalogue import annual_losses as messages
 from services.numerics.arrays import Floats
+from services.numerics.weighted_quantiles import midpoint_levels
 from services.reinsurance.programmes import PeriodLossTableProgramme, Programme
 from services.severity.distributions.empirical import Empirical
 
@@ -109,7 +110,7 @@ def posterior_intervals(events: EventModel, probabilities: Floats, confidence: f
     levels = np.array([1 - confidence, 1 + confidence]) / 2
     order = np.random.default_rng(seed).permutation(weights.size)
     # The clip keeps a point of next to no weight from getting an extreme score.
-    midpoints = np.clip(weights[order].cumsum() - weights[order] / 2, 1e-4, 1 - 1e-4)
+    midpoints = np.clip(midpoint_levels(weights[order]), 1e-4, 1 - 1e-4)
     normal_scores = special.ndtri(midpoints)[order.argsort()]
     half_width = min(events.frequency.log_half_width(confidence), _MAX_LOG_FREQUENCY_SHIFT)
     factors = np.exp(normal_scores * half_width / special.ndtri(levels[1]))

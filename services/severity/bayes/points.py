@@ -6,6 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from services.numerics.arrays import Floats, Ints
+from services.numerics.weighted_quantiles import midpoint_levels, weighted_quantiles
 from services.severity.distributions.mixture import Mixture
 
 # Points are ordered by their VaR at the third of these exceedance probabilities, and matched at each.
@@ -23,15 +24,6 @@ _MIN_RIDGE = 1e-4
 _PRIORITY = 10
 # The width of a cell of the one-parameter reduction, in normal scores.
 _SCORE_STEP = 0.1
-
-
-def weighted_quantiles(values: Floats, weights: Floats, levels: Floats) -> Floats:
-    """Returns the quantiles by linear interpolation, with each value at the middle of its own weight.
-
-    The weights must sum to 1.
-    """
-    order = np.argsort(values)
-    return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
 
 
 @np.errstate(divide="ignore")
@@ -94,7 +86,7 @@ def _standardised(features: Floats, weights: Floats) -> Floats:
 
 def _normal_scores(weights: Floats) -> Floats:
     """Returns the normal score of each of some sorted points, taken at the middle of its weight."""
-    return special.ndtri(np.clip(np.cumsum(weights) - weights / 2, 1e-15, 1 - 1e-15))
+    return special.ndtri(np.clip(midpoint_levels(weights), 1e-15, 1 - 1e-15))
 
 
 def _tilted_weights(weights: Floats, features: Floats, ridge: float) -> Floats:

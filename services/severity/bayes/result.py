@@ -10,6 +10,7 @@ from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import posterior_checks as messages
 from services.numerics.arrays import Floats
+from services.numerics.weighted_quantiles import midpoint_levels
 
 # exp(±700) is about 1e±304, just inside the range of floating point.
 _MAX_LOG = 700.0
@@ -60,7 +61,7 @@ class PosteriorNodes:
         """
         order = np.argsort(amounts, kind="stable")
         amounts, weights = amounts[order], self.weights[order]
-        levels = np.cumsum(weights) - weights / 2
+        levels = midpoint_levels(weights)
         offsets = special.ndtri(np.clip(levels, 1e-15, 1 - 1e-15)) - special.ndtri(level)
         near = np.abs(offsets) < 4 * _BANDWIDTH
         if near.sum() < 2 * _POLYNOMIAL_TERMS or not (amounts[near][0] > 0 and amounts[near][-1] < math.inf):

@@ -7,9 +7,9 @@ import numpy as np
 from services.messages import Message
 from services.messages.catalogue import sampled_posteriors as messages
 from services.numerics.arrays import Floats
+from services.numerics.weighted_quantiles import weighted_quantiles
 from services.severity.bayes import result
 from services.severity.bayes.exact.conflict import PriorConflict
-from services.severity.bayes.points import weighted_quantiles
 from services.severity.bayes.sampled import priors
 from services.severity.bayes.sampled.posterior import SampledPosterior
 from services.severity.families import FAMILIES
