@@ -7,6 +7,7 @@ from services.context import Context
 from services.messages.catalogue import elicitation as messages
 from services.severity.bayes import elicitation
 from services.severity.bayes.exact.priors import gamma_exponent
+from services.severity.families import FAMILIES
 from services.severity.mle import models
 from services.severity.sample import Sample
 
@@ -32,7 +33,7 @@ def compute(request: PriorRequest, source: Sample | float, context: Context) -> 
     sd, interval, curve = elicitation.describe_prior(request.model, prior, mean, request.confidence)
     return PriorResult(
         entry=ElicitedEntry(model=request.model, prior=prior),
-        parameter="rate" if request.model == "exponential" else "theta",
+        parameter=FAMILIES[request.model].scale_parameter().name,
         family="gamma" if gamma_exponent(request.model) > 0 else "inverse_gamma",
         mean=mean,
         sd=sd,

@@ -17,6 +17,7 @@ from services.severity.bayes.exact.gamma_mixture import GammaMixture
 from services.severity.bayes.exact.priors import gamma_exponent
 from services.severity.bayes.result import PosteriorFigures, parameter_in_words
 from services.severity.bayes.sampled.importance import Draws
+from services.severity.families import FAMILIES
 from services.severity.mle import models
 from services.severity.sample import Sample
 
@@ -53,7 +54,7 @@ def _centred_on_estimate(entry: ModelEntry, sample: Sample) -> str | None:
     prior = entry.prior
     if isinstance(prior, MixturePrior):
         mean = float(GammaMixture.from_prior(prior, gamma_exponent(entry.model)).log_mean)
-        centres = {"rate" if entry.model == "exponential" else "theta": mean}
+        centres = {FAMILIES[entry.model].scale_parameter().name: mean}
     elif isinstance(prior, LognormalParetoPrior):
         centres = {"theta": prior.log_theta_mean, "beta": math.log(prior.beta_shape * prior.beta_scale)}
     else:

@@ -21,6 +21,8 @@ from services.severity.bayes.exact.gamma_mixture import GammaMixture
 from services.severity.bayes.exact.posterior import solve_posterior
 from services.severity.bayes.exact.priors import default_prior, gamma_exponent
 from services.severity.bayes.result import PosteriorNodes, parameter_in_words
+from services.severity.families import FAMILIES
+from services.severity.families.composite import Composite
 from services.severity.families.lognormal_pareto import K
 from services.severity.sample import Sample
 
@@ -63,7 +65,7 @@ def prior_conflict(model: str, sample: Sample, prior: Prior) -> PriorConflict:
     nodes = solve_posterior(
         model, sample, _nearly_flat(default_prior(model, sample), gamma_exponent(model))
     ).nodes()
-    floor = 0.0 if model == "exponential" else sample.truncation
+    floor = sample.truncation if issubclass(FAMILIES[model], Composite) else 0.0
     if isinstance(prior, MixturePrior):
         (name,) = nodes.values
         p_value = _mixture_p_value(GammaMixture.from_prior(prior, gamma_exponent(model)), nodes, name, floor)

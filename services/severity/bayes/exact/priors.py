@@ -12,6 +12,8 @@ from schemas.priors import LognormalParetoPrior, MixtureModel, MixturePrior, Pri
 from services.errors import InputError
 from services.messages.catalogue import posterior_checks as messages
 from services.severity.bayes.exact.likelihoods import GAMMA_KERNEL_LIKELIHOODS, LognormalParetoLikelihood
+from services.severity.families import FAMILIES
+from services.severity.families.composite import Composite
 from services.severity.likelihood import out_of_range_error
 from services.severity.sample import Sample
 
@@ -50,11 +52,12 @@ def default_prior(model: str, sample: Sample) -> Prior:
         return LognormalParetoPrior(
             beta_shape=_DEFAULT_BETA_SHAPE, beta_scale=_DEFAULT_BETA_SCALE, log_theta_mean=centre
         )
-    if model == "exponential":
+    if issubclass(FAMILIES[model], Composite):
+        median = _junction_loss(sample, GAMMA_KERNEL_LIKELIHOODS[model].standard.weight)
+    else:
+        # An exponential with this rate has the same median as the excesses over the truncation point.
         excesses = sample.losses[sample.count_up_to(sample.truncation) :] - sample.truncation
         median = math.log(2) / float(excesses[excesses.size // 2])
-    else:
-        median = _junction_loss(sample, GAMMA_KERNEL_LIKELIHOODS[model].standard.weight)
     scale = median / float(special.gammaincinv(_DEFAULT_SHAPE, 0.5)) ** gamma_exponent(model)
     if not sys.float_info.min < scale < np.inf:
         raise out_of_range_error(sample)
