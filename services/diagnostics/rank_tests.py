@@ -1,4 +1,8 @@
-"""Rank tests that use every loss. Each raises `InputError` if the losses are too few or too tied."""
+"""Rank tests that use every loss. Each raises `InputError` if the losses are too few or too tied.
+
+`scipy.stats.kruskal` is not used: it is several times slower with thousands of samples, and its statistic can
+round to below 0 when the samples are alike, which makes its p-value NaN.
+"""
 
 import math
 from dataclasses import dataclass

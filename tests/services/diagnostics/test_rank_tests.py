@@ -51,3 +51,10 @@ def test_false_alarms_are_near_the_level():
 def test_one_odd_loss_among_equal_ones_is_no_evidence():
     with pytest.raises(InputError, match="same amount"):
         kruskal_wallis(np.append(2.0, np.ones(499)), np.minimum(np.arange(500) // 5, 1), "years")
+
+
+@pytest.mark.parametrize(("size", "samples"), [(22, 3), (33, 2)])
+def test_identical_samples_have_a_p_value_of_one(size, samples):
+    losses = np.tile(np.arange(1.0, size + 1), samples)
+    test, _ = kruskal_wallis(losses, np.repeat(np.arange(samples), size), "years")
+    assert (test.statistic, test.p_value) == (0, 1)
