@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from services.aggregate.aggregate_loss import AggregateMoments, AggregationMethod, EstimateWithError
-from services.aggregate.discrete import Discrete
 from services.numerics.arrays import Bools, Floats
+from services.severity.distributions.discrete import Discrete
 
 # With 16 batches, this many standard errors cover 99%.
 STANDARD_ERRORS = 3

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from services.aggregate.discrete import Discrete
 from services.numerics.arrays import Floats
 from services.numerics.quadrature import AdaptiveQuadrature
 from services.severity.distributions.base import Distribution
+from services.severity.distributions.discrete import Discrete
 
 # Simpson's rule serves a cell across which S falls and bends by less than these shares of itself.
 _MAX_FALL, _MAX_BEND = 0.02, 2e-4

@@ -9,7 +9,6 @@ from schemas.annual_models import MAX_AMOUNT, Frequency
 from schemas.data import Data
 from schemas.risk_measures import Severity
 from services.aggregate.collective_model import CollectiveModel
-from services.aggregate.discrete import Discrete
 from services.aggregate.frequency.model import (
     FrequencyModel,
     event_table_frequency,
@@ -24,6 +23,7 @@ from services.messages.catalogue import annual_inputs as messages
 from services.messages.formatting import amount
 from services.numerics.arrays import Floats
 from services.severity.distributions.base import Distribution
+from services.severity.distributions.discrete import Discrete
 from services.severity.distributions.empirical import Empirical
 from services.severity.distributions.mixture import Mixture
 from services.severity.families.family import Family

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from schemas.annual_models import AnnualLossModel, Frequency, Layer
-from services.aggregate.discrete import Discrete
 from services.aggregate.tables.period_loss_table import PeriodLossTable, read_period_loss_table
 from services.annual.event_model import (
     EventModel,
@@ -16,6 +15,7 @@ from services.errors import InputError
 from services.messages.catalogue import annual_inputs as messages
 from services.reinsurance.layers import LayerTerms
 from services.reinsurance.titles import layer_title
+from services.severity.distributions.discrete import Discrete
 
 
 @dataclass(frozen=True)

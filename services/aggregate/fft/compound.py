@@ -14,10 +14,10 @@ import numpy as np
 
 from services.aggregate.aggregate_loss import EstimateWithError
 from services.aggregate.collective_model import CollectiveModel
-from services.aggregate.discrete import Discrete
 from services.aggregate.fft.grid import SurvivalGrid, fine_and_coarse_grids
 from services.aggregate.payouts import EventPayout
 from services.numerics.arrays import Bools, Floats
+from services.severity.distributions.discrete import Discrete
 
 _SAFETY_FACTOR = 3
 _FIRST_CELLS, _MAX_CELLS = 2**10, 2**20

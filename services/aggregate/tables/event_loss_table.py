@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from schemas.data import Data
-from services.aggregate.discrete import Discrete
 from services.aggregate.tables.columns import (
     REPEATING_COLUMNS,
     check_events_listed_once,
@@ -16,6 +15,7 @@ from services.errors import InputError
 from services.messages import Code, remedy_fields
 from services.messages.catalogue import catastrophe_tables as messages
 from services.messages.formatting import counted
+from services.severity.distributions.discrete import Discrete
 from services.tables import Selection, select
 
 _EVENT_ID = ("eventid",)

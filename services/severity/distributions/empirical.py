@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,14 @@ from scipy import special
 from services.errors import InputError
 from services.messages.catalogue import distributions as messages
 from services.numerics.arrays import Floats
-from services.severity.distributions.base import Distribution, amounts, layer_bounds, probabilities
+from services.severity.distributions.base import amounts, probabilities
+from services.severity.distributions.discrete import StepDistribution
 
 # A probability this close to k / n stands for it: in floating point, 100 × 0.07 is above 7.
 _ROUNDING = 2 * math.ulp(1.0)
 
 
-class Empirical(Distribution):
+class Empirical(StepDistribution):
     """The empirical distribution of some losses, which may include zeros."""
 
     def __init__(self, losses: ArrayLike) -> None:
@@ -27,37 +29,18 @@ class Empirical(Distribution):
         if self.losses[0] < 0 or self.losses[-1] == math.inf:
             raise InputError(messages.INVALID_EMPIRICAL_LOSSES())
 
-    @property
-    def tail_index(self) -> float:
-        return math.inf
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        return np.append(0.0, self.losses), np.arange(self.n, -1, -1) / self.n
 
     def cdf(self, x: ArrayLike) -> Floats:
         return np.asarray(np.searchsorted(self.losses, amounts(x), "right") / self.n)
-
-    def survival(self, x: ArrayLike) -> Floats:
-        return np.asarray((self.n - np.searchsorted(self.losses, amounts(x), "right")) / self.n)
 
     def quantile(self, level: ArrayLike) -> Floats:
         return self._order_statistic(np.ceil(self.n * (probabilities(level) - _ROUNDING)))
 
     def inverse_survival(self, probability: ArrayLike) -> Floats:
         return self._order_statistic(self.n - np.floor(self.n * (probabilities(probability) + _ROUNDING)))
-
-    def layer_mean(self, lower: ArrayLike, upper: ArrayLike) -> Floats:
-        low, high, below_zero = layer_bounds(lower, upper)
-        low, high = np.minimum(low, self.losses[-1]), np.minimum(high, self.losses[-1])
-        # Survival is a staircase: step i runs from edges[i] to edges[i + 1] at heights[i].
-        edges = np.concatenate([[0.0], self.losses, self.losses[-1:]])
-        heights = np.arange(self.n, -1, -1) / self.n
-        areas = np.diff(edges) * heights
-        before, after = np.append(0.0, areas.cumsum()), np.append(areas[::-1].cumsum()[::-1], 0.0)
-        first, last = np.searchsorted(self.losses, low, "right"), np.searchsorted(self.losses, high, "right")
-        # Whole steps come from the smaller of the two running sums, which cancels less.
-        whole = np.where(
-            before[last] < after[first + 1], before[last] - before[first + 1], after[first + 1] - after[last]
-        )
-        ends = (edges[first + 1] - low) * heights[first] + (high - edges[last]) * heights[last]
-        return np.asarray(np.where(first == last, (high - low) * heights[first], whole + ends) + below_zero)
 
     def quantile_interval(self, level: float, confidence: float) -> tuple[float | None, float | None]:
         """Returns a distribution-free confidence interval for a quantile.

@@ -7,10 +7,10 @@ import pytest
 from scipy import special, stats
 
 from services.aggregate.collective_model import CollectiveModel
-from services.aggregate.discrete import Discrete
 from services.aggregate.frequency.distribution import FrequencyDistribution
 from services.reinsurance.layers import LayerTerms
 from services.reinsurance.programmes import CollectiveModelProgramme
+from services.severity.distributions.discrete import Discrete
 from services.severity.families import FAMILIES
 from tests.services.aggregate.references import (
     var_and_tvar,
