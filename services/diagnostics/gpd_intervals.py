@@ -2,15 +2,16 @@
 
 Given τ = ξ/σ, the best ξ is the mean of ln(1 + τy). Multiplying that ξ and its σ by e⁻ᵗ lowers the
 log-likelihood by n(eᵗ − 1 − t), whatever the losses. So the confidence region at each τ is a known segment,
-and each end of an interval is the extreme over τ of those segments' ends.
+and each end of an interval is the extreme over τ of those segments' ends. One grid over τ gives all four
+ends, so they need no search by `find_interval_end`.
 """
 
 import math
 
 import numpy as np
-from scipy import special
 
 from services.numerics.arrays import Floats
+from services.numerics.profile_likelihood import chi_square_drop
 from services.severity.mle.gpd import GRID, GpdFit
 from services.severity.sample import Sample
 
@@ -54,7 +55,7 @@ def gpd_profile_intervals(excesses: Floats, threshold: float, fit: GpdFit, confi
     best_s = math.log(max(1 + fit.xi * largest / fit.scale, 1e-12))
     # At ξ = −1 the GPD is uniform up to the largest excess, which is the unit, so its NLL is 0.
     min_nll = 0.0 if fit.xi == -1 else float(profile(np.array([best_s]))[2][0])
-    max_nll = min_nll + float(special.chdtri(1, 1 - confidence)) / 2 / nodes.n
+    max_nll = min_nll + chi_square_drop(confidence) / nodes.n
     s = np.union1d(GRID, [best_s])
     found = segment_ends(s)
     for _ in range(_ROUNDS):

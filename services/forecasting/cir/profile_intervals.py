@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
-from scipy import optimize, special
 
 from services.forecasting.cir.likelihood import (
     LOG_RATIO_BOUNDS,
@@ -19,6 +18,7 @@ from services.forecasting.cir.likelihood import (
     minimise_in_box,
 )
 from services.numerics.arrays import Floats
+from services.numerics.profile_likelihood import find_interval_end, regression_drop
 
 # The low and the high end of an interval.
 IntervalEnds = tuple[float | None, float | None]
@@ -35,16 +35,6 @@ class CirIntervals:
     speed: IntervalEnds = (None, None)
     level: IntervalEnds = (None, None)
     diffusion: IntervalEnds = (None, None)
-
-
-def log_likelihood_cutoff(steps: int, confidence: float) -> float:
-    """Returns how far below its maximum the log-likelihood may fall within an interval.
-
-    For n steps that is (n/2)·ln(1 + t²/(n − 2)), where t is Student's quantile on n − 2 degrees of freedom.
-    It is exact for a regression slope, and tends to χ²/2 for a long series.
-    """
-    t = float(special.stdtrit(steps - 2, (1 + confidence) / 2))
-    return steps / 2 * math.log1p(t * t / (steps - 2))
 
 
 def _profile_speed(likelihood: CirLikelihood, log_speed: float) -> float:
@@ -82,27 +72,20 @@ def _profile_diffusion(likelihood: CirLikelihood, log_diffusion: float) -> float
     )[1]
 
 
-def _find_interval_end(
+def _parameter_end(
     profile: Callable[[float], float], ceiling: float, start: float, stop: float, step: float
 ) -> float | None:
     """Returns the parameter's value where its profile crosses the ceiling, or None if it does not.
 
-    `start` and `stop` are logarithms of the parameter. Steps that double each time bracket the crossing, and
-    Brent's method finds it to a thousandth of the first step.
+    `start` and `stop` are logarithms of the parameter. The crossing is found to a thousandth of `step`.
     """
 
-    @cache
     def excess(point: float) -> float:
         # asinh flattens a steep profile, so that few trials find the crossing.
         return math.asinh(profile(point) - ceiling) if point != start else -1.0
 
-    inside, tolerance = start, 1e-3 * step
-    while inside != stop:
-        trial = min(inside + step, stop) if stop > start else max(inside - step, stop)
-        if excess(trial) > 0:
-            return math.exp(optimize.brentq(excess, inside, trial, xtol=tolerance))
-        inside, step = trial, 2 * step
-    return None
+    end = find_interval_end(excess, start, stop, step, lambda _: 1e-3 * step)
+    return None if end is None else math.exp(end)
 
 
 def profile_intervals(fit: CirFit, confidence: float) -> CirIntervals:
@@ -110,18 +93,19 @@ def profile_intervals(fit: CirFit, confidence: float) -> CirIntervals:
     likelihood, process = fit.likelihood, fit.process
     if likelihood is None or fit.nll is None:
         return CirIntervals()
-    ceiling = fit.nll + log_likelihood_cutoff(len(likelihood.gaps), confidence)
+    # Each value is regressed on the one before it, so a short series takes a regression's wider drop.
+    ceiling = fit.nll + regression_drop(len(likelihood.gaps), confidence)
 
     def speed_end(stop: float) -> float | None:
         if _profile_speed(likelihood, stop) <= ceiling:
             return None
-        return _find_interval_end(
+        return _parameter_end(
             partial(_profile_speed, likelihood), ceiling, math.log(process.speed), stop, 1.0
         )
 
     def level_end(log_distance: float) -> float | None:
         start = math.log(process.level / likelihood.unit)
-        end = _find_interval_end(
+        end = _parameter_end(
             lambda log_level: _profile_level(likelihood, log_level)[1],
             ceiling,
             start,
@@ -136,7 +120,7 @@ def profile_intervals(fit: CirFit, confidence: float) -> CirIntervals:
     def diffusion_end(log_distance: float) -> float | None:
         root_unit = math.sqrt(likelihood.unit)
         start = math.log(process.diffusion / root_unit)
-        end = _find_interval_end(
+        end = _parameter_end(
             partial(_profile_diffusion, likelihood), ceiling, start, start + log_distance, 0.7
         )
         return None if end is None else end * root_unit

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import chdtri
 
 from schemas.fit_models import ThresholdSearch
+from services.numerics.profile_likelihood import chi_square_drop
 from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
@@ -22,7 +22,7 @@ def var_intervals(
 
     An end is None where the likelihood sets no bound within the range of floating point.
     """
-    drop = float(chdtri(1, 1 - confidence)) / 2
+    drop = chi_square_drop(confidence)
     if isinstance(fitted, Spliced):
         likely = regions.spliced_regions(sample, fitted, search, drop, confidence)
     elif isinstance(fitted, Gpd):

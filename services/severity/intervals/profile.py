@@ -6,13 +6,14 @@ choice of shapes brings the log-likelihood within `drop` of its maximum.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 
 from services.errors import InputError
 from services.numerics.arrays import Floats
+from services.numerics.profile_likelihood import find_interval_end
 from services.severity.families.family import Family
 from services.severity.sample import Sample
 
@@ -86,17 +87,13 @@ class QuantileProfile:
             return _IMPOSSIBLE
 
     def _end(self, optimum: Family, level: float, best: float, drop: float, direction: int) -> float:
-        """Returns the logarithm of one end of the interval, which is infinite if the profile never drops.
-
-        It takes doubling steps from the optimum's quantile, and then finds the crossing by Brent's method.
-        """
+        """Returns the logarithm of one end of the interval, which is infinite if the profile never drops."""
         origin = float(np.log(optimum.quantile(level)))
         if abs(origin) > _MAX_LOG_RATIO:
             return direction * math.inf
         shapes = np.log([float(optimum.values[name]) for name in self._shape_names])
         path = {origin: shapes}
 
-        @cache
         def excess(log_quantile: float) -> float:
             if log_quantile == origin:
                 nll = self._nll(optimum)
@@ -109,13 +106,8 @@ class QuantileProfile:
             return math.sqrt(max(nll - best, 0)) - math.sqrt(drop)
 
         step = self.sample.spread / math.sqrt(self.sample.n)
-        inside = origin
-        while direction * inside < _MAX_LOG_RATIO:
-            outside = float(np.clip(inside + direction * step, -_MAX_LOG_RATIO, _MAX_LOG_RATIO))
-            if excess(outside) > 0:
-                return brentq(excess, inside, outside, xtol=1e-7 * step, disp=False)
-            inside, step = outside, 2 * step
-        return direction * math.inf
+        end = find_interval_end(excess, origin, direction * _MAX_LOG_RATIO, step, lambda last: 1e-7 * last)
+        return direction * math.inf if end is None else end
 
     def _best_shapes(
         self, optimum: Family, level: float, log_quantile: float, start: Floats, centre: Floats

@@ -1,6 +1,7 @@
 """The least and greatest quantile over the parameters whose likelihood is near its maximum.
 
 This is the profile-likelihood interval for models in which a quantile cannot be solved for a parameter.
+There is then no profile for `find_interval_end` to follow, so each end is a constrained optimum instead.
 Everything is in the sample's own unit.
 """
 
@@ -16,6 +17,7 @@ from scipy.special import xlog1py
 from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.numerics import newton
 from services.numerics.arrays import Floats
+from services.numerics.profile_likelihood import change_point_drop
 from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families.coordinates import Coordinates, bounded_exp
 from services.severity.families.family import Family
@@ -24,7 +26,6 @@ from services.severity.families.spliced import Spliced
 from services.severity.likelihood import Likelihood
 from services.severity.mle.numerical import grid_search
 from services.severity.mle.thresholds.bodies import best_bodies
-from services.severity.mle.thresholds.search import plausible_drop
 from services.severity.sample import Sample
 
 _TAIL_LOWER, _TAIL_UPPER = np.array([-25.0, -600.0]), np.array([600.0, 600.0])
@@ -226,7 +227,7 @@ def spliced_regions(
     if search is None:
         tails = [(float(fitted.threshold), float(fitted.xi), float(fitted.tail_scale), drop)]
     else:
-        best, max_drop = min(point.nll for point in search.profile), plausible_drop(confidence)
+        best, max_drop = min(point.nll for point in search.profile), change_point_drop(confidence)
         plausible = [point for point in search.profile if point.nll <= best + max_drop]
         tails = [
             (point.threshold, point.xi, point.tail_scale, drop * (1 - (point.nll - best) / max_drop))

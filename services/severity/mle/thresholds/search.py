@@ -13,6 +13,7 @@ from schemas.fit_models import ThresholdPoint, ThresholdSearch
 from services.errors import InputError
 from services.messages.catalogue import thresholds as messages
 from services.numerics.arrays import Floats, Ints
+from services.numerics.profile_likelihood import change_point_drop
 from services.severity.families.body import BodyFamily
 from services.severity.families.coordinates import Coordinates
 from services.severity.likelihood import Likelihood
@@ -34,11 +35,6 @@ _REPORTED = 400  # The most points of the profile that a result holds.
 _SPIKE = 0.01
 
 
-def plausible_drop(confidence: float) -> float:
-    """Returns how far the profile falls within a change point's confidence set: −ln(1 − √confidence)."""
-    return -math.log((1 - confidence) / (1 + math.sqrt(confidence)))
-
-
 @dataclass(frozen=True)
 class ThresholdProfile:
     """The best fit at each threshold that was tried, in rising order and in the user's unit."""
@@ -57,7 +53,7 @@ class ThresholdProfile:
     @property
     def plausible(self) -> Ints:
         """Returns the positions of the thresholds in the 95% confidence set."""
-        return np.flatnonzero(self.nll <= self.nll.min() + plausible_drop(0.95))
+        return np.flatnonzero(self.nll <= self.nll.min() + change_point_drop(0.95))
 
     def report(self) -> ThresholdSearch:
         """Returns the search as the API gives it.

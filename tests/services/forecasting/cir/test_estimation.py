@@ -9,7 +9,8 @@ from scipy import optimize, special, stats
 from benchmarks.forecast_calibration import exact_series
 from services.forecasting.cir.likelihood import MAX_SPEED, MIN_SPEED, fit_cir
 from services.forecasting.cir.process import Cir, log_transition_density
-from services.forecasting.cir.profile_intervals import log_likelihood_cutoff, profile_intervals
+from services.forecasting.cir.profile_intervals import profile_intervals
+from services.numerics.profile_likelihood import regression_drop
 
 
 def transition_arguments(speed, level, diffusion, start, years=1.0):
@@ -114,12 +115,7 @@ def test_an_interval_ends_where_scipys_likelihood_has_fallen_by_the_cutoff():
     for index, (low, high) in enumerate(astuple(profile_intervals(fit, 0.95))):
         assert low < best[index] < high
         drops = np.array([profile(index, low), profile(index, high)]) - nll(values, gaps, *best)
-        assert drops == pytest.approx(log_likelihood_cutoff(59, 0.95), abs=0.02)
-
-
-def test_the_cutoff_tends_to_half_a_chi_square():
-    assert log_likelihood_cutoff(10**6, 0.95) == pytest.approx(1.92073, abs=1e-4)
-    assert log_likelihood_cutoff(9, 0.95) == pytest.approx(4.5 * math.log(1 + 2.364624**2 / 7))
+        assert drops == pytest.approx(regression_drop(59, 0.95), abs=0.02)
 
 
 def test_a_constant_series_has_no_diffusion():

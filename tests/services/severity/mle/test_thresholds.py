@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from scipy import optimize, stats
+from scipy import stats
 
 from services.context import Context
 from services.errors import InputError
@@ -224,8 +224,3 @@ def test_losses_over_six_orders_of_magnitude_have_standard_errors_and_one_xi_in_
         assert fit_one(losses * factor, model).parameters["xi"] == pytest.approx(
             entry.parameters["xi"], rel=1e-9
         )
-
-
-def test_the_threshold_confidence_set_uses_the_change_point_distribution():
-    critical = optimize.brentq(lambda x: (1 - math.exp(-x / 2)) ** 2 - 0.95, 1, 20)
-    assert 2 * search.plausible_drop(0.95) == pytest.approx(critical)
