@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
 from services.aggregate.frequency.distribution import FrequencyDistribution
 from services.aggregate.payouts import EventPayout
 from services.numerics.arrays import Floats
 from services.severity.distributions.base import Distribution
 
-# Each round of the search for an occurrence loss cuts its bracket into this many sections and keeps one.
-_SECTIONS, _ROUNDS = 12, 9
+# The relative accuracy of an occurrence loss that has to be searched for.
+_TOLERANCE = 1e-11
 # The search stays between these amounts. One whose logarithm ends at the last or above counts as infinite.
 _MIN_LOSS, _MAX_LOSS, _LOG_OVERFLOW = 1e-300, 1e305, 700
 
@@ -82,7 +83,7 @@ class CollectiveModel:
         return self._occurrence_cache[key].copy()
 
     def _solve_occurrence_losses(self, probabilities: Floats) -> Floats:
-        """Inverts `occurrence_probability` by multisection in the logarithm of the loss.
+        """Inverts `occurrence_probability` by Chandrupatla's method in the logarithm of the loss.
 
         Each scenario has a solution in closed form, and these bracket that of their mixture.
         """
@@ -91,9 +92,11 @@ class CollectiveModel:
         if len(by_scenario) == 1:
             return np.where(shares < 1, by_scenario[0], 0.0)
         low, high = np.log(np.clip([by_scenario.min(axis=0), by_scenario.max(axis=0)], _MIN_LOSS, _MAX_LOSS))
-        for _ in range(_ROUNDS):
-            width = (high - low) / _SECTIONS
-            inner = low + width * np.arange(1, _SECTIONS)[:, None]
-            low = low + width * (self.occurrence_probability(np.exp(inner)) > probabilities).sum(axis=0)
-            high = low + width
-        return np.where(shares < 1, np.where(high < _LOG_OVERFLOW, np.exp(high), math.inf), 0.0)
+
+        def excess(log_losses: Floats, targets: Floats) -> Floats:
+            return self.occurrence_probability(np.exp(log_losses)) / targets - 1
+
+        found = find_root(excess, (low, high), args=(probabilities,), tolerances={"xatol": _TOLERANCE})
+        # Without a change of sign, rounding or the limits of the search have put the solution at one end.
+        log_losses = np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, high, low))
+        return np.where(shares < 1, np.where(log_losses < _LOG_OVERFLOW, np.exp(log_losses), math.inf), 0.0)
