@@ -101,7 +101,7 @@ class DrawDistributions:
 
     def _matrix(self, values: ArrayLike) -> Floats:
         matrix = np.atleast_2d(np.asarray(values, dtype=float))
-        return np.broadcast_to(matrix, (len(self.draws), matrix.shape[1]))
+        return matrix if len(matrix) == len(self.draws) else matrix.repeat(len(self.draws), axis=0)
 
     def _count_up_to(self, x: Floats) -> Ints:
         return np.minimum(np.searchsorted(self.losses, x, side="right"), self._body_size)

@@ -57,9 +57,10 @@ def _log_likelihood(losses: Exceedances, kind: TailKind, shape: Floats, scale: F
     return np.where(np.isnan(total), -np.inf, total)
 
 
-def misfit(losses: Exceedances, kind: TailKind, shape: float, scale: float) -> float:
-    """Returns the Anderson–Darling statistic of one tail, from the bands' edges so that ties do not count."""
-    hazard = FORMULAS[kind].cumulative_hazard
+def misfit(losses: Exceedances, grid: LikelihoodGrid) -> float:
+    """Returns the Anderson–Darling statistic of the grid's best tail, by bands so that ties do not count."""
+    best = np.unravel_index(np.argmax(grid.log_mass), grid.log_mass.shape)
+    hazard, shape, scale = FORMULAS[grid.kind].cumulative_hazard, grid.shapes[best[0]], grid.scales[best]
     lower, upper = (
         -np.expm1(-hazard(edges, losses.threshold, shape, scale)) for edges in (losses.lower, losses.upper)
     )

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr, softmax
 
 from services.errors import InputError
 from services.messages.catalogue import tail_average as messages
 from services.numerics.arrays import Floats
+from services.numerics.stratified import systematic_sample
 from services.severity.tail_average.draws import TailDraws
 from services.severity.tail_average.grid import LikelihoodGrid, likelihood_grid, misfit
 from services.severity.tail_average.priors import GREATEST_SHAPE, LEAST_SHAPE, DefaultShapePrior, ShapePrior
@@ -19,11 +22,13 @@ FEWEST_LOSSES, FEWEST_AMOUNTS = 5, 3
 DEFAULT_DRAWS = 2000
 # The prior and the losses conflict where `conflict_p_value` is below this.
 CONFLICT_LEVEL = 0.05
-# About one sound fit in ten has an Anderson–Darling statistic above this. Beyond it the p-value falls by
-# about a factor of e for every 0.2, and the threshold's weight falls with it.
+# A sound fit seldom has an Anderson–Darling statistic above the first number. Beyond it, a threshold's weight
+# falls by a factor of e for each step of the second, about as fast as the statistic's p-value does.
 _TOLERATED_MISFIT, _MISFIT_SCALE = 0.6, 0.2
 # The draws are stratified by the loss that this many samples of the same size would bring once.
 _SAMPLES = 10
+# A cell this improbable is never drawn.
+_NEGLIGIBLE = 1e-8
 # A loss this close, relatively, to the threshold or the limit differs from it only by rounding.
 _ROUNDING = 1e-12
 
@@ -52,24 +57,89 @@ class TailAverage:
 
 
 @dataclass(frozen=True)
-class _ThresholdPosterior:
-    losses: Exceedances
-    grids: list[LikelihoodGrid]
-    # The posterior probability of each cell of each grid. Together they sum to 1.
-    probabilities: list[Floats]
+class TailLikelihood:
+    """The likelihood above every threshold. It serves any prior that has the same grid of shapes."""
 
-    def misfit(self) -> float:
-        """Returns the least misfit among the kinds of tail, each at its posterior mean."""
-        return min(
-            misfit(
-                self.losses,
-                grid.kind,
-                float(np.average(grid.shapes, weights=cells.sum(axis=1))),
-                float(np.exp(np.average(np.log(grid.scales), weights=cells))),
-            )
-            for grid, cells in zip(self.grids, self.probabilities, strict=True)
-            if cells.any()
+    losses: int
+    candidates: list[Exceedances]
+    # For each threshold, a grid for each kind of tail, that of the GPD first.
+    grids: list[list[LikelihoodGrid]]
+
+    @classmethod
+    def of(cls, losses: Floats, censoring: float, prior: ShapePrior | DefaultShapePrior) -> Self:
+        """Returns the likelihood of losses that have passed `check_losses`."""
+        if not (LEAST_SHAPE <= prior.mean <= GREATEST_SHAPE and 0 < prior.sd < math.inf):
+            raise InputError(messages.INVALID_SHAPE_PRIOR(least=LEAST_SHAPE, greatest=GREATEST_SHAPE))
+        uncensored = losses[losses < censoring * (1 - _ROUNDING)]
+        candidates = candidate_thresholds(uncensored, losses.size - uncensored.size, censoring)
+        grids = [[likelihood_grid(each, *kind) for kind in prior.shapes().items()] for each in candidates]
+        return cls(losses.size, candidates, grids)
+
+    def data_shape(self) -> tuple[float, float]:
+        """Returns the mean and the standard deviation of the GPD's shape under a flat prior."""
+        shapes, probabilities = self._shape_by_data
+        mean = float(probabilities @ shapes)
+        return mean, math.sqrt(probabilities @ (shapes - mean) ** 2)
+
+    def posterior(
+        self, prior: ShapePrior | DefaultShapePrior, draws: int, rng: np.random.Generator
+    ) -> TailAverage:
+        """Returns the posterior under this prior."""
+        cells = [
+            _cell_probabilities(each.threshold, grids, prior)
+            for each, grids in zip(self.candidates, self.grids, strict=True)
+        ]
+        shapes, probabilities = self._shape_by_data
+        prior_below = float(probabilities @ ndtr((shapes - prior.mean) / prior.sd))
+        thresholds = [
+            ThresholdWeight(each.threshold, each.size, float(weight))
+            for each, weight in zip(self.candidates, self._weights, strict=True)
+        ]
+        conflict = max(2 * min(prior_below, 1 - prior_below), 0.0)
+        return TailAverage(self._sample(cells, draws, rng), thresholds, *self.data_shape(), conflict)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Returns each threshold's prior weight, lowered where even its best tail fits badly."""
+        misfits = np.array(
+            [
+                min(misfit(each, grid) for grid in grids)
+                for each, grids in zip(self.candidates, self.grids, strict=True)
+            ]
         )
+        penalties = np.maximum(misfits - _TOLERATED_MISFIT, 0.0) / _MISFIT_SCALE
+        return np.asarray(softmax(np.log([each.weight for each in self.candidates]) - penalties))
+
+    @cached_property
+    def _shape_by_data(self) -> tuple[Floats, Floats]:
+        shapes = self.grids[0][0].shapes
+        masses = np.array([np.exp(gpd.log_mass - gpd.log_mass.max()).sum(axis=1) for gpd, *_ in self.grids])
+        masses *= np.gradient(shapes)
+        return shapes, self._weights @ (masses / masses.sum(axis=1, keepdims=True))
+
+    def _sample(self, cells: list[list[Floats]], count: int, rng: np.random.Generator) -> TailDraws:
+        """Returns draws by systematic sampling of the cells, in the order of a rare loss.
+
+        A quantile of the rare loss over the draws then has almost no sampling error.
+        """
+        sources, columns = [], []
+        for at, losses in enumerate(self.candidates):
+            for grid, probabilities in zip(self.grids[at], cells[at], strict=True):
+                rows, _ = kept = np.nonzero(probabilities > _NEGLIGIBLE)
+                shape, scale, hazard = grid.shapes[rows], grid.scales[kept], math.log(_SAMPLES * losses.size)
+                rare = losses.threshold + FORMULAS[grid.kind].excess_at(
+                    hazard, losses.threshold, shape, scale
+                )
+                weight = self._weights[at] * probabilities[kept]
+                columns.append([rare, weight, shape, scale, np.full(rows.size, len(sources))])
+                sources.append((losses.threshold, losses.size, grid.kind))
+        rare, weight, shape, scale, source = (np.concatenate(each) for each in zip(*columns, strict=True))
+        order = np.argsort(rare)
+        chosen = order[systematic_sample(weight[order], count, rng)]
+        threshold, above, kind = (np.array(each)[source[chosen]] for each in zip(*sources, strict=True))
+        # This is the posterior of a binomial probability under Jeffreys' prior.
+        tail_probability = rng.beta(above + 0.5, self.losses - above + 0.5)
+        return TailDraws(threshold, tail_probability, kind, shape[chosen], scale[chosen])
 
 
 def fit_tail_average(
@@ -77,7 +147,7 @@ def fit_tail_average(
     *,
     truncation: float = 0.0,
     censoring: float = math.inf,
-    prior: ShapePrior | DefaultShapePrior | None = None,
+    prior: ShapePrior | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int | np.random.Generator = 0,
 ) -> TailAverage:
@@ -86,38 +156,14 @@ def fit_tail_average(
     Losses at or above `censoring` are known only to have reached it. The model is that of a loss which
     reaches `truncation`. Since no threshold lies below the smallest loss, the truncation changes no estimate.
     """
-    prior = prior or DefaultShapePrior()
+    check_losses(losses, truncation, censoring)
+    used = prior or DefaultShapePrior()
+    return TailLikelihood.of(losses, censoring, used).posterior(used, draws, np.random.default_rng(seed))
+
+
+def check_losses(losses: Floats, truncation: float, censoring: float) -> None:
+    """Raises InputError if the losses cannot give a tail average."""
     uncensored = losses[losses < censoring * (1 - _ROUNDING)]
-    _check(losses, uncensored, truncation, prior)
-    candidates = candidate_thresholds(uncensored, losses.size - uncensored.size, censoring)
-    posteriors = [_threshold_posterior(each, prior) for each in candidates]
-    penalties = np.array([max(each.misfit() - _TOLERATED_MISFIT, 0.0) for each in posteriors])
-    weights = softmax(np.log([each.weight for each in candidates]) - penalties / _MISFIT_SCALE)
-
-    shapes = prior.shapes()["gpd"]
-    by_data = weights @ [
-        softmax(logsumexp(each.grids[0].log_mass, axis=1) + np.log(np.gradient(shapes)))
-        for each in posteriors
-    ]
-    data_shape = float(by_data @ shapes)
-    prior_below = float(by_data @ ndtr((shapes - prior.mean) / prior.sd))
-    return TailAverage(
-        draws=_sample(posteriors, weights, losses.size, draws, np.random.default_rng(seed)),
-        thresholds=[
-            ThresholdWeight(each.threshold, each.size, float(weight))
-            for each, weight in zip(candidates, weights, strict=True)
-        ],
-        data_shape=data_shape,
-        data_shape_sd=math.sqrt(by_data @ (shapes - data_shape) ** 2),
-        conflict_p_value=max(2 * min(prior_below, 1 - prior_below), 0.0),
-    )
-
-
-def _check(
-    losses: Floats, uncensored: Floats, truncation: float, prior: ShapePrior | DefaultShapePrior
-) -> None:
-    if not (LEAST_SHAPE <= prior.mean <= GREATEST_SHAPE and 0 < prior.sd < math.inf):
-        raise InputError(messages.INVALID_SHAPE_PRIOR(least=LEAST_SHAPE, greatest=GREATEST_SHAPE))
     if not (np.isfinite(losses) & (losses > 0)).all():
         raise InputError(messages.LOSSES_NOT_POSITIVE())
     if uncensored.size < FEWEST_LOSSES:
@@ -129,38 +175,17 @@ def _check(
         raise InputError(messages.TOO_FEW_AMOUNTS(needed=FEWEST_AMOUNTS, count=distinct))
 
 
-def _threshold_posterior(losses: Exceedances, prior: ShapePrior | DefaultShapePrior) -> _ThresholdPosterior:
-    grids = [likelihood_grid(losses, kind, shapes) for kind, shapes in prior.shapes().items()]
+def _cell_probabilities(
+    threshold: float, grids: list[LikelihoodGrid], prior: ShapePrior | DefaultShapePrior
+) -> list[Floats]:
+    """Returns the posterior probability of each cell of one threshold's grids. Together they sum to 1."""
     logs = [
         grid.log_mass
         + np.log(prior.cell_widths(grid.shapes))[:, None]
-        + prior.log_density(grid.kind, grid.shapes[:, None], grid.scales / losses.threshold)
+        + prior.log_density(grid.kind, grid.shapes[:, None], grid.scales / threshold)
         for grid in grids
     ]
     largest = max(each.max() for each in logs)
     masses = [np.exp(each - largest) for each in logs]
     total = sum(each.sum() for each in masses)
-    return _ThresholdPosterior(losses, grids, [each / total for each in masses])
-
-
-def _sample(
-    posteriors: list[_ThresholdPosterior], weights: Floats, n: int, count: int, rng: np.random.Generator
-) -> TailDraws:
-    """Returns draws by systematic sampling of the cells, in the order of a rare loss.
-
-    A quantile of the rare loss over the draws then has almost no sampling error.
-    """
-    columns = []
-    for posterior, weight in zip(posteriors, weights, strict=True):
-        threshold, above = posterior.losses.threshold, posterior.losses.size
-        for grid, cells in zip(posterior.grids, posterior.probabilities, strict=True):
-            shape = grid.shapes[:, None]
-            excess = FORMULAS[grid.kind].excess_at(math.log(_SAMPLES * above), threshold, shape, grid.scales)
-            values = (threshold + excess, weight * cells, threshold, above, grid.kind, shape, grid.scales)
-            columns.append([each.ravel() for each in np.broadcast_arrays(*map(np.asarray, values))])
-    rare, probability, *cell_values = (np.concatenate(each) for each in zip(*columns, strict=True))
-    order = np.argsort(rare)
-    chosen = order[np.searchsorted(np.cumsum(probability[order]), (np.arange(count) + 0.5) / count)]
-    rng.shuffle(chosen)
-    thresholds, exceedances, kinds, shapes, scales = (each[chosen] for each in cell_values)
-    return TailDraws(thresholds, rng.beta(exceedances + 0.5, n - exceedances + 0.5), kinds, shapes, scales)
+    return [each / total for each in masses]
