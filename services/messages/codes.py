@@ -45,6 +45,7 @@ class Code(StrEnum):
     BOUND_BEYOND_RECORD = "bound_beyond_record", "A forecast bound is many times the worst year on record."
     BOUNDED_TAIL = "bounded_tail", "The fitted tail has an upper end."
     CANNOT_START = "cannot_start", "The service or the command cannot start as it is set up."
+    CAPPED_LOSSES = "capped_losses", "The figures refer to losses capped at the policy limit."
     CENSORED_BURNING_COST = (
         "censored_burning_cost",
         "A layer reaches above the limit at which past losses were capped.",
@@ -87,6 +88,7 @@ class Code(StrEnum):
     FEW_TAIL_PATHS = "few_tail_paths", "Few simulated paths lie beyond a level."
     FEW_YEARS = "few_years", "The frequency rests on few years."
     FEWER_PATHS = "fewer_paths", "Fewer paths were simulated than were asked for."
+    FIGURE_WITHHELD = "figure_withheld", "The record cannot support a figure, so none is given."
     FILE_ERROR = "file_error", "The command cannot read or write a file."
     FIXED_COUNT = "fixed_count", "Every year has the same number of rows, so the rows are not random events."
     FIXED_SPLIT_COMPARED = (
@@ -112,6 +114,7 @@ class Code(StrEnum):
     HEAVY_TAIL = "heavy_tail", "The tail may be too heavy for a finite mean or variance."
     HURST_OFF_SCALE = "hurst_off_scale", "No Hurst exponent from 0 to 1 explains the annual totals."
     IDEMPOTENCY_KEY_REUSED = "idempotency_key_reused", "The Idempotency-Key was used for another request."
+    IMPROBABLE_GAP = "improbable_gap", "Years without a loss are taken as unrecorded."
     IN_USE = "in_use", "Other analyses need what was to be deleted."
     INDEX_CURRENCY = "index_currency", "The price index is for another currency than the losses."
     INDEXED_BOUNDS = "indexed_bounds", "A reporting threshold or a limit is applied after inflation."
@@ -254,6 +257,7 @@ class Code(StrEnum):
     OVERLAPPING_LAYERS = "overlapping_layers", "The layers overlap, so there is no net loss."
     P_VALUES_DISAGREE = "p_values_disagree", "A test's approximate and exact p-values disagree."
     PANEL = "panel", "The rows are ratios of risks by period, not single losses."
+    PART_YEAR = "part_year", "The first or the last year of the record is incomplete."
     PERIOD_BEYOND_DATA = "period_beyond_data", "The period asked for reaches beyond the table's years."
     PERIOD_LOSS_TABLE = (
         "period_loss_table",
@@ -263,6 +267,7 @@ class Code(StrEnum):
         "period_weight_mismatch",
         "The table's period weights contradict the number of periods.",
     )
+    PILE_UP_AT_LIMIT = "pile_up_at_limit", "The largest losses are equal, as at a policy limit."
     PLUG_IN_QUANTILES = "plug_in_quantiles", "The quantiles leave out the error of estimating the parameters."
     POOR_FIT = "poor_fit", "Even the best model departs from the losses by more than chance explains."
     POSSIBLE_INFINITE_MEAN = (
@@ -345,6 +350,7 @@ class Code(StrEnum):
     TOTAL_ROW = "total_row", "A row sent with the request is a total."
     TOTAL_STACKED = "total_stacked", "A column to be stacked looks like the total of the others."
     TRANSFORM_MISMATCH = "transform_mismatch", "The transform does not go with the other settings."
+    TREND_PROJECTED = "trend_projected", "The figures carry a trend into next year."
     TWO_DIGIT_YEARS = "two_digit_years", "Years of two digits were given a century."
     UNADJUSTED_COLUMN_USED = (
         "unadjusted_column_used",

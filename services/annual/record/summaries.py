@@ -1,0 +1,94 @@
+"""Turns posterior draws into the figures that are reported."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from services.annual.record.compound import annual_totals
+from services.annual.record.model import Severity, YearModel
+from services.annual.record.results import Estimate, ReturnLevel, ReturnPeriodLoss, Trend, TrendForm
+from services.annual.record.roots import invert_survival
+from services.annual.record.trends import TrendDraws
+from services.numerics.arrays import Floats, finite_or_none
+
+_LEVELS = (0.025, 0.5, 0.975)
+# Return periods share a grid within bands that end at 50 years times a power of 6. The bands are fixed, so a
+# figure does not depend on which others were asked for.
+_BAND_END, _BAND_RATIO = 50.0, 6.0
+# An expected loss is given only where the probability that it is infinite is below this.
+MOST_INFINITE_MEAN = 0.25
+# Where the draws span a factor of 1,000, this leaves a range of 3% for the predictive loss's interpolation.
+_BISECTIONS = 8
+
+
+def estimate(draws: Floats) -> Estimate:
+    """Returns the median and the 95% interval. The draws may be infinite, but not half of them."""
+    low, middle, high = np.quantile(draws, _LEVELS, method="inverted_cdf")
+    return Estimate(float(middle), (float(low), finite_or_none(high)))
+
+
+def expected_loss(means: Floats) -> tuple[Estimate | None, float]:
+    """Returns the estimate of a mean where it exists, and the probability that it is infinite."""
+    infinite = float(np.isinf(means).mean())
+    return (estimate(means) if infinite < MOST_INFINITE_MEAN else None), infinite
+
+
+def describe_trend(trend: TrendDraws, first_year: int, factor: Floats, tail_factor: Floats | None) -> Trend:
+    """Returns the likeliest form of the trend, with the factors by which it moves next year."""
+    forms = np.array(trend.models.forms)
+    by_form: dict[TrendForm, float] = {
+        form: float(trend.probabilities[forms == form].sum()) for form in trend.models.forms
+    }
+    form = "none" if by_form["none"] >= 0.5 else max(list(by_form)[1:], key=by_form.__getitem__)
+    turn = trend.models.turns[int(np.argmax(np.where(forms == form, trend.probabilities, -1.0)))]
+    return Trend(
+        probability=max(1 - by_form["none"], 0.0),
+        form=form,
+        turning_year=None if turn is None else first_year + turn,
+        factor=estimate(factor),
+        tail_factor=None if tail_factor is None else estimate(tail_factor),
+    )
+
+
+def periods_of_events(model: YearModel, periods: Sequence[float]) -> list[ReturnPeriodLoss]:
+    """Returns the year's total and its largest event at each return period."""
+    probabilities = 1 / np.array(periods)
+    largest = model.largest_event(probabilities)
+    events = _return_levels(largest, model.largest_survival, model.any_loss, probabilities)
+    bands = np.ceil(np.log(np.array(periods) / _BAND_END) / np.log(_BAND_RATIO) - 1e-9)
+    rows = {}
+    for band in np.unique(bands):
+        within = np.flatnonzero(bands == band)
+        totals = annual_totals(model, 1 / (_BAND_END * _BAND_RATIO**band))
+        # The grid's rounding must not put a total below its own largest event.
+        by_draw = np.maximum(totals.inverse_survival(probabilities[within]), largest[:, within])
+        levels = _return_levels(by_draw, totals.survival, model.any_loss, probabilities[within])
+        for at, level in zip(within, levels, strict=True):
+            predictive = max(level.predictive_loss, events[at].predictive_loss)
+            rows[at] = ReturnPeriodLoss(periods[at], replace(level, predictive_loss=predictive), events[at])
+    return [rows[at] for at in range(len(periods))]
+
+
+def periods_of_one_loss(
+    severity: Severity, occurs: Floats, periods: Sequence[float]
+) -> list[ReturnPeriodLoss]:
+    """Returns the return levels of one loss, which occurs with each draw's probability `occurs`."""
+    probabilities = 1 / np.array(periods)
+    by_draw = severity.inverse_survival(probabilities / occurs)
+    levels = _return_levels(by_draw, lambda x: occurs * severity.survival(x), occurs, probabilities)
+    return [ReturnPeriodLoss(*row) for row in zip(periods, levels, strict=True)]
+
+
+def _return_levels(
+    by_draw: Floats, survival: Callable[[Floats], Floats], any_loss: Floats, probabilities: Floats
+) -> list[ReturnLevel]:
+    """The predictive loss is the quantile of the mixture of all draws."""
+    high = by_draw.max(axis=0)
+    low = np.maximum(by_draw.min(axis=0), high * 1e-12)
+    predictive = invert_survival(lambda x: survival(x).mean(axis=0), probabilities, low, high, _BISECTIONS)
+    predictive = np.where(any_loss.mean() > probabilities, predictive, 0.0)
+    lower, median, upper = np.quantile(by_draw, _LEVELS, axis=0).tolist()
+    return [
+        ReturnLevel(median[at], (lower[at], upper[at]), float(predictive[at])) for at in range(len(median))
+    ]
