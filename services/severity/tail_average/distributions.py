@@ -156,7 +156,7 @@ class TailAveragePredictive(Distribution):
         least, greatest = own.min(axis=0), own.max(axis=0)
         low, high = least, np.minimum(greatest, np.finfo(float).max)
         for _ in range(_BISECTIONS):
-            middle = np.sqrt(low) * np.sqrt(high)
+            middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)
             exceeded = self.survival(middle) > probability
             low, high = np.where(exceeded, middle, low), np.where(exceeded, high, middle)
         # Where the answer is a recorded loss, the bisection stops within rounding of it.

@@ -7,15 +7,15 @@ import numpy as np
 from services.numerics.arrays import Floats
 from services.severity.tail_average.tails import TailKind
 
-# This puts 95% of the shapes between −0.1, a bounded tail, and 1.1, a tail without a mean.
-DEFAULT_CENTRE, DEFAULT_SD = 0.5, 0.3
+# This puts 95% of the shapes between 0, an exponential tail, and 1, the lightest without a mean.
+DEFAULT_CENTRE, DEFAULT_SD = 0.5, 0.25
 # The default prior has three parts: any GPD, a GPD that is nearly a Pareto, and a Weibull-type tail.
 _GPD_WEIGHT, _PARETO_WEIGHT, _WEIBULL_WEIGHT = 0.4, 0.25, 0.35
 # A Pareto tail has shape = scale / threshold. One that is nearly so has a shape within about this of that.
 _PARETO_SD = 0.1
 # The weight of a Pareto tail fades around this shape, so that a few widely spread losses do not imply a
 # heavier one.
-_PARETO_FADE, _PARETO_FADE_WIDTH = 1.3, 0.1
+_PARETO_FADE, _PARETO_FADE_WIDTH = 1.2, 0.1
 # A Weibull shape is exponential with this mean, so that most of these tails bend only slowly from a Pareto.
 _WEIBULL_MEAN = 0.35
 _GPD_SHAPES = np.linspace(-0.475, 1.975, 50)

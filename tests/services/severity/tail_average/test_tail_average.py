@@ -118,7 +118,7 @@ def test_many_losses_overrule_the_default_prior():
 
 def test_a_users_prior_is_followed_and_a_conflict_is_measured():
     losses = pareto(600, 1.25)
-    agreeing, opposed = (fit_tail_average(losses, prior=ShapePrior(mean, 0.002)) for mean in (0.8, 0.013))
+    agreeing, opposed = (fit_tail_average(losses, prior=ShapePrior(mean, 0.0005)) for mean in (0.8, 0.013))
     assert set(opposed.draws.kind) == {"gpd"}
     assert opposed.draws.shape.mean() == pytest.approx(0.013, abs=0.002)
     assert (opposed.has_conflict, agreeing.has_conflict) == (True, False)
