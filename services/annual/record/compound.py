@@ -20,6 +20,9 @@ _HEADROOM, _DOUBLINGS = 1.4, 8
 # Rounding many tiny losses to the grid adds variance, so part of them becomes a drift. That needs a smooth
 # total: this many of them a year stay on the grid, and the dispersion is at most this.
 _JUMPS_KEPT, _DRIFT_DISPERSION = 20.0, 0.05
+# The variance that rounding adds in the tail is a midpoint sum over these cumulative hazards.
+_HAZARD_STEP = 0.1
+_HAZARDS = (np.arange(120) + 0.5) * _HAZARD_STEP
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ def _grid_survival(model: YearModel, step: Floats, points: int) -> Floats:
         # Differences of the cells' mean survival round each loss to the grid without changing its mean.
         masses = -np.diff(cells, axis=1, prepend=0.0)
         exponent: NDArray[np.complex128] = peril.count * fft.rfft(masses * tilt, axis=1)
-        if peril.count.max() > _JUMPS_KEPT:
+        if np.any(peril.count > _JUMPS_KEPT):
             exponent += _drift(peril, step, model.pooled_dispersion) * (log_z - np.expm1(log_z))
         exponents.append(exponent)
     transform = np.exp(model.log_generating_function(exponents))
@@ -128,13 +131,17 @@ def _drift(peril: PerilModel, step: Floats, pooled_dispersion: Floats | None) ->
     """
     severity, sizes = peril.severity, peril.severity.unscaled
     step, threshold = step / severity.factor, sizes.draws.threshold[:, None]
-    end = np.minimum(np.minimum(step, threshold), severity.limit / severity.factor)
+    limit = severity.limit / severity.factor
+    end = np.minimum(np.minimum(step, threshold), limit)
     small = np.searchsorted(sizes.losses, end, side="right")
     # The losses are in units of the largest that is needed, so that their squares cannot overflow.
     unit = end.max()
     losses = np.append(0.0, sizes.losses[: small.max()] / unit)
     excess = np.cumsum(losses)[small] * (unit / step) - np.cumsum(losses**2)[small] * (unit / step) ** 2
-    body_count = peril.count * (1 - sizes.draws.tail_probability[:, None])
-    added = body_count * excess / np.searchsorted(sizes.losses, threshold, side="right")
+    in_body = excess / np.searchsorted(sizes.losses, threshold, side="right")
+    tail_probability = sizes.draws.tail_probability[:, None]
+    large = np.minimum(sizes.inverse_survival(tail_probability * np.exp(-_HAZARDS)), limit) / step
+    in_tail = np.maximum(large * (1 - large), 0.0) @ (np.exp(-_HAZARDS) * _HAZARD_STEP)
+    added = peril.count * ((1 - tail_probability) * in_body + tail_probability * in_tail[:, None])
     dispersion = np.maximum(peril.dispersion, 0.0 if pooled_dispersion is None else pooled_dispersion)
     return np.where(dispersion <= _DRIFT_DISPERSION, np.maximum(added - _JUMPS_KEPT, 0.0), 0.0)

@@ -18,7 +18,7 @@ def invert_survival(
     """
     at_low = at_high = np.full(low.shape, np.nan)
     for _ in range(bisections):
-        middle = np.sqrt(low) * np.sqrt(high)
+        middle = np.clip(np.sqrt(low) * np.sqrt(high), low, high)
         value = survival(middle)
         exceeded = value > probability
         low, at_low = np.where(exceeded, middle, low), np.where(exceeded, value, at_low)
