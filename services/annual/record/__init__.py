@@ -6,27 +6,27 @@
 from services.annual.record.inputs import LossRecord
 from services.annual.record.next_year import next_year_loss
 from services.annual.record.results import (
-    Estimate,
     Figures,
-    Findings,
     NextYearLoss,
     PartYear,
     PolicyLimit,
+    PosteriorEstimate,
+    RecordFindings,
     ReturnLevel,
-    ReturnPeriodLoss,
+    ReturnPeriodFigures,
     Trend,
 )
 
 __all__ = [
-    "Estimate",
     "Figures",
-    "Findings",
     "LossRecord",
     "NextYearLoss",
     "PartYear",
     "PolicyLimit",
+    "PosteriorEstimate",
+    "RecordFindings",
     "ReturnLevel",
-    "ReturnPeriodLoss",
+    "ReturnPeriodFigures",
     "Trend",
     "next_year_loss",
 ]

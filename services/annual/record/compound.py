@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from services.annual.record.model import PerilModel, YearModel
+from services.annual.record.model import NextYearModel, PerilModel
 from services.numerics.arrays import Floats
 
 # The grid has more points where there are more events a year, since each event is rounded to it.
@@ -55,7 +55,7 @@ class AnnualTotals:
         return np.where(self.any_loss > probabilities, amount, 0.0)
 
 
-def annual_totals(model: YearModel, probability: float) -> AnnualTotals:
+def annual_totals(model: NextYearModel, probability: float) -> AnnualTotals:
     """Returns the totals on grids that reach the amount which is exceeded with this probability."""
     points = next(points for most, points in _POINTS if np.median(model.count) <= most)
     end = _HEADROOM * _rough_quantile(model, probability)
@@ -70,7 +70,7 @@ def annual_totals(model: YearModel, probability: float) -> AnnualTotals:
     return AnnualTotals(end / points, survival, model.any_loss)
 
 
-def _rough_quantile(model: YearModel, probability: float) -> Floats:
+def _rough_quantile(model: NextYearModel, probability: float) -> Floats:
     """Returns the largest event's quantile, plus the mean of the other events in a very busy year."""
     # A rare peril has no loss at all at this probability, so the grid reaches at least its typical loss.
     typical = np.max([each.severity.inverse_survival(np.full(1, 0.5)) for each in model.perils], axis=0)
@@ -87,7 +87,7 @@ def _rough_quantile(model: YearModel, probability: float) -> Floats:
     )
 
 
-def _grid_survival(model: YearModel, step: Floats, points: int) -> Floats:
+def _grid_survival(model: NextYearModel, step: Floats, points: int) -> Floats:
     tilt = np.exp(-_TILT * np.arange(points) / points)
     log_z = -(_TILT + 2j * np.pi * np.arange(points // 2 + 1)) / points
     exponents = []

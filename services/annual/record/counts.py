@@ -136,4 +136,4 @@ def _log_likelihood(count: Ints, mean: Floats, dispersion: Floats) -> Floats:
 
 def _log_dispersion_prior() -> Floats:
     cells = np.exp(-_VARIATIONS[1:] / _MEAN_VARIATION) * _VARIATIONS[1:]
-    return np.log(np.append(_POISSON_WEIGHT, (1 - _POISSON_WEIGHT) * cells / cells.sum()))
+    return np.asarray(np.log(np.append(_POISSON_WEIGHT, (1 - _POISSON_WEIGHT) * cells / cells.sum())))

@@ -9,8 +9,8 @@ import numpy as np
 from services.annual.record.counts import CountDraws, fit_counts, growth_of_subset
 from services.annual.record.exposure import find_exposure
 from services.annual.record.inputs import LossRecord
-from services.annual.record.model import PerilModel, Severity, YearModel
-from services.annual.record.results import Figures, Findings, NextYearLoss, Trend
+from services.annual.record.model import NextYearModel, PerilModel, SeverityDraws
+from services.annual.record.results import Figures, NextYearLoss, RecordFindings, Trend
 from services.annual.record.sizes import DRAWS, SizeFitter
 from services.annual.record.summaries import describe_trend, estimate, expected_loss, periods_of_events
 from services.numerics.arrays import Floats, Ints
@@ -52,7 +52,7 @@ def from_events(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
     calendar = _Calendar(first, known if known.any() else exposure.shares, rng)
     whole, trend = _project(pool, pooled_counts, record.losses, positions, calendar)
 
-    model, by_peril = YearModel([whole]), {}
+    model, by_peril = NextYearModel([whole]), {}
     if members := record.rows_by_peril():
         severities = sizes.by_peril({name: record.losses[rows] for name, rows in members.items()}, pool)
         perils = []
@@ -65,10 +65,10 @@ def from_events(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
                 fit = fit_counts(own_counts, calendar.exposure, DRAWS, rng)
                 own_losses = None if borrows else losses
                 peril, own_trend = _project(severities[name], fit, own_losses, positions[rows], calendar)
-            figures = _figures(YearModel([peril]), periods, rows.size, own_trend, thin=True)
+            figures = _figures(NextYearModel([peril]), periods, rows.size, own_trend, thin=True)
             by_peril[name] = replace(figures, borrows_sizes=borrows)
             perils.append(peril)
-        model = YearModel(perils, whole.dispersion)
+        model = NextYearModel(perils, whole.dispersion)
     return NextYearLoss(
         basis="annual_loss",
         year=last + 1,
@@ -76,7 +76,7 @@ def from_events(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
         uncapped=periods_of_events(model.uncapped(), periods) if sizes.limit < math.inf else [],
         by_peril=by_peril,
         tail=tail,
-        findings=Findings(
+        findings=RecordFindings(
             gaps=exposure.gaps,
             part_years=exposure.part_years,
             years_observed=float(exposure.shares.sum()),
@@ -87,7 +87,7 @@ def from_events(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
 
 
 def _project(
-    severity: Severity, counts: CountDraws, losses: Floats | None, positions: Ints, calendar: _Calendar
+    severity: SeverityDraws, counts: CountDraws, losses: Floats | None, positions: Ints, calendar: _Calendar
 ) -> tuple[PerilModel, Trend]:
     """Returns next year's model, in which the number of losses above each draw's threshold has its own trend.
 
@@ -107,7 +107,7 @@ def _project(
     return model, describe_trend(counts.trend, calendar.first_year, growth, tail_growth)
 
 
-def _rare_peril(severity: Severity, pool: CountDraws, counts: Ints, calendar: _Calendar) -> PerilModel:
+def _rare_peril(severity: SeverityDraws, pool: CountDraws, counts: Ints, calendar: _Calendar) -> PerilModel:
     """Returns a model with a gamma posterior for the rate, and the pool's trend as far as the years agree."""
     by_draw = np.broadcast_to(counts.astype(float), (DRAWS, counts.size))
     growth = growth_of_subset(pool, by_draw, calendar.exposure, calendar.rng)
@@ -117,8 +117,8 @@ def _rare_peril(severity: Severity, pool: CountDraws, counts: Ints, calendar: _C
 
 
 def _figures(
-    model: YearModel, periods: Sequence[float], losses: int, trend: Trend | None, *, thin: bool = False
+    model: NextYearModel, periods: Sequence[float], losses: int, trend: Trend | None, *, thin: bool = False
 ) -> Figures:
     mean, infinite = expected_loss(model.mean())
-    fewer = YearModel([model.perils[0].thinned(_PERIL_THINNING, 1 / _THINNING_YEARS)]) if thin else model
+    fewer = NextYearModel([model.perils[0].thinned(_PERIL_THINNING, 1 / _THINNING_YEARS)]) if thin else model
     return Figures(periods_of_events(fewer, periods), losses, estimate(model.count), mean, infinite, trend)

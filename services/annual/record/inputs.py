@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from services.errors import InputError
 from services.messages.catalogue import next_year as messages
 from services.numerics.arrays import Floats, Ints
-from services.severity.tail_average import ShapePrior
+from services.severity.tail_average import NormalShapePrior
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class LossRecord:
     censoring: float = math.inf
     # Whether each row is the loss of a whole year, or of one peril in a whole year.
     annual_totals: bool = False
-    shape_prior: ShapePrior | None = None
+    shape_prior: NormalShapePrior | None = None
 
     def check(self) -> None:
         """Raises InputError if the parts of the record contradict one another."""

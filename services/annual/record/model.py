@@ -20,7 +20,7 @@ _BISECTIONS = 6
 
 
 @dataclass(frozen=True)
-class Severity:
+class SeverityDraws:
     """The size of a loss: `factor` times a draw of the tail average, capped at `limit`."""
 
     unscaled: DrawDistributions
@@ -44,7 +44,7 @@ class Severity:
 
 @dataclass(frozen=True)
 class PerilModel:
-    severity: Severity
+    severity: SeverityDraws
     # Columns of the mean and the dispersion of next year's negative binomial count.
     count: Floats
     dispersion: Floats
@@ -55,12 +55,12 @@ class PerilModel:
         rare = self.severity.factor * sizes.inverse_survival(np.minimum(probability / self.count, 1.0))
         kept = np.argsort(rare[:, 0], kind="stable")[step // 2 :: step]
         thinned = DrawDistributions(sizes.losses, sizes.draws.take(kept))
-        severity = Severity(thinned, self.severity.factor[kept], self.severity.limit)
+        severity = SeverityDraws(thinned, self.severity.factor[kept], self.severity.limit)
         return type(self)(severity, self.count[kept], self.dispersion[kept])
 
 
 @dataclass(frozen=True)
-class YearModel:
+class NextYearModel:
     perils: Sequence[PerilModel]
     # A column of the dispersion of all perils' counts together. It is None for a single peril.
     pooled_dispersion: Floats | None = None
@@ -98,7 +98,7 @@ class YearModel:
         if self.pooled_dispersion is None:
             return np.asarray(own)
         independent = sum(peril.dispersion * peril.count**2 for peril in self.perils)
-        shared = -_log1p(-self.pooled_dispersion * sum(exponents)) / self.pooled_dispersion
+        shared = -_log1p(np.asarray(-self.pooled_dispersion * sum(exponents))) / self.pooled_dispersion
         return np.where(self.pooled_dispersion * self.count**2 > independent, shared, own)
 
     def largest_survival(self, x: Floats) -> Floats:

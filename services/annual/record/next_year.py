@@ -8,14 +8,14 @@ import numpy as np
 
 from services.annual.record.events import from_events
 from services.annual.record.inputs import LossRecord
-from services.annual.record.model import Severity
+from services.annual.record.model import SeverityDraws
 from services.annual.record.results import (
     Figures,
-    Findings,
     NextYearLoss,
     PolicyLimit,
+    RecordFindings,
     ReturnLevel,
-    ReturnPeriodLoss,
+    ReturnPeriodFigures,
 )
 from services.annual.record.sizes import DRAWS, SizeFitter
 from services.annual.record.summaries import expected_loss, periods_of_one_loss
@@ -66,8 +66,8 @@ def next_year_loss(record: LossRecord, return_periods: Sequence[float], seed: in
     except InputError as error:
         if error.code not in (Code.TOO_FEW_LOSSES, Code.TOO_FEW_AMOUNTS):
             raise
-        basis = "annual_loss" if record.years is not None or record.annual_totals else "single_loss"
-        result = NextYearLoss(basis, None, None, reason=error.message)
+        annual = record.years is not None or record.annual_totals
+        result = NextYearLoss("annual_loss" if annual else "single_loss", None, None, reason=error.message)
     blanks = 0 if record.blank_years is None else record.blank_years.size
     result = replace(result, findings=replace(result.findings, limit=limit, blank_losses=blanks))
     result = _without_unsupported(result)
@@ -89,7 +89,7 @@ def _from_losses_alone(record: LossRecord, periods: Sequence[float], sizes: Size
     if record.annual_totals and (zeros := record.losses.size - positive.losses.size):
         occurs = sizes.rng.beta(positive.losses.size + 0.5, zeros + 0.5, occurs.shape)
 
-    def figures(severity: Severity, losses: Floats) -> Figures:
+    def figures(severity: SeverityDraws, losses: Floats) -> Figures:
         mean, infinite = expected_loss(occurs * severity.limited_mean(math.inf))
         return Figures(periods_of_one_loss(severity, occurs, periods), losses.size, None, mean, infinite)
 
@@ -107,7 +107,7 @@ def _from_losses_alone(record: LossRecord, periods: Sequence[float], sizes: Size
         uncapped=periods_of_one_loss(uncapped, occurs, periods) if sizes.limit < math.inf else [],
         by_peril=by_peril,
         tail=tail,
-        findings=Findings(largest_on_record=float(record.losses.max())),
+        findings=RecordFindings(largest_on_record=float(record.losses.max())),
     )
 
 
@@ -126,7 +126,7 @@ def _without_unsupported(result: NextYearLoss) -> NextYearLoss:
 
     def sifted(figures: Figures) -> Figures:
         rows = [
-            row if is_supported(row.years, row.total) else ReturnPeriodLoss(row.years, None)
+            row if is_supported(row.years, row.total) else ReturnPeriodFigures(row.years, None)
             for row in figures.return_periods
         ]
         return replace(figures, return_periods=rows)

@@ -10,7 +10,7 @@ TrendForm = Literal["none", "steady", "plateau", "recent"]
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PosteriorEstimate:
     """The posterior median of a figure and its 95% interval. An upper end of None is unbounded."""
 
     value: float
@@ -27,7 +27,7 @@ class ReturnLevel:
 
 
 @dataclass(frozen=True)
-class ReturnPeriodLoss:
+class ReturnPeriodFigures:
     years: float
     # The year's total, or one loss where the record has no years. It is None where it is withheld.
     total: ReturnLevel | None
@@ -45,22 +45,22 @@ class Trend:
     form: TrendForm
     turning_year: int | None
     # Next year's level over the average of the record.
-    factor: Estimate
+    factor: PosteriorEstimate
     # The same for the number of losses above the tail's threshold. It is None for annual totals.
-    tail_factor: Estimate | None = None
+    tail_factor: PosteriorEstimate | None = None
 
 
 @dataclass(frozen=True)
 class Figures:
     """Next year's figures for all losses, or for one peril."""
 
-    return_periods: list[ReturnPeriodLoss]
+    return_periods: list[ReturnPeriodFigures]
     # The number of positive losses on record.
     losses: int
     # It is None for annual totals and for losses without years.
-    expected_count: Estimate | None = None
+    expected_count: PosteriorEstimate | None = None
     # Of the year's total, or of one loss without years. It is None where the mean may well be infinite.
-    expected_loss: Estimate | None = None
+    expected_loss: PosteriorEstimate | None = None
     infinite_mean_probability: float = 0.0
     trend: Trend | None = None
     # Whether a peril has too few losses for a tail of its own, and so takes its sizes from the pool.
@@ -84,7 +84,7 @@ class PartYear:
 
 
 @dataclass(frozen=True)
-class Findings:
+class RecordFindings:
     limit: PolicyLimit | None = None
     # The first and the last year of each run of years that is taken to be unrecorded.
     gaps: list[tuple[int, int]] = field(default_factory=list)
@@ -110,9 +110,9 @@ class NextYearLoss:
     # Why `figures` is None.
     reason: Message | None = None
     # The losses before a policy limit, for those return periods at which the record supports a figure.
-    uncapped: list[ReturnPeriodLoss] = field(default_factory=list)
+    uncapped: list[ReturnPeriodFigures] = field(default_factory=list)
     by_peril: dict[str, Figures] = field(default_factory=dict)
     # The fit to all the losses together, or to the annual totals on next year's basis.
     tail: TailAverage | None = None
-    findings: Findings = field(default_factory=Findings)
+    findings: RecordFindings = field(default_factory=RecordFindings)
     warnings: list[Message] = field(default_factory=list)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.annual.record.model import Severity
+from services.annual.record.model import SeverityDraws
 from services.numerics.arrays import Floats
 from services.numerics.stratified import normal_sample
 from services.severity.tail_average import (
     DrawDistributions,
-    ShapePrior,
+    NormalShapePrior,
     TailAverage,
     fit_tail_average,
 )
@@ -33,23 +33,23 @@ class SizeFitter:
     """Fits sizes under one record's limit and prior."""
 
     limit: float
-    prior: ShapePrior | None
+    prior: NormalShapePrior | None
     rng: np.random.Generator
 
     def fit(self, losses: Floats) -> TailAverage:
         """Returns the tail average of the losses."""
         return fit_tail_average(losses, censoring=self.limit, prior=self.prior, draws=DRAWS, seed=self.rng)
 
-    def severity(self, losses: Floats, fit: TailAverage) -> Severity:
+    def severity(self, losses: Floats, fit: TailAverage) -> SeverityDraws:
         """Returns the distribution of a loss under the limit."""
-        return Severity(DrawDistributions(np.sort(losses), fit.draws), np.ones((DRAWS, 1)), self.limit)
+        return SeverityDraws(DrawDistributions(np.sort(losses), fit.draws), np.ones((DRAWS, 1)), self.limit)
 
     def has_own_tail(self, losses: Floats) -> bool:
         """Returns whether a peril's losses are enough for a tail of their own."""
         uncensored = losses[losses < self.limit]
         return uncensored.size >= _FEWEST_FOR_OWN_TAIL and np.unique(uncensored).size >= FEWEST_AMOUNTS
 
-    def by_peril(self, losses: Mapping[str, Floats], pool: Severity) -> dict[str, Severity]:
+    def by_peril(self, losses: Mapping[str, Floats], pool: SeverityDraws) -> dict[str, SeverityDraws]:
         """Returns each peril's severity.
 
         The shapes are partly pooled: each peril's prior is a normal hierarchy's prediction from the others.
@@ -68,8 +68,8 @@ class SizeFitter:
         return severities
 
     def _borrowed(
-        self, losses: Mapping[str, Floats], sparse: list[str], pool: Severity
-    ) -> dict[str, Severity]:
+        self, losses: Mapping[str, Floats], sparse: list[str], pool: SeverityDraws
+    ) -> dict[str, SeverityDraws]:
         """Returns severities by the index-flood method: one distribution, times each peril's own size.
 
         A peril's size is its geometric mean, weighted by credibility against that of the pool. Capped losses
@@ -89,7 +89,7 @@ class SizeFitter:
             centre = (logs[name] - overall).sum() / variance / precision
             factor = np.exp(centre + normal_sample(DRAWS, self.rng) / math.sqrt(precision))
             # Each peril takes the draws in the same order, since they share the uncertainty of one tail.
-            severities[name] = Severity(pool.unscaled, factor[:, None], self.limit)
+            severities[name] = SeverityDraws(pool.unscaled, factor[:, None], self.limit)
         return severities
 
 

@@ -6,8 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from services.annual.record.compound import annual_totals
-from services.annual.record.model import Severity, YearModel
-from services.annual.record.results import Estimate, ReturnLevel, ReturnPeriodLoss, Trend, TrendForm
+from services.annual.record.model import NextYearModel, SeverityDraws
+from services.annual.record.results import (
+    PosteriorEstimate,
+    ReturnLevel,
+    ReturnPeriodFigures,
+    Trend,
+    TrendForm,
+)
 from services.annual.record.roots import invert_survival
 from services.annual.record.trends import TrendDraws
 from services.numerics.arrays import Floats, finite_or_none
@@ -22,13 +28,13 @@ MOST_INFINITE_MEAN = 0.25
 _BISECTIONS = 8
 
 
-def estimate(draws: Floats) -> Estimate:
+def estimate(draws: Floats) -> PosteriorEstimate:
     """Returns the median and the 95% interval. The draws may be infinite, but not half of them."""
     low, middle, high = np.quantile(draws, _LEVELS, method="inverted_cdf")
-    return Estimate(float(middle), (float(low), finite_or_none(high)))
+    return PosteriorEstimate(float(middle), (float(low), finite_or_none(high)))
 
 
-def expected_loss(means: Floats) -> tuple[Estimate | None, float]:
+def expected_loss(means: Floats) -> tuple[PosteriorEstimate | None, float]:
     """Returns the estimate of a mean where it exists, and the probability that it is infinite."""
     infinite = float(np.isinf(means).mean())
     return (estimate(means) if infinite < MOST_INFINITE_MEAN else None), infinite
@@ -51,7 +57,7 @@ def describe_trend(trend: TrendDraws, first_year: int, factor: Floats, tail_fact
     )
 
 
-def periods_of_events(model: YearModel, periods: Sequence[float]) -> list[ReturnPeriodLoss]:
+def periods_of_events(model: NextYearModel, periods: Sequence[float]) -> list[ReturnPeriodFigures]:
     """Returns the year's total and its largest event at each return period."""
     probabilities = 1 / np.array(periods)
     largest = model.largest_event(probabilities)
@@ -64,20 +70,22 @@ def periods_of_events(model: YearModel, periods: Sequence[float]) -> list[Return
         # The grid's rounding must not put a total below its own largest event.
         by_draw = np.maximum(totals.inverse_survival(probabilities[within]), largest[:, within])
         levels = _return_levels(by_draw, totals.survival, model.any_loss, probabilities[within])
-        for at, level in zip(within, levels, strict=True):
+        for at, level in zip(within.tolist(), levels, strict=True):
             predictive = max(level.predictive_loss, events[at].predictive_loss)
-            rows[at] = ReturnPeriodLoss(periods[at], replace(level, predictive_loss=predictive), events[at])
+            rows[at] = ReturnPeriodFigures(
+                periods[at], replace(level, predictive_loss=predictive), events[at]
+            )
     return [rows[at] for at in range(len(periods))]
 
 
 def periods_of_one_loss(
-    severity: Severity, occurs: Floats, periods: Sequence[float]
-) -> list[ReturnPeriodLoss]:
+    severity: SeverityDraws, occurs: Floats, periods: Sequence[float]
+) -> list[ReturnPeriodFigures]:
     """Returns the return levels of one loss, which occurs with each draw's probability `occurs`."""
     probabilities = 1 / np.array(periods)
     by_draw = severity.inverse_survival(probabilities / occurs)
     levels = _return_levels(by_draw, lambda x: occurs * severity.survival(x), occurs, probabilities)
-    return [ReturnPeriodLoss(*row) for row in zip(periods, levels, strict=True)]
+    return [ReturnPeriodFigures(*row) for row in zip(periods, levels, strict=True)]
 
 
 def _return_levels(

@@ -9,8 +9,8 @@ from scipy.special import betaln, expit, log_expit, softmax
 
 from services.annual.record.exposure import SIGNIFICANCE, runs
 from services.annual.record.inputs import LossRecord
-from services.annual.record.model import Severity
-from services.annual.record.results import Figures, Findings, NextYearLoss, Trend
+from services.annual.record.model import SeverityDraws
+from services.annual.record.results import Figures, NextYearLoss, RecordFindings, Trend
 from services.annual.record.sizes import DRAWS, SizeFitter
 from services.annual.record.summaries import describe_trend, expected_loss, periods_of_one_loss
 from services.annual.record.trends import TrendDraws, trend_models
@@ -30,7 +30,7 @@ _RISE_SD = 3.0
 
 @dataclass(frozen=True)
 class _Projection:
-    severity: Severity
+    severity: SeverityDraws
     # A column of the probability that next year has a loss.
     occurs: Floats
     tail: TailAverage
@@ -51,13 +51,13 @@ def from_totals(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
     gaps = _gaps((np.bincount(positions, minlength=unknown.size) == 0) & ~unknown)
     for start, end in gaps:
         unknown[start:end] = True
-    totals = np.bincount(positions, record.losses, unknown.size)
+    totals = np.bincount(positions, record.losses, unknown.size).astype(float)
     members = record.rows_by_peril()
     # A limit on each peril's total is no limit on their sum.
     whole = _project(totals, ~unknown, first, replace(sizes, limit=math.inf) if members else sizes)
     by_peril = {}
     for name, rows in members.items():
-        own = np.bincount(positions[rows], record.losses[rows], unknown.size)
+        own = np.bincount(positions[rows], record.losses[rows], unknown.size).astype(float)
         try:
             by_peril[name] = _project(own, ~unknown, first, sizes).figures(periods)
         except InputError:
@@ -72,7 +72,7 @@ def from_totals(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
         else [],
         by_peril=by_peril,
         tail=whole.tail,
-        findings=Findings(
+        findings=RecordFindings(
             gaps=[(first + start, first + end - 1) for start, end in gaps],
             years_observed=float((~unknown).sum()),
             largest_on_record=float(totals.max()),

@@ -8,12 +8,12 @@ from services.severity.tail_average.distributions import DrawDistributions, Tail
 from services.severity.tail_average.draws import TailDraws
 from services.severity.tail_average.limits import PileUp, find_pile_up
 from services.severity.tail_average.posterior import TailAverage, ThresholdWeight, fit_tail_average
-from services.severity.tail_average.priors import ShapePrior
+from services.severity.tail_average.priors import NormalShapePrior
 
 __all__ = [
     "DrawDistributions",
+    "NormalShapePrior",
     "PileUp",
-    "ShapePrior",
     "TailAverage",
     "TailAveragePredictive",
     "TailDraws",

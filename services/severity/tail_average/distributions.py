@@ -163,7 +163,7 @@ class TailAveragePredictive(Distribution):
         losses = self.by_draw.losses
         recorded = losses[np.maximum(np.searchsorted(losses, high, side="right") - 1, 0)]
         found = np.where(np.isclose(recorded, high, rtol=1e-14, atol=0), recorded, high)
-        return np.where(probability > 0, found, greatest)
+        return np.asarray(np.where(probability > 0, found, greatest))
 
 
 def _in_batches(function: Callable[[Floats], Floats], values: Floats) -> Floats:

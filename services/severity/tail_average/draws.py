@@ -30,7 +30,7 @@ class TailDraws:
     def tail_index(self) -> Floats:
         """Returns the order below which each draw's moments exist, which is infinite where all do."""
         heavy = (self.kind == "gpd") & (self.shape > 0)
-        return np.divide(1.0, self.shape, out=np.full(len(self), np.inf), where=heavy)
+        return np.asarray(np.divide(1.0, self.shape, out=np.full(len(self), np.inf), where=heavy))
 
     def take(self, positions: Ints | slice) -> Self:
         """Returns the draws at these positions."""

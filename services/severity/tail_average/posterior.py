@@ -14,8 +14,13 @@ from services.numerics.arrays import Floats
 from services.numerics.stratified import systematic_sample
 from services.severity.tail_average.draws import TailDraws
 from services.severity.tail_average.grid import LikelihoodGrid, likelihood_grid, misfit
-from services.severity.tail_average.priors import GREATEST_SHAPE, LEAST_SHAPE, DefaultShapePrior, ShapePrior
-from services.severity.tail_average.tails import FORMULAS
+from services.severity.tail_average.priors import (
+    GREATEST_SHAPE,
+    LEAST_SHAPE,
+    DefaultShapePrior,
+    NormalShapePrior,
+)
+from services.severity.tail_average.tails import FORMULAS, TailKind
 from services.severity.tail_average.thresholds import Exceedances, candidate_thresholds
 
 FEWEST_LOSSES, FEWEST_AMOUNTS = 5, 3
@@ -66,7 +71,7 @@ class TailLikelihood:
     grids: list[list[LikelihoodGrid]]
 
     @classmethod
-    def of(cls, losses: Floats, censoring: float, prior: ShapePrior | DefaultShapePrior) -> Self:
+    def of(cls, losses: Floats, censoring: float, prior: NormalShapePrior | DefaultShapePrior) -> Self:
         """Returns the likelihood of losses that have passed `check_losses`."""
         if not (LEAST_SHAPE <= prior.mean <= GREATEST_SHAPE and 0 < prior.sd < math.inf):
             raise InputError(messages.INVALID_SHAPE_PRIOR(least=LEAST_SHAPE, greatest=GREATEST_SHAPE))
@@ -82,7 +87,7 @@ class TailLikelihood:
         return mean, math.sqrt(probabilities @ (shapes - mean) ** 2)
 
     def posterior(
-        self, prior: ShapePrior | DefaultShapePrior, draws: int, rng: np.random.Generator
+        self, prior: NormalShapePrior | DefaultShapePrior, draws: int, rng: np.random.Generator
     ) -> TailAverage:
         """Returns the posterior under this prior."""
         cells = [
@@ -122,7 +127,8 @@ class TailLikelihood:
 
         A quantile of the rare loss over the draws then has almost no sampling error.
         """
-        sources, columns = [], []
+        sources: list[tuple[float, int, TailKind]] = []
+        columns = []
         for at, losses in enumerate(self.candidates):
             for grid, probabilities in zip(self.grids[at], cells[at], strict=True):
                 rows, _ = kept = np.nonzero(probabilities > _NEGLIGIBLE)
@@ -147,7 +153,7 @@ def fit_tail_average(
     *,
     truncation: float = 0.0,
     censoring: float = math.inf,
-    prior: ShapePrior | None = None,
+    prior: NormalShapePrior | None = None,
     draws: int = DEFAULT_DRAWS,
     seed: int | np.random.Generator = 0,
 ) -> TailAverage:
@@ -176,7 +182,7 @@ def check_losses(losses: Floats, truncation: float, censoring: float) -> None:
 
 
 def _cell_probabilities(
-    threshold: float, grids: list[LikelihoodGrid], prior: ShapePrior | DefaultShapePrior
+    threshold: float, grids: list[LikelihoodGrid], prior: NormalShapePrior | DefaultShapePrior
 ) -> list[Floats]:
     """Returns the posterior probability of each cell of one threshold's grids. Together they sum to 1."""
     logs = [

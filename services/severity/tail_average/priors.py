@@ -27,7 +27,7 @@ LEAST_SHAPE, GREATEST_SHAPE = -0.9, 5.0
 
 
 @dataclass(frozen=True)
-class ShapePrior:
+class NormalShapePrior:
     """A user's normal prior on the GPD's shape ξ. With it, every tail is a GPD."""
 
     mean: float

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from services.annual.record.counts import fit_counts
-from services.annual.record.model import PerilModel, Severity, YearModel
+from services.annual.record.model import NextYearModel, PerilModel, SeverityDraws
 from services.annual.record.summaries import periods_of_events
 from services.severity.tail_average import DrawDistributions, TailDraws
 
@@ -19,7 +19,7 @@ def peril(count, dispersion, shapes, *, kind="gpd", factor=1.0, limit=np.inf, bo
         body[-1] * ones, tail * ones, np.array([kind] * len(shapes)), np.array(shapes), 2 * ones
     )
     column = ones[:, None]
-    severity = Severity(DrawDistributions(body, draws), factor * column, limit)
+    severity = SeverityDraws(DrawDistributions(body, draws), factor * column, limit)
     return PerilModel(severity, count * column, dispersion * column)
 
 
@@ -49,7 +49,7 @@ def test_the_years_total_matches_a_simulation(count, dispersion, shape, limit):
     totals, largest = simulate(
         rng, count * rng.gamma(1 / dispersion, dispersion, 200_000), shape, limit=limit
     )
-    for row in periods_of_events(YearModel([peril(count, dispersion, [shape], limit=limit)]), [10, 200]):
+    for row in periods_of_events(NextYearModel([peril(count, dispersion, [shape], limit=limit)]), [10, 200]):
         assert_exceeded(totals, row.total.loss, row.years)
         if limit < np.inf and row.years == 200:
             assert row.largest_event.loss == row.largest_event.predictive_loss == limit
@@ -63,7 +63,7 @@ def test_perils_add_up_and_share_busy_years_only_if_the_pool_shows_them(shared):
     factors = rng.gamma(1, 1, 200_000) if shared else np.ones(200_000)
     first, second = simulate(rng, 4 * factors, 0.1), simulate(rng, 0.5 * factors, 0.3, factor=2)
     perils = [peril(4, 1e-8, [0.1]), peril(0.5, 1e-8, [0.3], factor=2)]
-    for row in periods_of_events(YearModel(perils, np.array([[1.0 if shared else 1e-9]])), [10, 200]):
+    for row in periods_of_events(NextYearModel(perils, np.array([[1.0 if shared else 1e-9]])), [10, 200]):
         assert_exceeded(first[0] + second[0], row.total.loss, row.years)
         assert_exceeded(np.maximum(first[1], second[1]), row.largest_event.loss, row.years)
 
@@ -71,7 +71,7 @@ def test_perils_add_up_and_share_busy_years_only_if_the_pool_shows_them(shared):
 def test_the_predictive_loss_is_exceeded_once_in_the_period_over_all_draws():
     rng, shapes = np.random.default_rng(3), [0.0, 0.3, 0.6, 1.1]
     totals, largest = np.hstack([simulate(rng, np.full(100_000, 2.0), shape) for shape in shapes])
-    for row in periods_of_events(YearModel([peril(2, 1e-8, shapes)]), [10, 200]):
+    for row in periods_of_events(NextYearModel([peril(2, 1e-8, shapes)]), [10, 200]):
         assert_exceeded(totals, row.total.predictive_loss, row.years)
         assert_exceeded(largest, row.largest_event.predictive_loss, row.years)
     assert row.total.predictive_loss > 1.5 * row.total.loss
@@ -80,7 +80,7 @@ def test_the_predictive_loss_is_exceeded_once_in_the_period_over_all_draws():
 @pytest.mark.parametrize("count", [30, 800, 50_000])
 def test_many_exponential_losses_match_the_series_of_gamma_distributions(count):
     body = stats.expon.ppf((np.arange(20_000) + 0.5) / 20_000 * 0.8, scale=2)
-    model = YearModel([peril(count, 1e-10, [1.0], kind="weibull", body=body)])
+    model = NextYearModel([peril(count, 1e-10, [1.0], kind="weibull", body=body)])
     counts = np.arange(1, 2 * count + 100)[
         max(int(count - 10 * count**0.5), 0) : int(count + 10 * count**0.5)
     ]
@@ -90,7 +90,7 @@ def test_many_exponential_losses_match_the_series_of_gamma_distributions(count):
 
 
 def test_a_period_shorter_than_that_of_any_event_has_no_loss():
-    short, long = periods_of_events(YearModel([peril(0.05, 1e-8, [0.5])]), [10, 100])
+    short, long = periods_of_events(NextYearModel([peril(0.05, 1e-8, [0.5])]), [10, 100])
     assert short.total.loss == short.total.predictive_loss == short.largest_event.loss == 0
     assert long.largest_event.loss == pytest.approx(3, rel=0.01)
 

@@ -7,7 +7,7 @@ import pytest
 
 from services.annual.record import LossRecord, next_year_loss
 from services.errors import InputError
-from services.severity.tail_average import ShapePrior
+from services.severity.tail_average import NormalShapePrior
 from tests.reference import ROOT, column, data_file
 
 
@@ -235,7 +235,7 @@ def test_a_tail_without_a_mean_has_no_expected_loss():
 
 def test_a_users_prior_sets_the_tail():
     light, heavy = (
-        next_year_loss(replace(simulated(np.full(10, 3)), shape_prior=ShapePrior(mean, 0.02)), [200])
+        next_year_loss(replace(simulated(np.full(10, 3)), shape_prior=NormalShapePrior(mean, 0.02)), [200])
         for mean in (0.1, 0.9)
     )
     assert level(heavy).loss > 4 * level(light).loss

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from services.errors import InputError
 from services.severity.tail_average import (
     DrawDistributions,
-    ShapePrior,
+    NormalShapePrior,
     TailAveragePredictive,
     TailDraws,
     find_pile_up,
@@ -83,7 +83,7 @@ def test_the_posterior_matches_a_plain_grid_of_scipys_likelihood(limit):
     tail = np.array([1.1, 1.25, 1.4, 1.6, 1.9, 2.2, 2.8, 3.3, 4.4, 5.7])
     censored = 3 if limit < np.inf else 0
     losses = np.concatenate([[1.0], tail, np.full(censored, 6.0)])
-    draws = fit_tail_average(losses, censoring=limit, prior=ShapePrior(0.5, 0.25)).draws
+    draws = fit_tail_average(losses, censoring=limit, prior=NormalShapePrior(0.5, 0.25)).draws
     shapes, logs = np.meshgrid(np.linspace(-0.45, 1.9, 150), np.linspace(-3, 4, 200))
     gpd = stats.genpareto(shapes[..., None], 1, np.exp(logs)[..., None])
     weights = gpd.pdf(tail).prod(axis=2) * gpd.sf(6.0)[..., 0] ** censored * stats.norm.pdf(shapes, 0.5, 0.25)
@@ -118,7 +118,9 @@ def test_many_losses_overrule_the_default_prior():
 
 def test_a_users_prior_is_followed_and_a_conflict_is_measured():
     losses = pareto(600, 1.25)
-    agreeing, opposed = (fit_tail_average(losses, prior=ShapePrior(mean, 0.0005)) for mean in (0.8, 0.013))
+    agreeing, opposed = (
+        fit_tail_average(losses, prior=NormalShapePrior(mean, 0.0005)) for mean in (0.8, 0.013)
+    )
     assert set(opposed.draws.kind) == {"gpd"}
     assert opposed.draws.shape.mean() == pytest.approx(0.013, abs=0.002)
     assert (opposed.has_conflict, agreeing.has_conflict) == (True, False)
@@ -145,7 +147,7 @@ def test_banding_leaves_the_shape_as_it_was():
         ([1, 1, 1, 2, 2, 2], {}, "too_few_amounts"),
         ([1, 2, 3, 4, np.nan], {}, "invalid_amount"),
         ([1, 2, 3, 4, 5], {"truncation": 2}, "loss_below_truncation"),
-        ([1, 2, 3, 4, 5], {"prior": ShapePrior(0.5, 0)}, "invalid_parameter"),
+        ([1, 2, 3, 4, 5], {"prior": NormalShapePrior(0.5, 0)}, "invalid_parameter"),
     ],
 )
 def test_losses_that_cannot_give_a_tail_are_refused(losses, options, code):
