@@ -88,10 +88,12 @@ def test_the_danish_tail_follows_its_own_counts():
 
 
 def test_growth_in_small_losses_alone_does_not_reach_the_tail():
-    steady, growing = simulated(np.full(30, 10)), simulated(np.geomspace(1, 30, 30), seed=1)
-    losses = np.append(steady.losses, 1 / growing.losses)
-    trend = next_year_loss(LossRecord(losses, np.append(steady.years, growing.years)), [200]).figures.trend
-    assert trend.factor.value > 1.5
+    # Every year has the same ten large losses, give or take 1%.
+    steady = np.tile(np.linspace(0.05, 0.95, 10) ** -0.5, 30) * np.random.default_rng(0).uniform(1, 1.01, 300)
+    growing = simulated(np.geomspace(1, 30, 30), seed=1)
+    years = np.append(np.repeat(np.arange(2000, 2030), 10), growing.years)
+    trend = next_year_loss(LossRecord(np.append(steady, 1 / growing.losses), years), [200]).figures.trend
+    assert trend.factor.value > 1.8
     assert trend.tail_factor.value == pytest.approx(1, abs=0.1)
 
 
