@@ -327,6 +327,7 @@ class Code(StrEnum):
     )
     THRESHOLD_BY_RULE = "threshold_by_rule", "The threshold was set by a rule of thumb."
     THRESHOLD_UNCERTAIN = "threshold_uncertain", "Thresholds far apart fit about equally well."
+    THRESHOLD_UNDER_TIES = "threshold_under_ties", "A fixed threshold lies just under many equal losses."
     TIME_LIMIT_EXCEEDED = "time_limit_exceeded", "The analysis was stopped at the time limit."
     TOLERANCE_MISSED = "tolerance_missed", "Some figures are less accurate than was asked."
     TOO_FEW_AMOUNTS = "too_few_amounts", "The losses have too few distinct amounts for a body and a tail."

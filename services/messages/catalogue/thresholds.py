@@ -47,6 +47,13 @@ TOO_MANY_TIES = error(
     "Set `censoring` if it is a limit.",
     alternative("Fix `threshold`."),
 )
+EVERY_CANDIDATE_UNDER_TIES = error(
+    Code.TOO_MANY_TIES,
+    "Every candidate threshold lies just under a mass of equal or nearly equal losses, such as the {tied:,} "
+    "at {loss:exact}. A tail that starts there would describe that tie rather than the large losses.",
+    "Lower `threshold.min`.",
+    alternative("Use a model without a threshold."),
+)
 DEGENERATE_TAIL = error(
     Code.DEGENERATE_TAIL,
     "The tail needs {min_losses} uncensored losses of {min_amounts} distinct amounts above the threshold "
@@ -70,6 +77,12 @@ THRESHOLD_BY_RULE = warning(
     "above it ({exceedances:,}). Errors and intervals take it as given.",
     "Compare other thresholds.",
     alternative("Use a body-and-GPD model, which estimates it."),
+)
+THRESHOLD_UNDER_TIES = warning(
+    Code.THRESHOLD_UNDER_TIES,
+    "The threshold, {threshold:exact}, lies just under {tied:,} equal or nearly equal losses at "
+    "{loss:exact}. A tail that starts with such a mass can come out far too heavy.",
+    "Raise `threshold` to that amount, or omit it.",
 )
 THRESHOLD_AT_EDGE = warning(
     Code.THRESHOLD_AT_EDGE,

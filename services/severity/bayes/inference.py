@@ -22,7 +22,7 @@ from services.severity.bayes.warnings import check_effective_draws, posterior_wa
 from services.severity.distributions.mixture import Mixture
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
-from services.severity.mle.thresholds.estimators import threshold_rule_warnings
+from services.severity.mle.thresholds.estimators import fixed_threshold_warnings, threshold_rule_warnings
 from services.severity.sample import Sample
 
 # The most weighted points that a stored posterior holds.
@@ -99,6 +99,7 @@ def infer_posterior(entry: ModelEntry, sample: Sample, probability: float, seed:
     warnings = (
         *prior_warnings(entry, sample, prior_check),
         *posterior_warnings(found, posterior),
+        *fixed_threshold_warnings(sample, entry.threshold),
     )
     if model == Gpd.name:
         warnings += threshold_rule_warnings(sample, entry.threshold, values["threshold"])

@@ -18,6 +18,7 @@ from services.severity.families.spliced import Spliced
 from services.severity.likelihood import check_loss_range
 from services.severity.mle.thresholds.candidates import ThresholdChoice, candidate_thresholds
 from services.severity.mle.thresholds.estimators import gpd_threshold
+from services.severity.mle.thresholds.ties import barred_stretches, is_barred
 from services.severity.sample import Sample
 
 _PLAIN_BINS = 40
@@ -57,12 +58,15 @@ def sample_posterior(
         return SampledPosterior(model, prior, draws, draws.log_total - shift)
     low, high = threshold_range(choice, sample)
     own = [_own_log(sample, end) for end in (low, high)]
+    barred = np.array([_own_log(sample, end) for end in barred_stretches(sample).clip(low, high).flat])
+    threshold_prior = ThresholdPrior(own[0], own[1], log_unit, prior.get("threshold"), barred.reshape(-1, 2))
+    if is_fixed := threshold_prior.width < 1e-10:
+        low = float(candidate_thresholds(choice, sample, with_body=True)[-1])
     nodes = sample.condensed_at(np.array([sample.count_up_to(low)]), BINS)
     blocks = [BodyBlock(sample, nodes, prior, family.body_family), TailBlock(sample, nodes, prior)]
-    if own[1] - own[0] < 1e-10:
-        draws = _given_threshold(blocks, own[0], rng)
+    if is_fixed:
+        draws = _given_threshold(blocks, _own_log(sample, low), rng)
         return SampledPosterior(model, prior, draws, draws.log_total - shift, (low, low))
-    threshold_prior = ThresholdPrior(own[0], own[1], log_unit, prior.get("threshold"))
     draws = importance.importance_sample(JointPosterior(blocks, threshold_prior).target(), 5, rng)
     return SampledPosterior(model, prior, draws, draws.log_total - shift, (low, high), threshold_prior)
 
@@ -70,14 +74,17 @@ def sample_posterior(
 def threshold_range(choice: ThresholdChoice, sample: Sample) -> tuple[float, float]:
     """Returns the lowest and highest threshold of the prior, as for a maximum-likelihood search.
 
-    An end that the user gave need not be a loss.
+    An end that the user gave need not be a loss, unless it lies just under a mass of equal ones.
     """
     allowed = candidate_thresholds(choice, sample, with_body=True)
     low, high = float(allowed[0]), float(allowed[-1])
     if isinstance(choice, ThresholdRange):
         widest = candidate_thresholds(ThresholdRange(min=0.0), sample, with_body=True)
-        low = low if choice.min is None else max(choice.min, float(widest[0]))
-        high = high if choice.max is None else min(choice.max, float(widest[-1]))
+        barred = barred_stretches(sample)
+        if choice.min is not None and not is_barred(barred, np.array(choice.min)):
+            low = max(choice.min, float(widest[0]))
+        if choice.max is not None and not is_barred(barred, np.array(choice.max)):
+            high = min(choice.max, float(widest[-1]))
     return low, max(low, high)
 
 

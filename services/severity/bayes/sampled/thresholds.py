@@ -15,11 +15,12 @@ import numpy as np
 from scipy import special
 
 from schemas.posteriors import Marginal
-from services.numerics.arrays import Floats
+from services.numerics.arrays import Bools, Floats
 from services.numerics.log_space import normal_log_density
 from services.severity.bayes.sampled import priors
 from services.severity.bayes.sampled.blocks import PosteriorBlock
 from services.severity.bayes.sampled.importance import Target, no_posterior_error
+from services.severity.mle.thresholds.ties import is_barred
 from services.severity.sample import Sample
 
 BINS = 100
@@ -32,18 +33,45 @@ _QUARTERS = np.array([0.25, 0.5, 0.75])
 
 @dataclass(frozen=True)
 class ThresholdPrior:
-    """The prior of ln u in the sample's own unit, between two ends. It is flat without a marginal."""
+    """The prior of ln u in the sample's own unit, between two ends. It is flat without a marginal.
+
+    It is zero just under a mass of equal losses, where the likelihood has no bound.
+    """
 
     low: float
     high: float
     log_unit: float
     marginal: Marginal | None
+    # A row with the two ends of each stretch where it is zero, in rising order.
+    barred: Floats
+
+    @cached_property
+    def _allowed(self) -> Floats:
+        """Returns a row with the two ends of each stretch where the prior is positive."""
+        stretches = np.concatenate([[self.low], self.barred.ravel(), [self.high]]).reshape(-1, 2)
+        return stretches[stretches[:, 1] > stretches[:, 0]]
+
+    @property
+    def width(self) -> float:
+        """Returns the total length of the stretches where the prior is positive."""
+        return float(np.diff(self._allowed).sum())
+
+    def allows_between(self, log_u: Floats) -> Bools:
+        """Returns whether the prior is positive midway between each two neighbours."""
+        return ~is_barred(self.barred, (log_u[:-1] + log_u[1:]) / 2)
 
     def log_density(self, log_u: Floats) -> Floats:
+        shape = 0.0 if self.marginal is None else priors.log_density(self.marginal, log_u + self.log_unit)
+        return np.where(is_barred(self.barred, log_u), -math.inf, shape - self._log_total)
+
+    @cached_property
+    @np.errstate(divide="ignore", invalid="ignore")
+    def _log_total(self) -> float:
+        """Returns the logarithm of the integral of the flat density, or of the marginal, where allowed."""
         if self.marginal is None:
-            return np.full(log_u.shape, -math.log(self.high - self.low))
-        share = priors.log_probability(self.marginal, self.low + self.log_unit, self.high + self.log_unit)
-        return priors.log_density(self.marginal, log_u + self.log_unit) - share
+            return math.log(self.width)
+        shares = [priors.log_probability(self.marginal, *ends) for ends in self._allowed + self.log_unit]
+        return float(special.logsumexp([share for share in shares if not math.isnan(share)]))
 
 
 @dataclass(frozen=True)
@@ -141,10 +169,12 @@ class JointPosterior:
             np.linspace(prior.low, prior.high, _FIRST_KNOTS),
             ties,
             ties - 1e-11,
+            prior.barred.ravel(),
         ]
         if prior.marginal:
             knots.append(priors.points_around_mode(prior.marginal, np.arange(-6.0, 7, 2)) - prior.log_unit)
-        return np.unique(np.clip(np.concatenate(knots), prior.low, prior.high))
+        log_u = np.unique(np.clip(np.concatenate(knots), prior.low, prior.high))
+        return log_u[~is_barred(prior.barred, log_u)]
 
     @cached_property
     def _knots(self) -> LaplaceKnots:
@@ -163,6 +193,7 @@ class JointPosterior:
             coarse = np.flatnonzero(
                 (np.diff(below) > np.sqrt(self._sample.n - below[1:]))
                 & (upper_bounds > -_NEGLIGIBLE_LOG_DENSITY)
+                & self.prior.allows_between(log_u)
             )
             coarse = coarse[np.diff(log_u)[coarse] > 1e-10]
             if not coarse.size:
@@ -183,7 +214,9 @@ class JointPosterior:
     @cached_property
     def _rough_levels(self) -> Floats:
         """Returns a strictly rising distribution function at the knots, flatter than the posterior's."""
-        log_densities, widths = self._log_densities(self._knots), np.diff(self._knots.log_u)
+        log_u, log_densities = self._knots.log_u, self._log_densities(self._knots)
+        # A barred stretch keeps a trace of its width, so that the function still rises.
+        widths = np.diff(log_u) * np.where(self.prior.allows_between(log_u), 1, 1e-9)
         masses = widths * np.exp(
             (np.maximum(log_densities[:-1], log_densities[1:]) - log_densities.max()) / 3
         )

@@ -8,6 +8,7 @@ from schemas.fit_models import ThresholdRange
 from services.errors import InputError
 from services.messages.catalogue import thresholds as messages
 from services.numerics.arrays import Floats, Ints
+from services.severity.mle.thresholds.ties import barred_stretches, is_barred, mass_just_above
 from services.severity.sample import ROUNDING, Sample
 
 ThresholdChoice = float | ThresholdRange | None
@@ -51,6 +52,7 @@ def candidate_thresholds(choice: ThresholdChoice, sample: Sample, *, with_body: 
     """Returns the thresholds that the choice allows, in rising order.
 
     By default, these are the distinct losses that leave between 10 and half of the losses above them.
+    Those just under a mass of equal losses are left out.
     """
     below = _amount_ends(sample)
     if with_body:
@@ -75,7 +77,15 @@ def candidate_thresholds(choice: ThresholdChoice, sample: Sample, *, with_body: 
                 n=sample.n,
             )
         )
-    return amounts[allowed]
+    return _clear_of_masses(amounts[allowed], sample)
+
+
+def _clear_of_masses(thresholds: Floats, sample: Sample) -> Floats:
+    """Returns the thresholds that are not just under a mass of equal losses, and refuses if all are."""
+    barred = is_barred(barred_stretches(sample), thresholds)
+    if barred.all() and (mass := mass_just_above(sample, float(thresholds[0]))):
+        raise InputError(messages.EVERY_CANDIDATE_UNDER_TIES(tied=mass.count, loss=mass.amount))
+    return thresholds[~barred]
 
 
 def _amount_ends(sample: Sample) -> Ints:

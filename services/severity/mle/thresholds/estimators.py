@@ -16,6 +16,7 @@ from services.severity.mle.gpd import REGULAR_XI, fit_gpd
 from services.severity.mle.thresholds.bodies import best_bodies
 from services.severity.mle.thresholds.candidates import FEW_LOSSES, ThresholdChoice, candidate_thresholds
 from services.severity.mle.thresholds.search import ThresholdProfile, search_thresholds
+from services.severity.mle.thresholds.ties import mass_just_above
 from services.severity.sample import Sample
 
 # Unless its threshold is fixed, `gpd` takes about this share of the losses.
@@ -41,10 +42,11 @@ def estimate_spliced(family: type[Spliced], sample: Sample, choice: ThresholdCho
     optimum = numerical.local_optimum(likelihood.up_to(own), space, start)
     body = numerical.estimate_at(optimum, likelihood.up_to(own), space, sample, is_body=True)
     tail = _estimate_excesses(sample, threshold)
+    of_threshold = _search_warnings(profile) if profile else fixed_threshold_warnings(sample, choice)
     return Estimate(
         body.values | tail.values,
         body.standard_errors | tail.standard_errors,
-        (*body.warnings, *tail.warnings, *(_search_warnings(profile) if profile else ())),
+        (*body.warnings, *tail.warnings, *of_threshold),
         fixed_count=0 if profile else 1,
         threshold_search=profile.report() if profile else None,
         flags=tail.flags,
@@ -58,7 +60,9 @@ def estimate_gpd_tail(sample: Sample, choice: ThresholdChoice) -> Estimate:
     return Estimate(
         tail.values | {"tail_probability": share},
         tail.standard_errors | {"tail_probability": math.sqrt(share * (1 - share) / sample.n)},
-        tail.warnings + threshold_rule_warnings(sample, choice, threshold),
+        tail.warnings
+        + threshold_rule_warnings(sample, choice, threshold)
+        + fixed_threshold_warnings(sample, choice),
         fixed_count=2,
         flags=tail.flags,
     )
@@ -80,6 +84,13 @@ def threshold_rule_warnings(sample: Sample, choice: ThresholdChoice, threshold: 
         return ()
     exceedances = sample.n - sample.count_up_to(threshold)
     return (messages.THRESHOLD_BY_RULE(threshold=threshold, exceedances=exceedances),)
+
+
+def fixed_threshold_warnings(sample: Sample, choice: ThresholdChoice) -> tuple[Message, ...]:
+    """Returns a warning if the user fixed the threshold just under a mass of equal losses."""
+    if isinstance(choice, (int, float)) and (mass := mass_just_above(sample, choice)):
+        return (messages.THRESHOLD_UNDER_TIES(threshold=choice, tied=mass.count, loss=mass.amount),)
+    return ()
 
 
 def _estimate_excesses(sample: Sample, threshold: float) -> Estimate:
