@@ -51,7 +51,7 @@ def study_request(options: Options) -> StudyRequest:
 
 
 def _given(options: Options, *names: str) -> dict[str, Any]:
-    return {name: options[name] for name in names if options[name] is not None}
+    return {name: options[name] for name in names if options.get(name) is not None}
 
 
 def _period(text: str | None) -> dict[str, int] | None:
