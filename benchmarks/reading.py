@@ -1,7 +1,8 @@
 """Reading a clean CSV file: against `polars.read_csv`, and as the file grows tenfold.
 
 The file has a date, a peril, a year and a loss in each row. Times are the best of several rounds. Memory is
-what one reading adds to the peak resident size of a fresh process that already holds the file.
+what one reading adds to the peak resident size of a fresh process that already holds the file. Small random
+tables show how often a loss that equals a sum by coincidence is taken for a total.
 """
 
 import multiprocessing
@@ -48,6 +49,16 @@ def _added_megabytes(content: bytes) -> float:
     return _resident_megabytes("VmHWM") - before
 
 
+def _share_that_lose_a_row(scale: float, digits: int, tables: int = 1000) -> float:
+    """Returns the share of random tables of 3 to 30 Pareto losses, with no total, that lose a row."""
+    rng, lost = np.random.default_rng(1), 0
+    for _ in range(tables):
+        losses = (scale * (1 + rng.pareto(rng.uniform(0.6, 1.5), rng.integers(3, 31)))).round(digits)
+        text = "event,loss\n" + "".join(f"E{row},{loss}\n" for row, loss in enumerate(losses))
+        lost += read_table(text.encode(), ReadOptions()).frame.height < len(losses)
+    return lost / tables
+
+
 def run() -> Iterator[Figure]:
     large, small = losses_csv(ROWS), losses_csv(ROWS // 10)
     assert read_table(large, ReadOptions()).frame.equals(pl.read_csv(large, try_parse_dates=True))
@@ -66,6 +77,10 @@ def run() -> Iterator[Figure]:
     )
     yield Figure("The same, with Polars reading the dates too", ours / dated, detail=f"{dated:.3f} s")
     yield Figure("10× the rows: time", ours / tenth, at_most=12, detail=f"{tenth:.3f} s for 100,000")
+    for name, scale, digits in (("whole numbers from 5", 5, 0), ("cents from 1,000", 1000, 2)):
+        yield Figure(
+            f"Random tables that lose a row, {name}", _share_that_lose_a_row(scale, digits), at_most=0.005
+        )
     if not _STATUS.exists():
         raise UnavailableError("measuring memory needs Linux")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

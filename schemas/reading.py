@@ -28,6 +28,8 @@ _SPELT_OUT = {
 _SPELLING = BeforeValidator(
     lambda value: _SPELT_OUT.get(value.lower(), value.lower()) if isinstance(value, str) else value
 )
+_ROW_NUMBERS = r"^[0-9]{1,9}(-[0-9]{1,9})?(, ?[0-9]{1,9}(-[0-9]{1,9})?)*$"
+_AS_TEXT = BeforeValidator(lambda value: str(value) if type(value) is int else value)
 
 
 def _text_encoding(name: str) -> str:
@@ -45,7 +47,7 @@ class ReadOptions(Request):
     """Overrides for what is otherwise told from the file."""
 
     sheet: Label | None = None
-    """A workbook's sheet: its name, or its place from 1."""
+    """A workbook's sheet, or a data frame of an R file: its name, or its place from 1."""
     header_row: Annotated[int, Field(ge=0, le=1_000_000), WHOLE] | None = None
     """The row that names the columns, from 1, as a spreadsheet numbers it. 0: there is no header."""
     delimiter: Annotated[Literal[",", ";", "\t", "|", ":", "~", " ", "none"], _SPELLING] | None = None
@@ -62,6 +64,9 @@ class ReadOptions(Request):
     """`keep` reads rows that look like totals as data. Default: `skip`."""
     unit: Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")] | None = None
     """The unit of the losses, such as `EUR millions of 2020`, where the file does not state it."""
+    keep_rows: Annotated[str, Field(max_length=2000, pattern=_ROW_NUMBERS), _AS_TEXT] | None = None
+    """Rows to read as data though they look like totals or notes, such as `9` or `9,14-16`. They are numbered
+    as in `skipped_rows`."""
 
 
 class Column(Result):
@@ -122,7 +127,7 @@ class Reading(Result):
     """How a file was read."""
 
     format: str
-    """`csv`, `tsv`, `xlsx`, `xlsb`, `xls`, `ods`, `parquet`, `json` or `jsonl`, told by content."""
+    """`csv`, `tsv`, `xlsx`, `xlsb`, `xls`, `ods`, `parquet`, `rdata`, `json` or `jsonl`, told by content."""
     compression: Literal["gzip", "zip"] | None = None
     """What the file was packed with."""
     encoding: str | None = None
@@ -134,7 +139,7 @@ class Reading(Result):
     sheet: str | None = None
     """The sheet of a workbook that was read."""
     sheets: list[str] = Field(default_factory=list)
-    """All the sheets of a workbook."""
+    """All the sheets of a workbook, or the tables of an R file."""
     header_row: int | None = None
     """The row that names the columns, from 1; 0 if none does; null for a format with no header row."""
     skipped_rows: list[SkippedRows] = Field(default_factory=list)

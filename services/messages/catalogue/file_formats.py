@@ -91,6 +91,11 @@ MALFORMED_CSV = error(
     "If the cells are not separated as guessed, set the option `delimiter`.",
 )
 CSV_ROW_TOO_LONG = Phrase("it is too long")
+CSV_QUOTE_SPANS_ROWS = Phrase("a quotation mark would join it to the rows below")
+STRAY_QUOTES = warning(
+    Code.STRAY_QUOTES,
+    "A quotation mark that is not doubled was read as text in {rows}. The first is row {first} of the file.",
+)
 
 # Workbooks and Parquet files
 
@@ -140,6 +145,25 @@ NESTED_PARQUET_COLUMNS = error(
     Code.INVALID_TABLE,
     "The cells of {columns:quoted_list} hold lists or objects.",
     "Flatten or drop those columns.",
+)
+
+# R files
+
+_EXPORT_FROM_R = "In R, export the table with write.csv(x, 'losses.csv', row.names = FALSE)."
+NO_R_TABLE = error(
+    Code.UNSUPPORTED_FORMAT, "The R file holds no data frame, matrix or vector of numbers.", _EXPORT_FROM_R
+)
+UNKNOWN_R_TABLE = error(Code.UNKNOWN_SHEET, "The R file has no table {sheet:quoted}.", _NAME_A_SHEET)
+MALFORMED_R_DATA = error(
+    Code.MALFORMED_R_DATA,
+    "The R file cannot be read ({reason}). It may be damaged, or hold objects of a kind that is not read.",
+    _EXPORT_FROM_R,
+)
+R_DATA_TOO_LARGE = error(
+    Code.UNPACKED_TOO_LARGE,
+    "The R file is too large to open within {limit:,} bytes and {seconds} s.",
+    _EXPORT_FROM_R,
+    _RAISE_UNPACKED_LIMIT,
 )
 
 # JSON

@@ -40,12 +40,6 @@ SHORT_ROWS = warning(
 
 # Rows of totals
 
-_KEEP_IF_LOSS = "If it is a loss, set the option `total_rows` to keep."
-MISMATCHED_TOTAL_LEFT_OUT = warning(
-    Code.DOUBTFUL_TOTAL_ROW,
-    "The row labelled {label:quoted} was left out as a total, though it is not the sum of the others.",
-    _KEEP_IF_LOSS,
-)
 MISMATCHED_TOTAL_KEPT = warning(
     Code.POSSIBLE_TOTAL_ROW,
     "Column {column:quoted} says {label:quoted} in a row that is not the sum of others, so it counts as "
@@ -58,30 +52,60 @@ ROWS_AFTER_TOTAL_KEPT = warning(
     "The total is followed by {rows}, counted as data.",
     "Remove any that is a remark or a summary.",
 )
-UNLABELLED_SUBTOTALS_LEFT_OUT = warning(
-    Code.DOUBTFUL_TOTAL_ROW,
-    "Column {column:quoted} has {rows} with no label and the sum of others, left out as totals.",
-    "If they are losses, set the option `total_rows` to keep.",
-)
-UNLABELLED_SUBTOTALS_KEPT = warning(
+SUM_KEPT = warning(
     Code.POSSIBLE_TOTAL_ROW,
-    "Column {column:quoted} has {rows} with no label and the sum of others, counted as data.",
-    "Remove any that is a total.",
+    "In {rows}, column {column:quoted} equals a sum of other rows: {amounts}. That may be a coincidence, so "
+    "nothing was left out.",
+    "Remove any row that is a total.",
+    alternative("Leave it out with `data.where`."),
 )
 LARGEST_LAST_ROW_KEPT = warning(
     Code.POSSIBLE_TOTAL_ROW,
     "The last row has no label and the largest value of column {column:quoted}. It is not the sum of the "
     "others, so it counts as data; if it is a total, remove it.",
 )
-SUM_IN_LAST_ROW_LEFT_OUT = warning(
-    Code.DOUBTFUL_TOTAL_ROW,
-    "The last value of column {column:quoted} is the sum of those above it, and was left out as a total.",
-    _KEEP_IF_LOSS,
-)
-SUM_IN_LAST_ROW_KEPT = warning(
-    Code.POSSIBLE_TOTAL_ROW,
-    "The last value of column {column:quoted} is the sum of those above it. It counts as data; if it is a "
-    "total, remove it.",
+
+# Amounts in rows that were left out
+
+_KEEP_ROWS = "To read such a row as data, upload the file with its number in the option `keep_rows`."
+_KEEP_TOTALS = alternative("Set the option `total_rows` to keep.")
+_HOLDING = "The figures leave out {amounts:semicolons}."
+AMOUNTS_LEFT_OUT = {
+    "total": warning(
+        Code.AMOUNT_LEFT_OUT, "{rows} taken for a total or a summary. " + _HOLDING, _KEEP_ROWS, _KEEP_TOTALS
+    ),
+    "sum": warning(
+        Code.DOUBTFUL_TOTAL_ROW,
+        "{rows} taken for a total, being the sum of other rows. " + _HOLDING,
+        _KEEP_ROWS,
+        _KEEP_TOTALS,
+    ),
+    "mismatch": warning(
+        Code.DOUBTFUL_TOTAL_ROW,
+        "{rows} taken for a total, though not the sum of the other rows. " + _HOLDING,
+        _KEEP_ROWS,
+        _KEEP_TOTALS,
+    ),
+    "comment": warning(Code.AMOUNT_LEFT_OUT, "{rows} taken for a comment. " + _HOLDING, _KEEP_ROWS),
+    "heading": warning(Code.AMOUNT_LEFT_OUT, "{rows} taken for a heading. " + _HOLDING, _KEEP_ROWS),
+    "note": warning(Code.AMOUNT_LEFT_OUT, "{rows} taken for a footnote. " + _HOLDING, _KEEP_ROWS),
+    "title": warning(
+        Code.AMOUNT_LEFT_OUT,
+        "{rows} above the header. " + _HOLDING,
+        "If the table starts higher up, set the option `header_row`.",
+        alternative("Move the losses under the header."),
+    ),
+}
+ONE_ROW_WAS = Phrase("Row {row} ({text:quoted}) was")
+ROWS_WERE = Phrase("Rows {rows:and} were each")
+MORE_ROWS = Phrase("{count:,} more")
+AMOUNTS_IN_COLUMN = Phrase("{amounts} in column {column:quoted}")
+AMOUNTS_ELSEWHERE = Phrase("{amounts} in the text or in other cells")
+FEW_AMOUNTS = Phrase("{amounts:and}")
+MANY_AMOUNTS = Phrase("{count:,} amounts that add up to {total:exact}")
+KEPT_ROWS_OUTSIDE_TABLE = warning(
+    Code.OPTION_IGNORED,
+    "The option `keep_rows` names {rows}, and can apply only to rows {first} to {last}.",
 )
 
 # The types of the columns
@@ -164,6 +188,11 @@ CENTURY_ASSUMED = warning(
     Code.TWO_DIGIT_YEARS,
     _TWO_DIGIT_YEARS,
     "For a century that does not start in {start}, set the option `two_digit_years_from`.",
+)
+SPLIT_YEARS = warning(
+    Code.SPLIT_YEARS,
+    "Column {column:quoted} has years that span two calendar years. Each was read as the year in which it "
+    "starts, so {example:quoted} is {year}.",
 )
 SPREADSHEET_DATES = decision(Code.SPREADSHEET_DATES, "Numbers were read as days since 30 December 1899.")
 COMPACT_DATES = decision(Code.COMPACT_DATES, "Numbers such as 19800410 were read as dates.")

@@ -10,13 +10,15 @@ from schemas.data import Role
 from schemas.reading import Column, Reading, ReadOptions, UnreadCell, UnreadCells
 from services.errors import InputError
 from services.messages.catalogue import reading as messages
+from services.messages.catalogue.selection import INLINE_TOTAL_ROW
 from services.messages.formatting import counted
-from services.numerics.arrays import Bools
+from services.numerics.arrays import Bools, Ints
 from services.tables.cells import is_filled
 from services.tables.limits import TableLimits
 from services.tables.names import column_name_meaning
 from services.tables.reading.body import TableBody
 from services.tables.reading.column_types import infer_column_types
+from services.tables.reading.formats.json_rows import as_grid_text
 from services.tables.reading.grid import CellGrid
 from services.tables.reading.header import (
     HEADER_SEARCH_ROWS,
@@ -29,10 +31,11 @@ from services.tables.reading.header import (
     unique_column_names,
 )
 from services.tables.reading.known_sources import recognise_source
+from services.tables.reading.left_out_amounts import Kind, warn_of_left_out_amounts
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.plain_columns import TypedColumn, tidy_column, tidy_grid_columns
-from services.tables.reading.skipped_rows import SkippedRowTracker
-from services.tables.reading.total_rows import find_total_rows
+from services.tables.reading.skipped_rows import SkippedRowTracker, row_text
+from services.tables.reading.total_rows import TotalRows, find_total_rows
 from services.tables.roles import candidate_columns
 from services.tables.table import UNREAD_PREFIX, Notes, Table, with_notes
 from services.tables.units import MoneyUnit, parse_unit
@@ -49,6 +52,8 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
     tidy = tidy_grid_columns(grid, start, options)
     body = TableBody(grid, start, headers, [column.cells for column in tidy])
     body.find_skipped_rows(skips)
+    wanted = _rows_to_keep(options, start, grid.height, log)
+    skips.restore(np.flatnonzero(wanted))
     kept = skips.kept(start)
     limits.check_shape(int(kept.sum()), 0, spare_rows=10)
     body.check_widths(kept, log)
@@ -80,8 +85,10 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
         ReadingLog(Reading(format="")),
     )
     columns = read(kept, trial_log)
-    if options.total_rows != "keep" and (totals := find_total_rows(columns, totals_log)).size:
-        skips.add(start + np.flatnonzero(kept)[totals], "total")
+    left_out: dict[Kind, Ints] = {}
+    if options.total_rows != "keep":
+        left_out = _skip_totals(find_total_rows(columns, totals_log), kept, start, wanted, skips)
+    if left_out:
         if not skips.kept(start).any():
             raise _empty_table_error()
         columns = read(skips.kept(start), log)
@@ -91,25 +98,82 @@ def table_from_grid(grid: CellGrid, options: ReadOptions, limits: TableLimits, l
     log.extend(totals_log)
     limits.check_shape(len(columns[names[0]].cells), len(names))
     skips.write_to(log)
+    # The footer's totals were skipped before the columns had types.
+    doubtful = np.concatenate(
+        [np.zeros(0, np.int64), *(left_out[kind] for kind in left_out if kind != "total")]
+    )
+    left_out["total"] = np.setdiff1d(skips.skipped_as("total"), doubtful)
+    left_out |= {reason: skips.skipped_as(reason) for reason in ("title", "comment", "heading", "note")}
+    warn_of_left_out_amounts(grid, dict(zip(names, positions, strict=True)), columns, units, left_out, log)
     return _build_table(columns, units, log)
 
 
-def table_from_columns(cells: list[tuple[str, pl.Series]], options: ReadOptions, log: ReadingLog) -> Table:
-    """Returns the table of a format that names its columns, in which every row but a total is data."""
+def table_from_columns(
+    cells: list[tuple[str, pl.Series]],
+    options: ReadOptions,
+    log: ReadingLog,
+    *,
+    refuse_labelled_totals: bool = False,
+) -> Table:
+    """Returns the table of a format that names its columns, in which every row but a total is data.
+
+    `refuse_labelled_totals` is for a request's own rows. One that says that it is a total is then an error,
+    and one that only its figures show to be a total is left out with a warning, but is not listed as skipped.
+    """
     if not cells or not len(cells[0][1]):
         raise _empty_table_error()
     names = unique_column_names([header for header, _ in cells], log)
     units = _column_units(names, [], [""] * len(names), options)
     tidy = {name: tidy_column(column, options) for name, (_, column) in zip(names, cells, strict=True)}
     columns = infer_column_types(tidy, units, options, log)
-    if options.total_rows != "keep" and (totals := find_total_rows(columns, log, unlabelled=False)).size:
-        skips = SkippedRowTracker(CellGrid([column.cells.cast(pl.String) for column in tidy.values()]))
-        skips.add(totals, "total")
-        skips.write_to(log)
+    wanted = _rows_to_keep(options, 0, len(cells[0][1]), log)
+    if options.total_rows != "keep" and (totals := find_total_rows(columns, log)).all.any():
+        if refuse_labelled_totals and (labelled := totals.evident | totals.mismatched).any():
+            index = int(labelled.argmax())
+            row = CellGrid([as_grid_text(column.cells.slice(index, 1)) for column in tidy.values()]).rows(
+                0, 1
+            )
+            raise InputError(INLINE_TOTAL_ROW(index=index, text=row_text(row[0])))
+        grid = CellGrid([as_grid_text(column.cells) for column in tidy.values()])
+        skips = SkippedRowTracker(grid)
+        left_out = _skip_totals(totals, skips.kept(0), 0, wanted, skips)
+        if not refuse_labelled_totals:
+            skips.write_to(log)
         if not (kept := skips.kept(0)).any():
             raise _empty_table_error()
         columns = {name: column.filter(kept) for name, column in columns.items()}
+        warn_of_left_out_amounts(
+            grid, {name: n for n, name in enumerate(names)}, columns, units, left_out, log
+        )
     return _build_table(columns, units, log)
+
+
+def _rows_to_keep(options: ReadOptions, start: int, height: int, log: ReadingLog) -> Bools:
+    """Returns whether the option `keep_rows` names each row of the file. Data starts at row `start`."""
+    wanted = np.zeros(height, np.bool_)
+    for span in options.keep_rows.split(",") if options.keep_rows else ():
+        first, *_, last = [int(number) for number in span.split("-")] * 2
+        if not start < first <= last <= height:
+            log.warn(messages.KEPT_ROWS_OUTSIDE_TABLE(rows=span.strip(), first=start + 1, last=height))
+        wanted[max(first - 1, start) : last] = True
+    return wanted
+
+
+def _skip_totals(
+    totals: TotalRows, kept: Bools, start: int, wanted: Bools, skips: SkippedRowTracker
+) -> dict[Kind, Ints]:
+    """Skips the totals that are not `wanted`, and returns their rows in the grid by the kind of evidence.
+
+    The totals were found among the rows from `start` on that are marked in `kept`.
+    """
+    found: dict[Kind, Bools] = {"total": totals.evident, "sum": totals.summing, "mismatch": totals.mismatched}
+    skipped = {}
+    for kind, marked in found.items():
+        if marked.any():
+            rows = start + np.flatnonzero(kept)[marked]
+            skipped[kind] = rows[~wanted[rows]]
+            skips.add(skipped[kind], "total")
+    return skipped
 
 
 def _empty_table_error() -> InputError:

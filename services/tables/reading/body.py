@@ -14,7 +14,8 @@ from services.tables.names import column_name_meaning
 from services.tables.reading.grid import VALUE_PATTERN, CellGrid, is_value, is_word
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.skipped_rows import SkippedRowTracker, row_text
-from services.tables.reading.total_rows import KEY_MEANINGS, TOTAL_LABEL_PATTERN
+from services.tables.reading.total_labels import TOTAL_LABEL_PATTERN
+from services.tables.reading.total_rows import KEY_MEANINGS
 
 # Footnotes are looked for among this many rows at the end.
 _FOOTER_ROWS = 200

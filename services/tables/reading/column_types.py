@@ -18,6 +18,7 @@ from services.tables.reading.number_columns import (
 )
 from services.tables.reading.numbers import WrittenNumbers, parse_written_numbers
 from services.tables.reading.plain_columns import CODE_PATTERN, TypedColumn, unparsed_text
+from services.tables.reading.split_years import read_split_years
 from services.tables.units import MoneyUnit
 
 
@@ -71,12 +72,17 @@ def _type_text_column(
     sample = sample.filter(~matches_pattern(sample, MISSING_PATTERN))
     if 4 * sample.str.contains(r"\d").sum() < len(sample):
         return _as_text_column(column)
+    if (years := read_split_years(name, cells, sample, options, log)) is not None:
+        return TypedColumn(
+            years, unparsed_text(null_except(cells, ~matches_pattern(cells, MISSING_PATTERN)), years)
+        )
+    is_money = column_name_meaning(name) == "loss"
     dated = 2 * count_date_like_cells(sample) > len(sample)
     # A short column is no more work than its sample.
     if (
         not dated
         and len(cells) > 2 * len(sample) + 100
-        and 4 * parse_written_numbers(sample).readable.sum() < len(sample)
+        and 4 * parse_written_numbers(sample, is_money=is_money).readable.sum() < len(sample)
     ):
         return _as_text_column(column)
     marked = matches_pattern(cells, MISSING_PATTERN)
@@ -89,9 +95,9 @@ def _type_text_column(
         if options.date_order:
             log.warn(messages.DATE_ORDER_IGNORED(column=name))
     elif present.count() and not _are_labels(name, present):
-        numbers = parse_written_numbers(present)
+        numbers = parse_written_numbers(present, is_money=is_money)
         majority = 2 * int(numbers.readable.sum()) - present.count()
-        if majority > 0 or (majority == 0 and column_name_meaning(name) == "loss"):
+        if majority > 0 or (majority == 0 and is_money):
             _record_missing_marks(name, cells, marked, log)
             return present, numbers
     return _as_text_column(column)

@@ -18,7 +18,7 @@ SPARE_ROWS = 1000
 VALUE_PATTERN = (
     rf"(?i)^(\x00.*|nan|-?inf|[-+−(='\x22 ]*(([a-z]{{0,2}}\$|[€£¥₹]|{CURRENCY_CODES}|kr\.?)\s?)?"
     r"[-(]?[.,]?\d"
-    r"([\d.,．，'’\s/:-]|e[-+]?[0-9]|t[0-9])*(\+[0-9:]+|z|[ap]m|[kmb]|bn|mn|mio\.?|[mb]illion|%)?\s?"
+    r"([\d.,．，'’\s/:-]|e[-+]?[0-9]|t[0-9])*(\+[0-9:]+|z|[ap]m|[kmb]|(?-i:H)|bn|mn|mio\.?|[mb]illion|%)?\s?"
     rf"([$€£¥]|{CURRENCY_CODES}|kr\.?)?[)\x22]?|"
     r"([a-z]{3,9}, )?([0-9]{1,2}(st|nd|rd|th)?[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"[a-z]{0,6}[-., ]+[0-9]+(st|nd|rd|th)?([,: ]+[0-9]+)*)$"

@@ -60,7 +60,7 @@ def find_header_row(rows: list[list[str]]) -> int | None:
         # R and pandas leave the first name blank, above the row numbers.
         width = _count_filled(row) + (not row[0] and any(row[1:2]))
         if data[position] and not (
-            _is_row_of_periods(row) and not data_rows_passed and (not best or best[0][0] < width)
+            is_row_of_periods(row) and not data_rows_passed and (not best or best[0][0] < width)
         ):
             if best:
                 break
@@ -113,7 +113,7 @@ def _could_be_header(row: Sequence[str], *, under_names: bool) -> bool:
     return not (under_names and (marked_missing or is_units_row(row) or is_tag_row(row) or row[0][:1] == "#"))
 
 
-def _is_row_of_periods(row: Sequence[str]) -> bool:
+def is_row_of_periods(row: Sequence[str]) -> bool:
     """Returns whether the row's numbers name periods, as in `region,2019,2020` or `risk,1,2,3`.
 
     Split years, as in `region,2019/20,2020/21`, count too.
@@ -144,7 +144,7 @@ def is_subheader(row: Sequence[str], headers: Sequence[str]) -> bool:
     return (
         spanned
         and named
-        and (_is_row_of_periods(row) if is_data_row(row) else _could_be_header(row, under_names=True))
+        and (is_row_of_periods(row) if is_data_row(row) else _could_be_header(row, under_names=True))
     )
 
 
@@ -157,7 +157,7 @@ def join_header_rows(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     if (
         _count_filled(upper) < 2
         or upper[0].endswith(":")
-        or (is_data_row(upper) and not _is_row_of_periods(upper))
+        or (is_data_row(upper) and not is_row_of_periods(upper))
     ):
         return list(lower)
     times = Counter(map(fold_case_and_space, lower))

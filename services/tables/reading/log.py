@@ -1,5 +1,6 @@
 """The record of what was decided, and warned of, while a file was read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from schemas.reading import Decision, Reading
@@ -27,6 +28,12 @@ class ReadingLog:
         self.record_decision(column, warning)
         self.warn(warning)
         self.column_warnings.setdefault(column, []).append(warning)
+
+    def warn_of_columns(self, columns: Iterable[str], warning: Message) -> None:
+        """Gives a warning that concerns several columns, here and in each analysis of any of them."""
+        self.warn(warning)
+        for column in columns:
+            self.column_warnings.setdefault(column, []).append(warning)
 
     def extend(self, other: "ReadingLog") -> None:
         """Adds the decisions and warnings of another log."""

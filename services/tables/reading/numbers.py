@@ -13,6 +13,7 @@ from services.tables.units import CURRENCY_CODES, standard_currency_name
 
 # The power of ten that each suffix stands for.
 _SUFFIX_POWERS = {
+    "h": 2,
     **dict.fromkeys(["k", "tsd", "thousand"], 3),
     **dict.fromkeys(["m", "mm", "mn", "mio", "mln", "million"], 6),
     **dict.fromkeys(["b", "bn", "bln", "mrd", "billion"], 9),
@@ -93,8 +94,12 @@ class WrittenNumbers:
         return (numbers * pl.Series(np.where(self.negative, -1.0, 1.0))).fill_null(self.exact)
 
 
-def parse_written_numbers(cells: pl.Series) -> WrittenNumbers:
-    """Returns the parts of each cell of a column of text."""
+def parse_written_numbers(cells: pl.Series, *, is_money: bool = False) -> WrittenNumbers:
+    """Returns the parts of each cell of a column of text.
+
+    NOAA writes 5H for 500. Since that may also be five hours, it counts as a number only in a column that
+    `is_money`, or that has a suffix such as K too.
+    """
     stored = matches_pattern(cells, r"(?i)^(\x00|[-+]?(inf(inity)?|nan)$)")
     text = (
         null_except(cells, ~stored)
@@ -112,13 +117,17 @@ def parse_written_numbers(cells: pl.Series) -> WrittenNumbers:
 
     opened, minus = count("(", "open", "inner"), count("-", "sign", "inner", "close")
     digits = null_except(parts["digits"], (opened == count(")", "early", "close")) & (opened + minus <= 1))
+    sizes = (
+        parts["size"].str.to_lowercase().replace_strict(_SUFFIX_POWERS, default=None, return_dtype=pl.Int64)
+    )
+    if not (is_money or sizes.is_in([3, 9]).any() or parts["size"].eq("M").any()):
+        digits = null_except(digits, sizes.ne_missing(2).to_numpy())
+        sizes = sizes.replace(2, None)
     signs = pl.concat([parts["before"], parts["after"]]).drop_nulls().unique().to_list()
     return WrittenNumbers(
         digits=digits,
         powers=parts["power"].cast(pl.Int64).fill_null(0),
-        sizes=parts["size"]
-        .str.to_lowercase()
-        .replace_strict(_SUFFIX_POWERS, default=None, return_dtype=pl.Int64),
+        sizes=sizes,
         negative=opened + minus == 1,
         exact=null_except(cells, stored)
         .str.strip_prefix(STORED_NUMBER_PREFIX)

@@ -24,6 +24,15 @@ class SkippedRowTracker:
     def add(self, rows: Ints | slice | int, reason: SkipReason) -> None:
         self._reasons[rows] = _REASONS.index(reason) + 1
 
+    def restore(self, rows: Ints | slice) -> None:
+        """Keeps the rows after all, except those that are blank."""
+        self._reasons[rows] *= self._reasons[rows] == _REASONS.index("blank") + 1
+
+    def skipped_as(self, *reasons: SkipReason) -> Ints:
+        """Returns the rows that are left out for any of these reasons."""
+        rows = np.flatnonzero(self._reasons)
+        return rows[np.isin(self._reasons[rows], [_REASONS.index(reason) + 1 for reason in reasons])]
+
     def kept(self, start: int) -> Bools:
         """Returns whether each row from `start` on is still kept."""
         return np.equal(self._reasons[start:], 0)

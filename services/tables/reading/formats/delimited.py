@@ -7,9 +7,9 @@ and reads stray quotation marks in its own way, so it gets only the pieces in wh
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,9 +18,16 @@ import polars as pl
 from schemas.reading import ReadOptions
 from services.errors import InputError
 from services.messages.catalogue import file_formats as messages
+from services.messages.formatting import counted
 from services.numerics.arrays import Ints
 from services.tables.limits import TableLimits
+from services.tables.reading.formats.aligned import detect_alignment
 from services.tables.reading.formats.delimiter_detection import detect_delimiter
+from services.tables.reading.formats.stray_quotes import (
+    has_lone_quote,
+    split_with_stray_quotes,
+    swallows_rows,
+)
 from services.tables.reading.grid import SPARE_ROWS, CellGrid
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.plain_columns import parse_iso_dates, parse_plain_values
@@ -45,14 +52,21 @@ Batch = tuple[list[pl.Series], Ints]
 def read_delimited(content: bytes, options: ReadOptions, limits: TableLimits, log: ReadingLog) -> CellGrid:
     """Returns the cells of UTF-8 text. The delimiter is detected unless the options give one."""
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
-    delimiter = log.reading.delimiter = detect_delimiter(sample, options)
-    log.reading.format = "tsv" if delimiter == "\t" else "csv"
-    parser = partial(_DelimitedParser, content, delimiter or _NO_DELIMITER, limits)
+    if not options.delimiter and (alignment := detect_alignment(sample, options.header_row)):
+        limits.check_shape(content.count(b"\n"), 0, spare_rows=SPARE_ROWS)
+        content, log.reading.delimiter = alignment.to_tsv(content), alignment.delimiter
+        delimiter: str | None = "\t"
+    else:
+        delimiter = log.reading.delimiter = detect_delimiter(sample, options)
+    log.reading.format = "tsv" if log.reading.delimiter == "\t" else "csv"
     # Typing each piece as it is read is much quicker than by way of text, but one odd cell spoils it.
     try:
-        return parser(options).grid()
+        grid = (parser := _DelimitedParser(content, delimiter or _NO_DELIMITER, limits, options)).grid()
     except _NotAllPlainError:
-        return parser(None).grid()
+        grid = (parser := _DelimitedParser(content, delimiter or _NO_DELIMITER, limits, None)).grid()
+    if mended := parser.rows_with_stray_quotes:
+        log.warn(messages.STRAY_QUOTES(rows=counted(len(mended), "row"), first=mended[0]))
+    return grid
 
 
 class _NotAllPlainError(Exception):
@@ -71,6 +85,7 @@ class _DelimitedParser:
         self.content, self.delimiter, self.limits, self.options = content, delimiter, limits, options
         self.height = self.width = 0
         self.types: dict[int, pl.DataType] = {}
+        self.rows_with_stray_quotes: list[int] = []
 
     def grid(self) -> CellGrid:
         batches: list[Batch] = []
@@ -103,15 +118,15 @@ class _DelimitedParser:
 
         The csv module reads the first piece, which gives the width, and each piece that Polars cannot.
         """
-        start, counted = 0, False
+        start, checked = 0, False
         while start < len(self.content):
             end = self._end_of_piece(start)
             if end is None or not self._has_regular_quotes(self.content[start:end]):
                 # No later line break is sure to end a row.
                 end = len(self.content)
-            if not counted and end - start > _SAMPLE_BYTES:
+            if not checked and end - start > _SAMPLE_BYTES:
                 # The csv module takes seconds to reach the limit.
-                counted = True
+                checked = True
                 self._check_height()
             yield from self._parse_with_csv_module(self.content[start:end])
             start = yield from self._polars_batches(end)
@@ -202,7 +217,7 @@ class _DelimitedParser:
         if b"\r" in piece and ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
             return None
         # Polars would pad a run of blank lines to a huge table.
-        if np.count_nonzero(codes == ord("\n")) * self.width > len(piece):
+        if (line_count := np.count_nonzero(codes == ord("\n"))) * self.width > len(piece):
             return None
         # Polars would also take 01/02/2020 for a date, day first.
         dated = [position for position, kind in self.types.items() if kind == pl.Date]
@@ -215,6 +230,9 @@ class _DelimitedParser:
                 schema={str(n): types.get(n, pl.String) for n in range(self.width)},
             ).get_columns()
         except pl.exceptions.PolarsError:
+            return None
+        # Between two ditto marks, whole rows would pass for one cell.
+        if b'"' in piece and len(columns[0]) < line_count and has_lone_quote(piece, self.delimiter):
             return None
         years = [cells for cells in columns if cells.dtype == pl.Int64]
         if not all(map(_are_years, years)) or not self._has_full_rows(piece, columns):
@@ -265,9 +283,15 @@ class _DelimitedParser:
         mark = re.escape(self.delimiter)
         padded = re.compile(rf'((?:^|(?<={mark})) *+"(?:[^"]++|"")*+(?:"|\Z)) *(?={mark}|\r?$)')
 
+        # The lines of the row being parsed, and those to parse again because a stray quote ran on into them.
+        taken: list[str] = []
+        again: deque[str] = deque()
+        width = self.width
+
         def lines() -> Iterator[str]:
             nonlocal characters_left
-            while line := text.readline(characters_left):
+            while line := again.popleft() if again else text.readline(characters_left):
+                taken.append(line)
                 opens_row = characters_left == _MAX_ROW_CHARACTERS and self.delimiter != " "
                 characters_left -= len(line)
                 if characters_left <= 0:
@@ -278,12 +302,40 @@ class _DelimitedParser:
                 # The parser allows space before an opening quotation mark, but none after a closing one.
                 yield padded.sub(r"\1", line) if '" ' in line and opens_row else line
 
-        try:
-            for row in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True):
-                yield row
-                number, characters_left = number + 1, _MAX_ROW_CHARACTERS
-        except csv.Error as error:
-            raise InputError(messages.MALFORMED_CSV(row=number, reason=str(error))) from None
+        while True:
+            try:
+                for parsed in csv.reader(
+                    lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True
+                ):
+                    if len(taken) > 1 and swallows_rows(taken, self.delimiter, width):
+                        raise csv.Error(messages.CSV_QUOTE_SPANS_ROWS())
+                    row = self._without_extra_cells(parsed, taken[0], width, number)
+                    yield row
+                    number, characters_left, width = number + 1, _MAX_ROW_CHARACTERS, len(row) or width
+                    taken.clear()
+                return
+            except csv.Error as error:
+                mended = (
+                    split_with_stray_quotes(taken[0], self.delimiter, width) if characters_left > 0 else None
+                )
+                if mended is None:
+                    raise InputError(messages.MALFORMED_CSV(row=number, reason=str(error))) from None
+            self.rows_with_stray_quotes.append(number)
+            yield mended
+            number, characters_left = number + 1, _MAX_ROW_CHARACTERS
+            again.extendleft(reversed(taken[1:]))
+            taken.clear()
+
+    def _without_extra_cells(self, row: list[str], line: str, width: int, number: int) -> list[str]:
+        """Returns the row, read again if an inch mark before a delimiter closed a cell early."""
+        if (
+            len(row) > width > 1
+            and line.count('"') % 2
+            and (mended := split_with_stray_quotes(line, self.delimiter, width))
+        ):
+            self.rows_with_stray_quotes.append(number)
+            return mended
+        return row
 
 
 def _are_years(cells: pl.Series) -> bool:

@@ -1,8 +1,8 @@
-"""The program that opens a workbook or a Parquet file, in a process of its own with capped memory.
+"""The program that opens a workbook, a Parquet file or an R file, in a process of its own with capped memory.
 
 Their parsers allocate whatever a file declares, and abort when they cannot. This program takes the file on
 standard input and writes parts: each a line of JSON, then as many bytes as its `size` says. It imports
-nothing of Tailmark's, so that it starts quickly.
+nothing of Tailmark's, so that it starts quickly, and runs `r_objects` by its path for the same reason.
 """
 
 import contextlib
@@ -10,7 +10,9 @@ import csv
 import datetime
 import io
 import json
+import runpy
 import sys
+from pathlib import Path
 from typing import Any
 
 
@@ -31,6 +33,13 @@ def cell_text(cell: object, exact: str) -> str:
     return str(cell.date() if isinstance(cell, datetime.datetime) else cell)
 
 
+def sheet_named(wanted: str, names: list[str]) -> list[str]:
+    """Returns a list of the sheet that has this name or this place from 1, which is empty if none has."""
+    chosen = [name for name in names if name == wanted]
+    chosen = chosen or [name for name in names if name.strip().casefold() == wanted.strip().casefold()][:1]
+    return chosen or [name for position, name in enumerate(names, 1) if str(position) == wanted.strip()]
+
+
 def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
     """Writes the names of the sheets, and then the cells of each chosen sheet as CSV."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -42,8 +51,7 @@ def unpack_workbook(content: bytes, job: dict[str, Any]) -> None:
         sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         chosen = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     else:
-        chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()][:1]
-        chosen = chosen or [name for position, name in enumerate(names, 1) if str(position) == wanted.strip()]
+        chosen = sheet_named(wanted, names)
     cells = size = 0
     for name in chosen:
         sheet = workbook.get_sheet_by_name(name)
@@ -106,6 +114,27 @@ def unpack_parquet(content: bytes, job: dict[str, Any]) -> None:
     return emit(packed.getvalue(), names=schema.names())
 
 
+def unpack_r_data(content: bytes, job: dict[str, Any]) -> None:
+    """Writes the names of the tables, and then the columns of each chosen table in Arrow's IPC format."""
+    import polars as pl
+
+    reader = runpy.run_path(str(Path(__file__).with_name("r_objects.py")))
+    tables = reader["find_tables"](content, job["bytes"])
+    emit(names=list(tables))
+    cells = 0
+    for name in list(tables) if job["sheet"] is None else sheet_named(job["sheet"], list(tables)):
+        columns = tables[name]()
+        if nested := [header for header, column in columns if column is None]:
+            return emit(nested=nested)
+        frame = pl.DataFrame({str(position): column for position, (_, column) in enumerate(columns)})
+        cells += frame.height * frame.width
+        if frame.height > job["rows"] or cells > job["cells"] or frame.estimated_size() > job["bytes"]:
+            return emit(rows=frame.height, columns=frame.width, too_large=True)
+        frame.write_ipc(packed := io.BytesIO())
+        emit(packed.getvalue(), name=name, names=[header for header, _ in columns])
+    return None
+
+
 def main() -> None:
     job = json.loads(sys.argv[1])
     # Not every system has these limits.
@@ -115,11 +144,12 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (job["memory"], job["memory"]))
     try:
-        (unpack_parquet if job["parquet"] else unpack_workbook)(sys.stdin.buffer.read(), job)
+        unpack = {"workbook": unpack_workbook, "parquet": unpack_parquet, "r": unpack_r_data}[job["kind"]]
+        unpack(sys.stdin.buffer.read(), job)
     except MemoryError:
         sys.exit("memory allocation failed")
     except BaseException as error:  # A panic in Rust is not an Exception.
-        emit(error=ascii(str(error))[1:-1][:200])
+        emit(error=ascii(str(error) or type(error).__name__)[1:-1][:200])
 
 
 if __name__ == "__main__":

@@ -299,9 +299,9 @@ def test_code_pages(word, encoding, options):
 @pytest.mark.parametrize(
     ("footer", "kept", "codes"),
     [
-        ("Total,20\nLess reinsurance,(4)\nNet total,16", [], set()),
-        ("Total losses,20\nNumber of events,3\nAverage loss,6.67\nLargest loss,9", [], set()),
-        ("Total,20\nD,7", [7], {"possible_total_row"}),
+        ("Total,20\nLess reinsurance,(4)\nNet total,16", [], {"amount_left_out"}),
+        ("Total losses,20\nNumber of events,3\nAverage loss,6.67\nLargest loss,9", [], {"amount_left_out"}),
+        ("Total,20\nD,7", [7], {"amount_left_out", "possible_total_row"}),
         ("D,2\nE,1\nИтого,23", [2, 1], {"doubtful_total_row"}),
         (",25", [25], {"possible_total_row"}),
         (",11\nD,7", [11, 7], set()),
