@@ -114,6 +114,9 @@ def sum_of_the_rest(figures: dict[str, Amounts], losses: Sequence[str], dated: B
             coincidence /= len(values)
         parts = np.delete(values, row)
         count = np.count_nonzero(parts)
+        # Three tiny numbers, such as 1, 2 and 3, add up too often to be worth a warning.
+        if count == 2 and coincidence * _FEW_ROWS > 1:
+            continue
         if match := _judged(name, np.array([row]), coincidence, _SINGLE_ROW_LIMITS):
             coincidence *= (_FEW_ROWS if count == 3 else 1) * (_DATED if dated[row] else 1)
             certain = coincidence <= _SINGLE_ROW_LIMITS[0] and count > 2 and not _doubles(parts)

@@ -84,7 +84,6 @@ def test_the_sum_of_the_rest_is_a_total_wherever_it_stands(parts, total, place):
 @pytest.mark.parametrize(
     "amounts",
     [
-        [1, 2, 3],
         [100, 250, 350],
         [1, 1, 2, 4, 8, 16, 32, 64, 128, 256],
         [2**power for power in range(14)],
@@ -99,6 +98,7 @@ def test_a_likely_coincidence_is_kept_with_a_warning(amounts):
 @pytest.mark.parametrize(
     "amounts",
     [
+        [1, 2, 3],
         [1_000_000, 120.5, 800.25, 1_000_000, 310.75, 45.5],
         [1234.56, 70.01, -70.01, 99.5, -99.5, 1234.56, 3.25, 800.1],
         [50_000, 50_000, 100_000, 1234.56, 77.31, 905.02],
