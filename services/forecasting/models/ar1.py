@@ -36,19 +36,20 @@ class Ar1:
         """
         centre = float(values.mean()) if mean is None else mean
         gaps, centred = np.diff(times), values - centre
+        has_gaps = bool(gaps.max() > 1)
 
         def profile(phi: Floats) -> tuple[Floats, Floats, Floats]:
             """Returns the best shift of the mean, the sum of squared errors, and their mean log variance."""
-            kept = phi**gaps
+            # Without gaps every step has the same variance, and one column stands for them all.
+            kept = phi**gaps if has_gaps else phi
             variances, reversion = (1 - kept**2) / (1 - phi**2), 1 - kept
-            moves = centred[1:] - kept * centred[:-1]
-            shift = (
-                (moves * reversion / variances).sum(axis=1)
-                / (reversion**2 / variances).sum(axis=1)
-                * (mean is None)
-            )
-            squares = ((moves - shift[:, None] * reversion) ** 2 / variances).sum(axis=1)
-            return shift, squares, np.log(variances).mean(axis=1)
+            errors, shift = centred[1:] - kept * centred[:-1], np.zeros(len(phi))
+            if mean is None:
+                weights = reversion / variances
+                information = (weights * reversion).sum(axis=1) * (1 if has_gaps else len(gaps))
+                shift = (errors * weights).sum(axis=1) / information
+                errors -= shift[:, None] * reversion
+            return shift, (errors**2 / variances).sum(axis=1), np.log(variances).sum(axis=1) / len(gaps)
 
         def objective(phi: Floats) -> Floats:
             _, squares, log_variance = profile(phi)

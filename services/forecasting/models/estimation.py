@@ -9,6 +9,7 @@ from services.numerics.arrays import Floats
 
 # Each round narrows the range to the two cells beside the best point, which is a twentieth of it.
 _GRID_ROUNDS, _GRID_POINTS = 4, 41
+_GRID_STEPS = np.arange(_GRID_POINTS, dtype=np.float64)
 
 
 def unit_deviations(values: Floats) -> Floats:
@@ -30,7 +31,9 @@ def minimise_on_grid(objective: Callable[[Floats], Floats], low: float, high: fl
     column of candidates.
     """
     for _ in range(_GRID_ROUNDS):
-        grid = np.linspace(low, high, _GRID_POINTS)
-        best = int(np.argmin(objective(grid[:, None])))
+        # A call of `np.linspace` would take as long as the objective.
+        grid = _GRID_STEPS * ((high - low) / (_GRID_POINTS - 1)) + low
+        grid[-1] = high
+        best = int(objective(grid[:, None]).argmin())
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, _GRID_POINTS - 1)]
     return float(grid[best])

@@ -37,16 +37,17 @@ class RobustExponential:
 
         The rate c3 is found by grid search, and c1 and c2 by weighted regression at each rate.
         """
-        since, centre = times - times[0], float(values.mean())
+        since, centre = (times - times[0]).astype(np.float64), float(values.mean())
         # At the slowest rate the curve is a straight line; at the fastest it is flat after its first year.
         log_rates = math.log(0.01 / since[-1]), math.log(3)
         centred, weights = values - centre, np.ones(len(values))
         # The scale must stay positive even where the curve fits exactly.
         min_scale = max(1e-6 * float(np.abs(centred).max()), 1e-300)
+        shares = np.empty(len(values))
 
         def solve(log_rate: Floats) -> tuple[Floats, Floats, Floats]:
             """Returns the weighted regression's c1, c2 and errors, for each rate."""
-            curve, shares = np.exp(-np.exp(log_rate) * since), weights / weights.sum()
+            curve = np.exp(-np.exp(log_rate) * since)
             middle = (curve @ shares)[:, None]
             varying = curve - middle
             c2 = ((varying * centred) @ shares / (varying**2 @ shares + 1e-12))[:, None]
@@ -54,6 +55,7 @@ class RobustExponential:
             return c1, c2, centred - c1 - c2 * curve
 
         for iteration in range(_MAX_ITERATIONS):
+            shares[:] = weights / weights.sum()
             log_rate = minimise_on_grid(lambda candidates: solve(candidates)[2] ** 2 @ weights, *log_rates)
             c1, c2, (errors,) = solve(np.array([[log_rate]]))
             if iteration < _SCALE_ITERATIONS:
