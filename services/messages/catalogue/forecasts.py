@@ -87,8 +87,8 @@ WINDOW_EXTENDED = warning(
 FEW_LOSS_YEARS = warning(
     Code.FEW_LOSS_YEARS,
     "Only {loss_years} of the {years:,} years had a loss, too few to show a trend or a link between years. "
-    "Whatever model was asked for, the forecast takes all the years as independent: a chance of no loss, and "
-    "otherwise a size estimated from those {loss_years}. {uncertainty}",
+    "Whatever model was asked for, the forecast takes all the years as independent: a probability of no "
+    "loss, and otherwise a size estimated from those {loss_years}. {uncertainty}",
 )
 NEXT_LOSS_UNCERTAIN = Phrase(
     "So few losses leave the size of the next one uncertain by a factor of {factor} either way (a 90% "
@@ -207,8 +207,8 @@ BOUND_BEYOND_RECORD = warning(
 )
 LOSS_FREE_QUANTILE = warning(
     Code.LOSS_FREE_QUANTILE,
-    "The chance of a year with no loss is {probability:percentage}, so up to that level the loss is 0, and "
-    "has no logarithm.",
+    "The probability of a year with no loss is {probability:percentage}, so up to that level the loss is 0, "
+    "and has no logarithm.",
 )
 FEW_TAIL_PATHS = warning(
     Code.FEW_TAIL_PATHS,
