@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from .common import DEFAULT_SEED, WHOLE, Interval, Level, Positive, Request, Result, Seed
+from .common import DEFAULT_SEED, WHOLE, AddedLater, Interval, Level, Positive, Request, Result, Seed
 from .data import Data
 
 Transform = Literal["log", "log1p", "cumulative_log_return"]
@@ -13,6 +13,10 @@ ForecastModel = Literal[
     "two_factor", "ar1", "g2pp", "extreme_value", "robust_exponential", "window_mean", "ensemble"
 ]
 BoundMethod = Literal["calibrated", "gpd_mean"]
+Regime = Literal[
+    "right_skewed", "lognormal", "left_skewed", "persistent", "drifting", "pareto", "drifting_pareto"
+]
+RegimeProbabilities = dict[ForecastModel, dict[Regime, float]]
 
 # Five years give four steps, the fewest that leave a degree of freedom after three parameters.
 MIN_YEARS = 5
@@ -64,7 +68,8 @@ class ForecastSettings(Request):
     )
     """Probabilities at which to give bounds and quantiles."""
     window: Annotated[int, Field(ge=MIN_YEARS, le=10_000), WHOLE] = 10
-    """How many of the latest years to calibrate on. It grows until it holds 5 years with a loss."""
+    """How many of the latest years to calibrate on. It grows until it holds 5 years with a loss. Up
+    to three times as many years set the `regime_probabilities` of the calibrated bounds."""
     transform: Transform = "log"
     """The log-loss of a year. `log`: ln(loss), with a probability for loss-free years; another currency unit
     only rescales the forecast. `log1p`: ln(1 + loss). `cumulative_log_return`: ln(Cₜ/Cₜ₋₁), where C is the
@@ -285,6 +290,10 @@ class SeriesForecast(Result):
     """The window, or the longer one of `ensemble`, oldest year first; empty for given parameters."""
     forecasts: list[HorizonForecast]
     """In the order of `horizons`."""
+    regime_probabilities: Annotated[RegimeProbabilities, AddedLater] = Field(default={})
+    """Model → regime → its probability in the `calibrated` bounds, judged on up to three times `window`
+    years. It lists `two_factor` and `extreme_value`, if they were run on data. It is absent or empty where
+    the first release stored the forecast, whose bounds had no Pareto regime."""
 
 
 class GroupForecast(SeriesForecast):

@@ -100,6 +100,7 @@ def forecast_from_data(request: ForecastRequest, series: AnnualSeries, context: 
         loss_free=_loss_free_estimate(history, loss_free_probability, request.confidence),
         history=_history_years(history, request.ewma_weight),
         forecasts=forecast_horizons(request, process, scale, estimated, simulating),
+        regime_probabilities=rolling.regime_probabilities(model, origin),
     )
 
 

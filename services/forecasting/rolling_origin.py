@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from schemas.forecasts import ForecastModel, ForecastSettings
+from schemas.forecasts import ForecastModel, ForecastSettings, RegimeProbabilities
 from services.errors import InputError
-from services.forecasting.bounds.calibrated import SINGLE_MODELS, CalibratedDistribution
-from services.forecasting.bounds.predictive import WindowPredictive, fit_predictive
+from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
+from services.forecasting.bounds.predictive import WindowFit, fit_window
+from services.forecasting.bounds.priors import REGIME_PRIORS, SINGLE_MODELS
 from services.forecasting.history import ForecastHistory, count_usable_years, select_history
 from services.forecasting.models.ar1 import Ar1
 from services.forecasting.models.base import LogLossProcess
@@ -42,9 +43,10 @@ _FIT_BY_MODEL: dict[ForecastModel, Callable[[ForecastHistory, ForecastSettings],
         WindowMean.fit, history, settings.ewma_weight
     ),
 }
-# The ensemble holds each model twice: on the window, and on one up to this many times as long.
+# The ensemble holds each model twice: on the window, and on one up to this many times as long. The
+# regimes of the calibrated bounds are judged on as many years.
 LONG_WINDOW_MULTIPLE = 3
-# It judges them on this many of the latest years, so that one which fell behind can recover.
+# The ensemble judges its members on this many of the latest years, so that one which fell behind can recover.
 SCORING_YEARS = 30
 
 
@@ -65,7 +67,7 @@ ENSEMBLE_MEMBERS = [
 class RollingModels:
     """Fits models to one series at any origin, and caches the fits.
 
-    All the data that a fit sees come through `history`, which holds no year after the origin.
+    All the data that a fit sees come through `history` or `_fit_window`, which take no year after the origin.
     """
 
     def __init__(self, series: AnnualSeries, settings: ForecastSettings) -> None:
@@ -75,7 +77,8 @@ class RollingModels:
         self._log_scores = cache(self._score_members)
         # The cache of histories does not keep errors, which are slow to raise again and again.
         self._can_forecast = cache(self._has_history)
-        self._predictives = lru_cache(maxsize=4)(self._predict)
+        self._window_fits = lru_cache(maxsize=6)(self._fit_window)
+        self._regimes = cache(self._judge_regimes)
 
     def history(self, origin: int, long_window: bool = False) -> ForecastHistory:
         """Returns the window that ends at the origin, or raises an error if no forecast can be made there."""
@@ -119,9 +122,17 @@ class RollingModels:
         shares: dict[bool, dict[ForecastModel, float]] = {}
         for member, weight in self.weights(model, origin).items():
             shares.setdefault(member.long_window, {})[member.model] = weight
-        return CalibratedDistribution.from_windows(
-            [(self._predictives(origin, long_window), by_model) for long_window, by_model in shares.items()]
-        )
+        histories = [(self.history(origin, long_window), each) for long_window, each in shares.items()]
+        windows = [
+            WeightedWindow(self._window_fits(origin, len(history.years)), history.loss_free_probability, each)
+            for history, each in histories
+        ]
+        return CalibratedDistribution.from_windows(windows, self.regime_probabilities(model, origin))
+
+    def regime_probabilities(self, model: ForecastModel, origin: int) -> RegimeProbabilities:
+        """Returns the probabilities of the regimes of the model, or of those of its members that have any."""
+        model = self.effective_model(model, origin)
+        return {each: self._regimes(origin)[each] for each in REGIME_PRIORS if model in (each, "ensemble")}
 
     def weights(self, model: ForecastModel, origin: int) -> dict[WindowedModel, float]:
         """Returns the weight of each member of a model. Any model but the ensemble is its own only member.
@@ -161,14 +172,22 @@ class RollingModels:
     def _fit(self, member: WindowedModel, origin: int) -> LogLossProcess:
         return _FIT_BY_MODEL[member.model](self.history(origin, member.long_window), self.settings)
 
-    def _predict(self, origin: int, long_window: bool) -> WindowPredictive:
-        history = self.history(origin, long_window)
-        return fit_predictive(history.totals, history.loss_free_probability, SINGLE_MODELS)
+    def _fit_window(self, origin: int, years: int) -> WindowFit:
+        return fit_window(self.series.totals[origin - years : origin])
+
+    def _judge_regimes(self, origin: int) -> RegimeProbabilities:
+        # The long history is not used, because it depends on the transform and the bounds should not.
+        years = max(min(LONG_WINDOW_MULTIPLE * self.settings.window, origin), len(self.history(origin).years))
+        return self._window_fits(origin, years).regime_probabilities()
 
     def _score_members(self, origin: int) -> Floats:
         """Returns the log score of each member's forecast for the year after the origin."""
-        predictives = [self._predictives(origin, long_window) for long_window in (False, True)]
-        # A constant window has no density, so that year cannot tell the members apart.
-        if any(each.log_sd == 0 for each in predictives):
-            return np.zeros(len(ENSEMBLE_MEMBERS))
-        return np.concatenate([each.log_scores(float(self.series.totals[origin])) for each in predictives])
+        loss, scores = float(self.series.totals[origin]), []
+        for long_window in (False, True):
+            history = self.history(origin, long_window)
+            fit = self._window_fits(origin, len(history.years))
+            # A constant window has no density, so that year cannot tell the members apart.
+            if fit.log_sd == 0:
+                return np.zeros(len(ENSEMBLE_MEMBERS))
+            scores.append(fit.log_scores(loss, self._regimes(origin), history.loss_free_probability))
+        return np.concatenate(scores)

@@ -17,8 +17,8 @@ from schemas.forecasts import (
     SeriesForecast,
 )
 from services.errors import InputError
-from services.forecasting.bounds.calibrated import SINGLE_MODELS, CalibratedDistribution
-from services.forecasting.bounds.predictive import fit_predictive
+from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
+from services.forecasting.bounds.predictive import fit_window
 from services.forecasting.given_parameters import model_from_parameters
 from services.forecasting.rolling_origin import SPARSE_HISTORY_MODEL
 from services.messages.catalogue import forecasts as messages
@@ -71,13 +71,13 @@ def future_losses_from_forecast(result: Mapping[str, Any], group: str | None = N
     shares: dict[tuple[int, float], dict[ForecastModel, float]] = defaultdict(lambda: defaultdict(float))
     for member in series.members or [only_member]:
         shares[member.window, member.loss_free_probability][member.model] += member.weight
-    parts = [
-        (fit_predictive(totals[-window:], loss_free, SINGLE_MODELS), by_model)
+    windows = [
+        WeightedWindow(fit_window(totals[-window:]), loss_free, by_model)
         for (window, loss_free), by_model in shares.items()
     ]
-    return FutureLosses(
-        CalibratedDistribution.from_windows(parts).simulate_years, series.history[-1].year + 1
-    )
+    # A forecast of the first release has no regime probabilities, and without them its method is unchanged.
+    distribution = CalibratedDistribution.from_windows(windows, series.regime_probabilities)
+    return FutureLosses(distribution.simulate_years, series.history[-1].year + 1)
 
 
 def _find_group(stored: ForecastResult, name: str) -> SeriesForecast:

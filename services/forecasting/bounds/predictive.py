@@ -1,200 +1,207 @@
 """The posterior predictive distribution of future losses, from one window of years.
 
-Given its dynamics (see `priors`), a model is linear and Gaussian. So a Kalman filter integrates out the
-level, the drift and the factors, the prior 1/σ integrates out the scale, and what is left is Student's t. The
-dynamics are averaged by their marginal likelihoods. No parameter is ever replaced by an estimate.
+It is a mixture whose components come from `state_space` and `pareto`. No parameter is ever replaced by an
+estimate. A model's components are weighted by their marginal likelihoods, except that the total weight of
+each of its regimes is given: a short window cannot tell the regimes apart, so a longer one judges them.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from schemas.forecasts import ForecastModel
-from services.forecasting.bounds.kalman import KalmanFilters, initial_filters
-from services.forecasting.bounds.yeo_johnson import (
-    inverse_yeo_johnson,
-    yeo_johnson,
-    yeo_johnson_log_derivative,
-)
+from schemas.forecasts import ForecastModel, Regime, RegimeProbabilities
+from services.forecasting.bounds.mixture import Components
+from services.forecasting.bounds.pareto import PARETO_REGIMES, ParetoPosterior, fit_pareto
+from services.forecasting.bounds.priors import DYNAMICS, PRIORS, REGIME_PRIORS, SINGLE_MODELS
+from services.forecasting.bounds.state_space import StateSpacePosterior, fit_state_space
 from services.numerics.arrays import Floats, Ints
 
-# Dynamics whose weight is below this share of the largest are dropped.
+# Components whose weight is below this share of the largest are dropped.
 _NEGLIGIBLE_WEIGHT = 1e-12
+
+# A fit lists the state-space components of each model in turn, and then the Pareto components, which the
+# models share. These tables hold indices into that list.
+_OWNERS = np.array([model for model in SINGLE_MODELS for _ in PRIORS[model]] + [""] * len(PARETO_REGIMES))
+_REGIMES = np.array([*(dynamics.regime for dynamics in DYNAMICS), *PARETO_REGIMES])
+_OF_MODEL = {model: np.flatnonzero(model == _OWNERS) for model in SINGLE_MODELS}
+_OF_REGIME: dict[ForecastModel, dict[Regime, Ints]] = {
+    model: {regime: np.flatnonzero(np.isin(_OWNERS, [model, ""]) & (regime == _REGIMES)) for regime in priors}
+    for model, priors in REGIME_PRIORS.items()
+}
+# The log of the prior that a regime's components share in a fit's evidence. It is 0 for a Pareto regime.
+_LOG_REGIME_SHARES = {
+    model: {
+        regime: math.log(sum(each.prior for each in PRIORS[model] if each.regime == regime) or 1.0)
+        for regime in priors
+    }
+    for model, priors in REGIME_PRIORS.items()
+}
+
+
+def _normalise(logs: Floats) -> Floats:
+    """Returns probabilities in proportion to the exponentials of the values."""
+    weights: Floats = np.exp(logs - logs.max())
+    return weights / float(weights.sum())
 
 
 @dataclass(frozen=True)
-class LogLossTail:
-    """The survival function of ln(loss) in a year with a loss, and a bracket for each quantile sought."""
+class LogLossYears:
+    """The distribution of ln(loss) in future years with a loss. Its arrays are by horizon and level."""
 
-    # It returns the probability of exceeding each value, at the horizon with the given index.
-    survival: Callable[[Floats, Ints], Floats]
-    # The least and the greatest quantile under any one of the dynamics, by horizon and level.
-    low: Floats
-    high: Floats
+    origin: float
+    log_sd: float
+    # Each kind of component that is present, with its weights. All the weights total 1.
+    parts: Sequence[tuple[Components, Floats]]
+
+    def survival_and_density(self, log_losses: Floats) -> tuple[Floats, Floats]:
+        """Returns the probability of exceeding each value, and the density there."""
+        survival, density = np.zeros((2, *log_losses.shape))
+        if self.log_sd == 0:
+            return survival + (log_losses < self.origin), density
+        values = (log_losses[..., None] - self.origin) / self.log_sd
+        for components, weights in self.parts:
+            survival += (components.survival(values) * weights).sum(axis=2)
+            density += (np.exp(components.log_density(values)) * weights).sum(axis=2)
+        return survival, density / self.log_sd
+
+    def component_quantiles(self, exceedance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Returns the least, the weighted mean and the greatest of the components' quantiles."""
+        values = [components.inverse_survival(exceedance[:, None]) for components, _ in self.parts]
+        quantiles = self.origin + self.log_sd * np.concatenate(values, axis=2)
+        weights = np.concatenate([weights for _, weights in self.parts])
+        return quantiles.min(axis=2), (quantiles * weights).sum(axis=2), quantiles.max(axis=2)
 
 
 @dataclass(frozen=True)
 class WindowPredictive:
     """The predictive distribution from one window: a loss is either 0 or unit·exp(log_sd·z).
 
-    z is the inverse Yeo-Johnson transform of a mixture of Student's t, with a component for each of the
-    dynamics. `unit` is the geometric mean of the window's losses, and `log_sd` is the standard deviation of
-    their logarithms, or 0 if they are all equal.
+    z is a mixture of the components. `unit` is the geometric mean of the window's losses, and `log_sd` is the
+    standard deviation of their logarithms, or 0 if they are all equal.
     """
 
     unit: float
     log_sd: float
-    degrees_of_freedom: int
     loss_free_probability: float
     # The years of evidence behind that probability, which is the sum of its beta distribution's parameters.
     loss_free_weight: float
-    # These four have an entry for each of the dynamics. `model_indices` points into `models`.
-    filters: KalmanFilters
-    scales: Floats
+    state_space: StateSpacePosterior
+    pareto: ParetoPosterior
+    # The weights of the state-space components, followed by those of the Pareto components.
     weights: Floats
-    model_indices: Ints
-    models: tuple[ForecastModel, ...]
 
-    def mix_models(self, shares: Mapping[ForecastModel, float]) -> "WindowPredictive":
+    def years(self, horizons: Sequence[int]) -> LogLossYears:
+        """Returns the distribution of ln(loss) at these horizons, given that the year has a loss."""
+        split = len(self.state_space.scales)
+        parts: list[tuple[Components, Floats]] = []
+        if split:
+            parts.append((self.state_space.years(horizons), self.weights[:split]))
+        if split < len(self.weights):
+            parts.append((self.pareto.years(horizons), self.weights[split:]))
+        return LogLossYears(math.log(self.unit), self.log_sd, parts)
+
+    def simulate_years(self, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yields each path's loss in year 1, 2, ... A path draws its parameters once, and keeps them."""
+        drawn, split = rng.choice(len(self.weights), paths, p=self.weights), len(self.state_space.scales)
+        in_state_space, in_pareto = np.flatnonzero(drawn < split), np.flatnonzero(drawn >= split)
+        state_space = self.state_space.simulate_years(drawn[in_state_space], rng)
+        pareto = self.pareto.simulate_years(drawn[in_pareto] - split, rng)
+        share, weight = self.loss_free_probability, self.loss_free_weight
+        loss_free, values = rng.beta(share * weight, (1 - share) * weight, paths), np.empty(paths)
+        while True:
+            values[in_state_space], values[in_pareto] = next(state_space), next(pareto)
+            with np.errstate(over="ignore"):
+                losses = self.unit * np.exp(self.log_sd * values)
+            yield np.where(rng.random(paths) < loss_free, 0.0, losses)
+
+
+@dataclass(frozen=True)
+class WindowFit:
+    """The components of every model, fitted to one window. `unit` and `log_sd` are as in its predictives."""
+
+    years: int
+    unit: float
+    log_sd: float
+    state_space: StateSpacePosterior
+    pareto: ParetoPosterior
+    # The log of each component's prior times its marginal likelihood.
+    log_evidence: Floats
+
+    def regime_probabilities(self) -> RegimeProbabilities:
+        """Returns the posterior probability of each regime, for the models that have regimes."""
+        probabilities = {}
+        for model, priors in REGIME_PRIORS.items():
+            logs = np.log(list(priors.values()))
+            # A constant window has no density, so it leaves the priors as they are.
+            if self.log_sd > 0:
+                logs += [
+                    np.logaddexp.reduce(self.log_evidence[indices]) - _LOG_REGIME_SHARES[model][regime]
+                    for regime, indices in _OF_REGIME[model].items()
+                ]
+            probabilities[model] = dict(zip(priors, _normalise(logs).tolist(), strict=True))
+        return probabilities
+
+    def predictive(
+        self,
+        shares: Mapping[ForecastModel, float],
+        regimes: RegimeProbabilities,
+        loss_free_probability: float,
+    ) -> WindowPredictive:
         """Returns the mixture of the models named, in proportion to their shares."""
-        weights = (
-            self.weights * np.array([shares.get(model, 0.0) for model in self.models])[self.model_indices]
-        )
-        kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT * weights.max())
-        return replace(
-            self,
-            filters=self.filters[kept],
-            scales=self.scales[kept],
+        weights = np.sum([share * self._weights(model, regimes) for model, share in shares.items()], axis=0)
+        kept, split = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT * weights.max()), len(DYNAMICS)
+        return WindowPredictive(
+            unit=self.unit,
+            log_sd=self.log_sd,
+            loss_free_probability=loss_free_probability,
+            loss_free_weight=self.years + 1,
+            state_space=self.state_space.select(kept[kept < split]),
+            pareto=self.pareto.select(kept[kept >= split] - split),
             weights=weights[kept] / weights[kept].sum(),
-            model_indices=self.model_indices[kept],
         )
 
-    def _marginals(self, years: int) -> tuple[Floats, Floats]:
-        """Returns the centre and the scale of each t, by year and dynamics."""
-        filters, moments = self.filters, []
-        for _ in range(years):
-            filters = filters.predict_next_year()
-            moments.append(filters.observation_moments())
-        centres, variances = np.array(moments).transpose(1, 0, 2)
-        return centres, self.scales * np.sqrt(variances)
-
-    def log_scores(self, loss: float) -> Floats:
-        """Returns each model's log density at the log of next year's loss.
+    def log_scores(self, loss: float, regimes: RegimeProbabilities, loss_free_probability: float) -> Floats:
+        """Returns the log density of each of `SINGLE_MODELS` at the log of next year's loss.
 
         For a loss of 0, it returns the log probability of a loss-free year.
         """
         if loss == 0:
-            return np.full(len(self.models), math.log(self.loss_free_probability))
+            return np.full(len(SINGLE_MODELS), math.log(loss_free_probability))
         value = np.array((math.log(loss) - math.log(self.unit)) / self.log_sd)
-        (centres,), (scales,) = self._marginals(1)
-        t = (yeo_johnson(value, self.filters.power) - centres) / scales
-        logs = yeo_johnson_log_derivative(value, self.filters.power) - np.log(scales)
-        # This is the log density of Student's t, with the Jacobian of the standardisation.
-        df = self.degrees_of_freedom
-        logs -= (df + 1) / 2 * np.log1p(t * t / df)
-        logs -= special.betaln(0.5, df / 2) + math.log(self.log_sd * math.sqrt(df))
-        densities = np.bincount(self.model_indices, self.weights * np.exp(logs - logs.max()))
+        logs = np.append(
+            self.state_space.years([1]).log_density(value), self.pareto.years([1]).log_density(value)
+        )
+        weights = np.array([self._weights(model, regimes) for model in SINGLE_MODELS])
         # The floor keeps the logarithm finite where a density underflows.
-        scores: Floats = np.log(np.maximum(densities, 1e-300)) + logs.max()
-        return scores + math.log1p(-self.loss_free_probability)
+        scores: Floats = np.log(np.maximum(weights @ np.exp(logs - logs.max()), 1e-300)) + logs.max()
+        return scores - math.log(self.log_sd) + math.log1p(-loss_free_probability)
 
-    def tail(self, horizons: Sequence[int], exceedance: Floats) -> LogLossTail:
-        """Returns the survival function at these horizons, with brackets for its quantiles.
+    def _weights(self, model: ForecastModel, regimes: RegimeProbabilities) -> Floats:
+        """Returns the weight that a model gives to each component.
 
-        `exceedance` holds the probability, given a loss, of exceeding each of the quantiles sought.
+        A model that `regimes` does not list has only its state-space components, weighted by this window.
         """
-        centres, scales = (part[np.array(horizons) - 1] for part in self._marginals(max(horizons)))
-        power, origin = self.filters.power, math.log(self.unit)
-
-        def survival(log_loss: Floats, row: Ints) -> Floats:
-            if self.log_sd == 0:
-                return (log_loss < origin).astype(np.float64)
-            transformed = yeo_johnson((log_loss[..., None] - origin) / self.log_sd, power)
-            t = (centres[row] - transformed) / scales[row]
-            probability: Floats = special.stdtr(self.degrees_of_freedom, t) @ self.weights
-            return probability
-
-        t = special.stdtrit(self.degrees_of_freedom, exceedance)[:, None]
-        quantiles = origin + self.log_sd * inverse_yeo_johnson(centres[:, None] - scales[:, None] * t, power)
-        return LogLossTail(survival, quantiles.min(axis=2), quantiles.max(axis=2))
-
-    def simulate_years(self, paths: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Yields each path's loss in year 1, 2, ... A path draws its parameters once, and keeps them."""
-        drawn = rng.choice(len(self.weights), paths, p=self.weights)
-        sigma = self.scales[drawn] * np.sqrt(
-            self.degrees_of_freedom / rng.chisquare(self.degrees_of_freedom, paths)
-        )
-        share, weight = self.loss_free_probability, self.loss_free_weight
-        loss_free = rng.beta(share * weight, (1 - share) * weight, paths)
-        filters = self.filters
-        eigenvalues, eigenvectors = np.linalg.eigh(filters.covariance)
-        roots = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]
-        state = filters.mean[drawn]
-        for axis in range(4):
-            state += roots[drawn, :, axis] * (sigma * rng.standard_normal(paths))[:, None]
-        level, drift, fast, slow = state.T
-        drift_persistence, fast_persistence, slow_persistence = (
-            filters.transition[drawn, index, index] for index in (1, 2, 3)
-        )
-        slow_size, power = np.sqrt(filters.shocks[drawn, 3, 3]), filters.power[drawn]
-        while True:
-            level, drift = level + drift, drift * drift_persistence
-            fast = fast * fast_persistence + sigma * rng.standard_normal(paths)
-            slow = slow * slow_persistence + sigma * slow_size * rng.standard_normal(paths)
-            with np.errstate(over="ignore"):
-                losses = self.unit * np.exp(self.log_sd * inverse_yeo_johnson(level + fast + slow, power))
-            yield np.where(rng.random(paths) < loss_free, 0.0, losses)
+        groups = [(_OF_REGIME[model][regime], share) for regime, share in regimes.get(model, {}).items()]
+        weights = np.zeros(len(self.log_evidence))
+        for indices, share in groups or [(_OF_MODEL[model], 1.0)]:
+            weights[indices] = share * _normalise(self.log_evidence[indices])
+        return weights
 
 
-def fit_predictive(
-    totals: Floats, loss_free_probability: float, models: Sequence[ForecastModel]
-) -> WindowPredictive:
-    """Returns the predictive distribution of every model, from a window of annual totals.
+def fit_window(totals: Floats) -> WindowFit:
+    """Returns the fit to a window of annual totals, of which at least two are positive.
 
-    Each model's weights add up to 1, so call `mix_models` to pick or mix the models. Losses whose logarithms
-    span less than 1e-9 count as all equal.
+    Losses whose logarithms span less than 1e-9 count as all equal.
     """
     with_loss = totals > 0
     positive = totals[with_loss]
     logs = np.log(positive)
     constant = np.ptp(logs) < 1e-9
     unit, log_sd = (positive.max(), 0.0) if constant else (np.exp(logs.mean()), logs.std())
-    standardised = ((logs - logs.mean()) / (log_sd or np.inf))[:, None]
-
-    filters, log_weights, model_indices = initial_filters(tuple(models))
-    transformed = iter(yeo_johnson(standardised, filters.power))
-    filters = replace(filters, mean=next(transformed)[:, None] * np.eye(4)[0])
-    # Starting just above 0 keeps the logarithm finite for a constant window.
-    sum_of_squares = np.full(len(model_indices), 1e-30)
-    for has_loss in with_loss[with_loss.argmax() + 1 :]:
-        filters = filters.predict_next_year()
-        if has_loss:
-            expected, variance = filters.observation_moments()
-            error = next(transformed) - expected
-            sum_of_squares = sum_of_squares + error**2 / variance
-            log_weights = log_weights - np.log(variance) / 2
-            filters = filters.update(error, variance)
-
-    degrees_of_freedom = len(logs) - 1
-    # As in Box and Cox (1964), the Jacobian counts one value fewer, because the flat level uses one up.
-    log_weights = log_weights + degrees_of_freedom * (
-        yeo_johnson_log_derivative(standardised, filters.power).mean(axis=0) - np.log(sum_of_squares) / 2
-    )
-    weights = np.concatenate(
-        [special.softmax(log_weights[model_indices == index]) for index in range(len(models))]
-    )
-    return WindowPredictive(
-        unit=float(unit),
-        log_sd=float(log_sd),
-        degrees_of_freedom=degrees_of_freedom,
-        loss_free_probability=loss_free_probability,
-        loss_free_weight=len(totals) + 1,
-        filters=filters,
-        scales=np.sqrt(sum_of_squares / degrees_of_freedom),
-        weights=weights,
-        model_indices=model_indices,
-        models=tuple(models),
-    )
+    standardised = (logs - logs.mean()) / (log_sd or np.inf)
+    state_space, state_space_evidence = fit_state_space(with_loss, standardised)
+    pareto, pareto_evidence = fit_pareto(np.flatnonzero(with_loss) - (len(totals) - 1), standardised)
+    log_evidence = np.append(state_space_evidence, pareto_evidence)
+    return WindowFit(len(totals), float(unit), float(log_sd), state_space, pareto, log_evidence)

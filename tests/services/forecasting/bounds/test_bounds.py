@@ -8,10 +8,10 @@ from benchmarks.forecast_coverage import eight_series, pool_results, run_backtes
 from benchmarks.forecast_simulated import SERIES, exceedance_rates
 from schemas.forecasts import ForecastSettings
 from services.context import Context
-from services.forecasting.bounds.calibrated import SINGLE_MODELS, CalibratedDistribution
+from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
 from services.forecasting.bounds.gpd_mean import GpdMeanBound
-from services.forecasting.bounds.predictive import fit_predictive
-from services.forecasting.bounds.priors import PRIORS
+from services.forecasting.bounds.predictive import fit_window
+from services.forecasting.bounds.priors import PRIORS, SINGLE_MODELS
 from services.forecasting.models.volatility import observed_volatilities
 from services.forecasting.rolling_origin import RollingModels
 from services.tables import AnnualSeries
@@ -21,8 +21,9 @@ TOTALS = np.array([0, 12, 30, 9, 0, 55, 41, 160, 70, 0, 0, 310, 95, 0.0])
 LOGS = np.log(TOTALS[TOTALS > 0])
 
 
-def calibrated(model, totals=TOTALS):
-    return CalibratedDistribution.from_windows([(fit_predictive(totals, 0.2, SINGLE_MODELS), {model: 1.0})])
+def calibrated(model, regimes=None):
+    window = WeightedWindow(fit_window(TOTALS), 0.2, {model: 1.0})
+    return CalibratedDistribution.from_windows([window], regimes or {})
 
 
 def test_the_window_means_bound_is_the_textbook_prediction_limit():
@@ -58,24 +59,24 @@ def test_the_filter_agrees_with_generalised_least_squares_on_full_covariances(mo
 
 
 def test_the_scores_are_the_log_of_the_density_whose_quantiles_are_the_bounds():
-    predictive = fit_predictive(TOTALS, 0.2, SINGLE_MODELS)
-    low, high = np.log(calibrated("two_factor").bounds([1], [0.3, 0.95])[0])
-    mass = integrate.quad(lambda x: math.exp(predictive.log_scores(math.exp(x))[0]), low, high, epsabs=1e-5)[
-        0
-    ]
+    fit = fit_window(TOTALS)
+    regimes = fit.regime_probabilities()
+    low, high = np.log(calibrated("two_factor", regimes).bounds([1], [0.3, 0.95])[0])
+    logs = np.linspace(low, high, 201)
+    mass = integrate.simpson([math.exp(fit.log_scores(math.exp(x), regimes, 0.2)[0]) for x in logs], x=logs)
     assert mass == pytest.approx(0.65, abs=1e-4)
 
 
 def test_a_constant_window_mixed_with_another_keeps_its_loss_within_the_bound():
-    parts = [
-        (fit_predictive(totals, 0.01, SINGLE_MODELS), {"ar1": 0.5}) for totals in (np.full(10, 47.0), TOTALS)
+    windows = [
+        WeightedWindow(fit_window(totals), 0.01, {"ar1": 0.5}) for totals in (np.full(10, 47.0), TOTALS)
     ]
-    assert CalibratedDistribution.from_windows(parts).bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
+    assert CalibratedDistribution.from_windows(windows, {}).bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
 
 
 @pytest.mark.parametrize("kind", ["independent", "persistent", "30% loss-free"])
 def test_simulated_series_exceed_the_one_year_bounds_about_as_often_as_they_should(kind):
-    ninety, ninety_nine = exceedance_rates(SERIES[kind], windows=100, horizons=[1])[0]
+    ninety, ninety_nine = exceedance_rates(SERIES[kind], histories=100, horizons=[1]).mean(axis=0)[0]
     assert 0.075 < ninety < 0.125
     assert 0.003 < ninety_nine < 0.017
 
