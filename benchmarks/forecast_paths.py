@@ -37,7 +37,8 @@ def euler(model: TwoFactor, paths: int = PATHS, steps: int = 360) -> Floats:
         shock = model.rho * shared + math.sqrt(1 - model.rho**2) * independent
         x += model.k * dt * (model.theta - x_plus) + model.alpha * np.sqrt(x_plus * sigma_plus * dt) * shock
         sigma += model.delta * dt * (model.gamma - sigma_plus) + model.eta * np.sqrt(sigma_plus * dt) * shared
-    return np.maximum(x, 0)
+    floored: Floats = np.maximum(x, 0)
+    return floored
 
 
 def one_year(model: TwoFactor, seed: int = 1) -> Floats:
