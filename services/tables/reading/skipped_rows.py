@@ -30,7 +30,7 @@ class SkippedRowTracker:
 
     def skipped_as(self, *reasons: SkipReason) -> Ints:
         """Returns the rows that are left out for any of these reasons."""
-        rows = np.flatnonzero(self._reasons)
+        rows = np.flatnonzero(self._reasons != 0)
         return rows[np.isin(self._reasons[rows], [_REASONS.index(reason) + 1 for reason in reasons])]
 
     def kept(self, start: int) -> Bools:

@@ -67,12 +67,11 @@ def _lines(text: str) -> Iterator[str]:
 
 def detect_alignment(sample: str, header_row: int | None) -> Alignment | None:
     """Returns how the text is aligned, or None if it is not an aligned table."""
-    lines = list(islice(_lines(sample), max((header_row or 0) - 1, 0), None))
-    # The sample may end in the middle of a line.
-    lines = [line for line in lines[: -1 if len(sample) > 1 << 16 else None] if line][:_SAMPLE_LINES]
-    if 2 * sum(" " in line.strip() or "\t" in line for line in lines) <= len(lines):
-        return None
-    if not (found := _find_table(lines)):
+    # A long sample may end in the middle of a line.
+    whole = sample[: sample.rfind("\n") + 1] if len(sample) > 1 << 16 else sample
+    from_header = islice(_lines(whole), max((header_row or 0) - 1, 0), None)
+    lines = list(islice(filter(None, from_header), _SAMPLE_LINES))
+    if not _may_be_aligned(lines) or not (found := _find_table(lines)):
         return None
     header, body = found
     tabbed = 2 * sum("\t" in line for line in body) > len(body)
@@ -97,6 +96,14 @@ def detect_alignment(sample: str, header_row: int | None) -> Alignment | None:
                 "\t" if tabbed else " ", split, header, names, spans if len(spans) == width else []
             )
     return None
+
+
+def _may_be_aligned(lines: list[str]) -> bool:
+    """Returns whether most lines have white space inside, and are not plainly delimited. This is quick."""
+    if 2 * sum(" " in line.strip() or "\t" in line for line in lines) <= len(lines):
+        return False
+    regular = any(mark in lines[0] and len({line.count(mark) for line in lines}) == 1 for mark in ",;|")
+    return not regular or any("\t" in line or "  " in line for line in lines)
 
 
 def _find_table(lines: list[str]) -> tuple[str | None, list[str]] | None:
