@@ -4,19 +4,34 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .common import Id, Label, NonNegative, Positive, RefersTo, Request, Result, Year
+from .common import AddedLater, Id, Label, NonNegative, Positive, RefersTo, Request, Result, Year
 
 Cell = str | int | float | bool | None
-Role = Literal["loss", "year", "risk", "ratio", "weight", "group", "rate"]
+Role = Literal[
+    "loss",
+    "year",
+    "risk",
+    "ratio",
+    "weight",
+    "group",
+    "rate",
+    "event",
+    "sd",
+    "maximum",
+    "valuation",
+    "sample",
+]
+Layout = Literal["events", "annual_totals", "event_table", "panel", "period_table"]
+RepeatedEvents = Literal["sum", "separate", "latest"]
 
 
 class Columns(Request):
-    """Which column plays which role. An omitted role is inferred where just one column fits."""
+    """Which column plays which role. An omitted role is inferred where the evidence is clear."""
 
     loss: Label | None = None
     """Amounts of money."""
     year: Label | None = None
-    """Years or dates; in a credibility panel, the period."""
+    """Years or dates; in a credibility panel or a period loss table, the period."""
     risk: Label | None = None
     """The insured unit of a credibility panel."""
     ratio: Label | None = None
@@ -27,6 +42,16 @@ class Columns(Request):
     """A peril, or a class of risks."""
     rate: Label | None = None
     """An event's expected occurrences a year."""
+    event: Label | None = None
+    """The id of an event or a claim."""
+    sd: Label | None = None
+    """The standard deviation of an event's loss."""
+    maximum: Label | None = None
+    """The most that an event can cost."""
+    valuation: Label | None = None
+    """The date, or the development period, at which a claim was valued."""
+    sample: Label | None = None
+    """Tells apart a model's alternative losses for the same event, which are never added up."""
 
 
 class Range(Request):
@@ -97,6 +122,12 @@ class Data(Request):
     """Restates losses and ratios in one year's prices. Needs each row's year."""
     stack: Annotated[list[Label], Field(min_length=1, max_length=1000)] | None = None
     """Columns of a wide table, one for each peril or risk, to read as two: `peril` and `loss`."""
+    layout: Layout | None = None
+    """What a row is: a past loss (`events`), a year's total, a modelled event with its rate (`event_table`),
+    a risk in a period (`panel`), or a loss in a simulated year (`period_table`). Default: inferred."""
+    repeated_events: RepeatedEvents | None = None
+    """What to do with the rows of one event in one year: `sum` them, keep them `separate`, or take the
+    `latest` valuation. Default: inferred, with a warning."""
 
     @model_validator(mode="after")
     def _one_table(self) -> Self:
@@ -120,7 +151,7 @@ class DataUsed(Result):
     columns: dict[str, str]
     """Role → the column that played it, named or inferred."""
     rows: int
-    """Rows left after `where` and `period`."""
+    """Rows used, after `where`, `period`, `sample` and `repeated_events`. Summed rows count as one."""
     period: Period | None
     """The years observed; null where no years were read."""
     unit: str | None = None
@@ -131,3 +162,10 @@ class DataUsed(Result):
     """The loss, in `unit`, below which a known source records no event; null if none is known to hold."""
     stacked: list[str] = Field(default_factory=list)
     """The columns of a wide table that were read as one column of losses."""
+    layout: Annotated[Layout | None, AddedLater] = None
+    """What a row was taken to be; null where the first release chose the data."""
+    repeated_events: Annotated[RepeatedEvents | None, AddedLater] = None
+    """What was done with the rows of one event; null if no event has several."""
+    sample: Annotated[str | None, AddedLater] = None
+    """The value of the `sample` column whose rows were taken, or `positive` for all the numbered samples;
+    null if there was nothing to choose."""

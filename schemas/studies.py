@@ -1,11 +1,12 @@
 """A whole study of one table, led by its findings."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
-from .common import DEFAULT_SEED, Interval, NonNegative, Positive, Request, Result, Seed
-from .data import Data
+from .annual_models import MAX_PERIODS
+from .common import DEFAULT_SEED, WHOLE, Interval, NonNegative, Positive, Request, Result, Seed
+from .data import Data, Layout
 from .distributions import ModelName
 from .messages import Notice
 
@@ -18,8 +19,8 @@ class StudyRequest(Request):
     model_config = ConfigDict(json_schema_extra={"examples": [{"data": {"dataset_id": "us-disasters"}}]})
 
     data: Data
-    """Losses, one row an event, with their years if known. Annual totals, an event loss table with rates and
-    a credibility panel are recognised too."""
+    """Losses, one row an event, with their years if known. Annual totals, a credibility panel and a
+    catastrophe model's event or period loss table are recognised too."""
     truncation: NonNegative | None = None
     """The reporting threshold, in the unit of the losses; 0 for none. Default: that of a known source, or the
     one that the losses suggest."""
@@ -31,6 +32,23 @@ class StudyRequest(Request):
     """In years. Without years in the table, they count losses instead."""
     seed: Seed = DEFAULT_SEED
     """For the parts that simulate."""
+    layout: Layout | None = None
+    """Overrules what the rows are taken to be, as `data.layout` does."""
+    periods: Annotated[int, Field(ge=1, le=MAX_PERIODS), WHOLE] | None = None
+    """The number of years in a period loss table, loss-free ones included. Default: from its weights."""
+    samples: Annotated[int, Field(ge=1, le=MAX_PERIODS), WHOLE] | None = None
+    """The number of samples in a period loss table, each a run of all the periods. Default: its highest."""
+
+    @model_validator(mode="after")
+    def _check_layout(self) -> Self:
+        layouts = {self.layout, self.data.layout} - {None}
+        if len(layouts) > 1:
+            raise ValueError("layout and data.layout differ; give one of them")
+        if (self.periods or self.samples) and layouts - {"period_table"}:
+            raise ValueError("periods and samples go with the layout period_table")
+        if (self.periods or 1) * (self.samples or 1) > MAX_PERIODS:
+            raise ValueError(f"the product of periods and samples may be up to {MAX_PERIODS:,}")
+        return self
 
 
 class Finding(Result):
@@ -115,7 +133,7 @@ class StudyResult(Result):
     """In reading order."""
     unit: str | None
     """Of every amount, such as `US$ millions`; null if the table does not state it."""
-    layout: Literal["events", "annual_totals", "event_table", "panel"]
+    layout: Layout
     """What the table's rows were taken to be."""
     chosen: ChosenModel | None
     """Null where no model was fitted."""

@@ -1,16 +1,18 @@
 """The front page's own routes, which are no part of the API's contract."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ConfigDict, Json, ValidationError
 
 from app.analyses import sources
 from app.api.dependencies import Running, Workspace
 from app.api.replies import Reply
 from app.reports.renderers.page import CONTENT_SECURITY_POLICY as REPORT_POLICY
 from schemas.common import Id
-from schemas.data import Columns, Data
+from schemas.data import Columns, Layout, RepeatedEvents
 from schemas.studies import StudyRequest
 from services.studies.table_profile import profile_table
 
@@ -29,6 +31,35 @@ FILES = {
 }
 
 
+class TableChoices(Columns):
+    """What the user has chosen for a table, as a query. Each field means what it does in a study."""
+
+    # A query holds only text.
+    model_config = ConfigDict(strict=False)
+
+    layout: Layout | None = None
+    repeated_events: RepeatedEvents | None = None
+    periods: int | None = None
+    samples: int | None = None
+    # `data.where`, written as JSON.
+    where: Json[Any] = None
+
+    def study_request(self, dataset_id: str) -> StudyRequest:
+        """Returns the request for a study of the dataset with these choices."""
+        data = {
+            "dataset_id": dataset_id,
+            "columns": self.model_dump(include=set(Columns.model_fields)),
+            "where": self.where or {},
+            "repeated_events": self.repeated_events,
+        }
+        fields = self.model_dump(include={"layout", "periods", "samples"})
+        try:
+            return StudyRequest.model_validate({"data": data, **fields})
+        except ValidationError as error:
+            findings = [each | {"loc": ("query", *each["loc"])} for each in error.errors()]
+            raise RequestValidationError(findings) from None
+
+
 @router.api_route("/", methods=["GET", "HEAD"])
 def get_front_page() -> Response:
     return _static_file("index.html")
@@ -44,10 +75,10 @@ def get_front_file(name: str) -> Response:
 # The route is under /v1, so that it needs a key as the dataset does.
 @router.get("/v1/front/datasets/{dataset_id}/survey")
 def get_table_profile(
-    dataset_id: Id, columns: Annotated[Columns, Query()], runtime: Running, workspace: Workspace
+    dataset_id: Id, choices: Annotated[TableChoices, Query()], runtime: Running, workspace: Workspace
 ) -> Reply:
     """Returns what a study would take the table to be, or its error, for the user to see before it runs."""
-    request = StudyRequest(data=Data(dataset_id=dataset_id, columns=columns))
+    request = choices.study_request(dataset_id)
     with runtime.database.read() as connection:
         context = sources.load(connection, workspace, request).context()
     table = profile_table(request, context)
@@ -57,6 +88,10 @@ def get_table_profile(
             "layout": table.layout,
             "used": table.used,
             "columns": table.used.columns | group,
+            "count": table.count,
+            "sum": table.total,
+            "periods": table.periods,
+            "samples": table.samples,
             "truncation": table.truncation,
             "warnings": context.warnings,
         }

@@ -11,7 +11,7 @@ from schemas.studies import StudyRequest
 from services.context import Context
 from services.errors import InputError
 from services.messages.catalogue import studies as messages
-from services.numerics.arrays import Floats
+from services.numerics.arrays import Floats, finite_or_none
 from services.severity.recording import recorded_sample, suggested_truncation
 from services.severity.sample import ROUNDING
 from services.tables import EventLosses, event_losses, select
@@ -47,6 +47,19 @@ class TableProfile:
     grouped: Data | None = None
     # Every year has the same number of rows, as in a table by region and year, so they are not random events.
     fixed_count: bool = False
+    # The numbers of simulated years and of samples in a period loss table.
+    periods: int | None = None
+    samples: int | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of losses, or of rows in a table that has no `events`."""
+        return self.losses.size if self.events else self.used.rows
+
+    @property
+    def total(self) -> float | None:
+        """The sum of the losses, or None if the table has no `events`."""
+        return finite_or_none(self.losses.sum()) if self.events else None
 
     @property
     def losses(self) -> Floats:
