@@ -1,6 +1,6 @@
 """What an analysis may read, and where it reports."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -18,6 +18,8 @@ class Upstream:
     request: Mapping[str, Any]
     result: Mapping[str, Any]
     warnings: list[Message]
+    # Its `provenance.data`.
+    data_used: Sequence[DataUsed] = ()
 
 
 def _cannot_store(kind: str, _: Request) -> tuple[str, Upstream]:
@@ -38,6 +40,12 @@ class Context:
     price_indices: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     warnings: list[Message] = field(default_factory=list)
     data_used: list[DataUsed] = field(default_factory=list)
+    # What a stored analysis selected, while its request is being read again.
+    recorded: Sequence[DataUsed] = ()
+
+    def repeating(self, stored: Upstream) -> Self:
+        """Returns this context, but with every selection held to what the stored analysis recorded."""
+        return replace(self, recorded=stored.data_used)
 
     def aside(self) -> Self:
         """Returns a context on the same sources, for a trial whose warnings and selections are not kept."""

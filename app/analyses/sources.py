@@ -29,8 +29,6 @@ class Sources:
     analyses: dict[str, Upstream] = field(default_factory=dict)
     # The hash of each dataset, and of the data behind each analysis, by id.
     hashes: dict[str, str | None] = field(default_factory=dict)
-    # The `provenance.data` of each analysis, by id.
-    data_used: dict[str, list[DataUsed]] = field(default_factory=dict)
 
     def context(self) -> Context:
         """Returns a new context in which an analysis can read these sources."""
@@ -71,15 +69,15 @@ def data_provenance(request: Request, sources: Sources, context: Context) -> lis
     """
     if context.data_used:
         return context.data_used
-    source_ids = dict.fromkeys(reference.id for reference in references(request))
-    return [used for source_id in source_ids for used in sources.data_used.get(source_id, ())]
+    source_ids = dict.fromkeys(each.id for each in references(request) if each.id in sources.analyses)
+    return [used for source_id in source_ids for used in sources.analyses[source_id].data_used]
 
 
 def to_upstream(analysis: Document) -> Upstream:
     """Returns a stored analysis in the form in which another analysis builds on it."""
-    return Upstream(
-        analysis["request"], analysis["result"], [Message(**each) for each in analysis["warnings"]]
-    )
+    warnings = [Message(**each) for each in analysis["warnings"]]
+    data_used = [DataUsed(**each) for each in analysis["provenance"]["data"]]
+    return Upstream(analysis["request"], analysis["result"], warnings, data_used)
 
 
 def _sha256(value: object) -> str:
@@ -97,7 +95,6 @@ def _load_analysis(connection: sa.Connection, analysis_id: str, sources: Sources
     analysis = analyses.get(connection, sources.workspace, analysis_id)
     sources.analyses[analysis_id] = to_upstream(analysis)
     sources.hashes[analysis_id] = analysis["provenance"]["data_sha256"]
-    sources.data_used[analysis_id] = [DataUsed(**each) for each in analysis["provenance"]["data"]]
     dataset_ids, upstream_ids = analyses.source_ids(connection, analysis_id)
     for dataset_id in dataset_ids:
         _load_dataset(connection, dataset_id, sources)

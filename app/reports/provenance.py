@@ -25,12 +25,22 @@ def provenance_table(analysis: AnyAnalysis) -> ReportTable[Fact]:
             ("Data", Cell(f"{dataset.name if dataset else 'Sent with the request'}: {_extent(used)}")),
             ("Read as", Cell(_reading_text(dataset.reading) if dataset else None)),
             ("Columns", Cell("; ".join(f"{role}: {column}" for role, column in used.columns.items()))),
+            ("Rows taken as", Cell(_meaning_text(used))),
             ("Publisher's threshold", Cell(used.reporting_threshold, "exact")),
         ]
     facts += [("SHA-256 of the data", Cell(provenance.data_sha256)), ("Analysis", Cell(analysis.id))]
     if finished := provenance.finished_at:
         facts.append(("Computed", Cell(f"{finished:%Y-%m-%d %H:%M} UTC, by Tailmark {provenance.version}")))
     return facts_table("Provenance", facts)
+
+
+def _meaning_text(used: DataUsed) -> str | None:
+    """Returns what a row was taken to be, or None for an analysis that did not record it."""
+    if used.layout is None:
+        return None
+    choices = {"sample": used.sample, "repeated events": used.repeated_events}
+    parts = [f"{name}: {value}" for name, value in choices.items() if value is not None]
+    return "; ".join([used.layout.replace("_", " "), *parts])
 
 
 def _extent(used: DataUsed) -> str:

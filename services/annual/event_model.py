@@ -71,7 +71,7 @@ def event_model_from_severity(
     severity = resolve_severity(request, context)
     distribution, threshold = event_loss_distribution(severity.distribution), gpd_threshold(severity)
     _check_loss_range(distribution)
-    history = read_event_history(request, context)
+    history = read_event_history(request, context, counts_events=frequency_request.mean is None)
     if frequency_request.mean is not None:
         frequency = given_frequency(frequency_request, 1 - severity.lowest_level)
     elif history is None:

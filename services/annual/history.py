@@ -10,7 +10,7 @@ from services.aggregate.tables.period_loss_table import PeriodLossTable
 from services.context import Context
 from services.numerics.arrays import Ints
 from services.tables import event_losses
-from services.tables.losses import warn_of_years_without_records
+from services.tables.losses import check_events_can_be_counted, warn_of_years_without_records
 
 
 @dataclass(frozen=True)
@@ -29,18 +29,22 @@ class EventHistory:
         return np.bincount(counted, minlength=self.calendar_years.size)
 
 
-def read_event_history(severity: Severity, context: Context) -> EventHistory | None:
+def read_event_history(severity: Severity, context: Context, *, counts_events: bool) -> EventHistory | None:
     """Returns the history of the very losses that the severity rests on, or None if they have no years.
 
-    A fit leaves losses of zero out, and plain data keeps them.
+    A fit leaves losses of zero out, and plain data keeps them. `counts_events` says that the frequency is
+    to be fitted to the history, which raises an error if the table's years cannot serve for that.
     """
     data = severity.data
     if severity.fit_id is not None:
-        data = FitRequest.model_validate(context.analyses[severity.fit_id].request).data
+        fit = context.analyses[severity.fit_id]
+        data, context = FitRequest.model_validate(fit.request).data, context.repeating(fit)
     if data is None:
         return None
     # The severity has already reported this selection and its warnings.
     events = event_losses(data, context.aside(), keep_zeros=severity.fit_id is None)
+    if counts_events:
+        check_events_can_be_counted(events, context)
     if events.years is None or events.period is None:
         return None
     warn_of_years_without_records(events, context)

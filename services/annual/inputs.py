@@ -59,7 +59,7 @@ def _read_source(request: AnnualLossModel, context: Context) -> EventModel | Per
     if request.severity is not None:
         return event_model_from_severity(request.severity, request.frequency or Frequency(), context)
     assert request.data is not None
-    if request.periods is not None:
+    if request.periods is not None or request.data.layout == "period_table":
         return read_period_loss_table(request.data, request.periods, request.samples, context)
     return event_model_from_table(request.data, context)
 

@@ -10,7 +10,7 @@ from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats, Ints
-from services.tables import EventLosses, annual_series, event_losses, select
+from services.tables import EventLosses, annual_series, event_losses
 from services.tables.cells import as_dates
 
 # This leaves room in floating point for the upper ends of the intervals.
@@ -34,10 +34,10 @@ def read_diagnostics_inputs(data: Data, context: Context) -> DiagnosticsInputs:
     if np.sum(events.losses / _MAX_TOTAL) > 1:
         raise InputError(messages.TOTAL_OUT_OF_RANGE())
     if events.years is None:
-        return DiagnosticsInputs(events, None, messages.NO_YEARS())
+        return DiagnosticsInputs(events, None, events.selection.year_error or messages.NO_YEARS())
     # The selection is in `data_used` already, and reading it again must not add it twice.
     unrecorded = replace(context, data_used=[])
-    selection = select(data, unrecorded, ["loss", "year"])
+    selection = events.selection
     dates = as_dates(selection.cells("year")).filter(selection.amounts("loss") > 0)
     days = None if dates.null_count() else dates.to_physical().to_numpy().astype(np.int64)
     try:

@@ -114,7 +114,10 @@ class DiagnosticParts:
 
         def frequency() -> FrequencyTrend:
             assert events.period is not None
-            counts = np.bincount(years - events.period.first, minlength=len(self._annual_totals))
+            first, span = events.period.first, events.period.last - events.period.first + 1
+            counts = np.bincount(years - first, minlength=span)
+            # A year whose losses are all empty was not loss-free, so its events count without their amounts.
+            counts = np.where(counts > 0, counts, np.bincount(events.blank_years - first, minlength=span))
             growth = frequency_growth(counts, request.confidence, self._rng(_FREQUENCY_STREAM))
             return readings.frequency_trend_result(growth, request.significance)
 
@@ -142,7 +145,7 @@ class DiagnosticParts:
     @property
     def _years(self) -> Ints:
         if self.inputs.events.years is None:
-            raise InputError(messages.NO_YEARS())
+            raise InputError(self.inputs.events.selection.year_error or messages.NO_YEARS())
         return self.inputs.events.years
 
     @property

@@ -25,11 +25,20 @@ class Code(StrEnum):
     AMBIGUOUS_DATE_ORDER = "ambiguous_date_order", "The dates could be read with the day or the month first."
     AMBIGUOUS_DECIMAL = "ambiguous_decimal", "It is unclear whether a comma or a point is the decimal mark."
     AMBIGUOUS_DELIMITER = "ambiguous_delimiter", "It is unclear what separates the cells."
+    AMBIGUOUS_EVENTS = (
+        "ambiguous_events",
+        "It is unclear whether rows that share an id are parts, valuations or separate losses.",
+    )
+    AMBIGUOUS_LAYOUT = "ambiguous_layout", "It is unclear what the table's rows are."
     AMBIGUOUS_MODEL = "ambiguous_model", "The fit has that model under several labels."
     AMBIGUOUS_SHEET = "ambiguous_sheet", "Several sheets could hold the table."
     AMOUNT_LEFT_OUT = "amount_left_out", "A row that holds an amount was not read as data."
     ANALYSIS_NOT_FOUND = "analysis_not_found", "No analysis in the workspace has that id."
     ANALYSIS_UNFINISHED = "analysis_unfinished", "The analysis is still queued or running."
+    ANNUAL_MEANS = (
+        "annual_means",
+        "The table holds a catastrophe model's average annual losses, not its events.",
+    )
     ANNUAL_TOTALS = (
         "annual_totals",
         "The rows are whole years, so they need no model of the number of events.",
@@ -42,6 +51,7 @@ class Code(StrEnum):
         "The tail index is so near 1 that the mean is very sensitive to it.",
     )
     BEYOND_SIMULATION = "beyond_simulation", "Too few simulated years reach a figure."
+    BLANK_YEARS = "blank_years", "Years whose losses are all empty were left off the ends of the record."
     BODY_TOO_LARGE = "body_too_large", "The request is larger than the server accepts."
     BOUND_BEYOND_RECORD = "bound_beyond_record", "A forecast bound is many times the worst year on record."
     BOUNDED_TAIL = "bounded_tail", "The fitted tail has an upper end."
@@ -53,9 +63,14 @@ class Code(StrEnum):
     )
     CHART_NOT_FOUND = "chart_not_found", "The report has no chart of that name."
     COLUMNS_STACKED = "columns_stacked", "Several columns were read as the losses of one peril or risk each."
+    COLUMN_INFERRED = "column_inferred", "A column was chosen for a role that another might have had."
     COMPACT_DATES = "compact_dates", "Numbers such as 19800410 were read as dates."
     CONFLICTING_COLUMNS = "conflicting_columns", "The columns named contradict each other."
     CONSTANT_COUNTS = "constant_counts", "Every year has the same number of losses."
+    DATA_NOT_REPEATABLE = (
+        "data_not_repeatable",
+        "The rows behind a stored analysis can no longer be selected.",
+    )
     DATA_USED_TWICE = "data_used_twice", "The prior is centred on an estimate from the same losses."
     DATABASE_UNAVAILABLE = "database_unavailable", "The database does not answer."
     DATASET_NOT_FOUND = "dataset_not_found", "No dataset in the workspace has that id."
@@ -72,6 +87,10 @@ class Code(StrEnum):
     EQUAL_WEIGHTS = "equal_weights", "No weight was found, so every period counts alike."
     EVENT_TABLE = "event_table", "The rows are a catastrophe model's possible events, not past losses."
     EVENTS_NOT_COUNTED = "events_not_counted", "Events without an amount do not count towards the frequency."
+    EXCEEDANCE_TABLE = (
+        "exceedance_table",
+        "The rows are losses by return period, not losses that have occurred.",
+    )
     EXTRAPOLATION = "extrapolation", "A figure lies beyond the data, and rests on the model's shape."
     FAILED_REPLICATIONS = "failed_replications", "Some simulated samples gave no estimate."
     FAR_EXTRAPOLATION = "far_extrapolation", "The period priced is far beyond the data."
@@ -140,6 +159,7 @@ class Code(StrEnum):
     JSON_TOO_DEEP = "json_too_deep", "The JSON is nested too deeply."
     KEY_REQUIRED = "key_required", "The request needs a key."
     KNOWN_PARAMETERS = "known_parameters", "The parameters given are taken as certain."
+    LATEST_VALUATIONS = "latest_valuations", "Each claim was taken at its latest valuation."
     LATEST_YEARS_ONLY = "latest_years_only", "A test uses only the latest years of a long record."
     LAYER_BELOW_THRESHOLD = (
         "layer_below_threshold",
@@ -303,7 +323,7 @@ class Code(StrEnum):
         "The reserve leaves out reinstatement premiums.",
     )
     REPEATED_CELLS = "repeated_cells", "A risk has several rows for one period."
-    REPEATED_EVENTS = "repeated_events", "An event loss table lists an event more than once."
+    REPEATED_EVENTS = "repeated_events", "An event has several rows, which were summed or kept apart."
     RISK_IN_TWO_GROUPS = "risk_in_two_groups", "A risk belongs to two groups."
     SECONDARY_UNCERTAINTY_IGNORED = (
         "secondary_uncertainty_ignored",
@@ -352,10 +372,11 @@ class Code(StrEnum):
     TOO_MANY_UNFINISHED = "too_many_unfinished", "The workspace has as many unfinished analyses as it may."
     TOO_MANY_YEARS = "too_many_years", "The series is longer than the limit."
     TOO_MUCH_WORK = "too_much_work", "The request asks for more computing than the limit."
-    TOTAL_ROW = "total_row", "A row sent with the request is a total."
+    TOTAL_ROW = "total_row", "A row is the total of others."
     TOTAL_STACKED = "total_stacked", "A column to be stacked looks like the total of the others."
     TRANSFORM_MISMATCH = "transform_mismatch", "The transform does not go with the other settings."
     TREND_PROJECTED = "trend_projected", "The figures carry a trend into next year."
+    TRIANGLE = "triangle", "The table is a development triangle, whose cells are not separate losses."
     TWO_DIGIT_YEARS = "two_digit_years", "Years of two digits were given a century."
     UNADJUSTED_COLUMN_USED = (
         "unadjusted_column_used",
@@ -397,6 +418,7 @@ class Code(StrEnum):
     WEIGHT_INFERRED = "weight_inferred", "A column was taken as the weight without being named."
     WINDOW_EXTENDED = "window_extended", "The forecast reaches further back than was asked."
     WRONG_KIND = "wrong_kind", "The request names an analysis of another kind than it needs."
+    WRONG_LAYOUT = "wrong_layout", "The layout given does not suit the rest of the request."
     XI_AT_BOUND = "xi_at_bound", "The tail's shape is at the end of its allowed range."
     YEAR_OUTSIDE_INDEX = "year_outside_index", "The price index has no value for a year."
     YEARS_DIFFER = "years_differ", "A test finds that the size of a loss differs from year to year."

@@ -30,7 +30,8 @@ def read_loss_source(request: ReservesRequest, context: Context) -> ReserveLossS
         return _forecast_source(request.forecast_id, request, context)
     model = request.annual_losses
     if request.annual_losses_id is not None:
-        model = AnnualLossesRequest.model_validate(context.analyses[request.annual_losses_id].request)
+        upstream = context.analyses[request.annual_losses_id]
+        model, context = AnnualLossesRequest.model_validate(upstream.request), context.repeating(upstream)
     assert model is not None
     inputs = read_annual_inputs(model, context)
     indices, ledger_row = _layers_and_row_of_basis(request, inputs)

@@ -95,7 +95,7 @@ def restore_fitted_model(
     result = FitResult.model_validate(stored.result)
     if basis == "predictive" and result.method != "bayes":
         raise InputError(messages.PREDICTIVE_NEEDS_BAYES(fit_id=fit_id))
-    losses = event_losses(FitRequest.model_validate(stored.request).data, context).losses
+    losses = event_losses(FitRequest.model_validate(stored.request).data, context.repeating(stored)).losses
     sample = recorded_sample(losses, result.truncation, result.censoring)
     _pass_on((each for each in stored.warnings if each.code in _SAMPLE_WARNINGS), context)
     if model == AVERAGE and all(fit.label != AVERAGE for fit in result.models):

@@ -11,6 +11,7 @@ from services.messages.formatting import amount, counted, listed, model_name, mo
 from services.studies.choice import ModelChoice
 from services.studies.return_periods import ReturnPeriodTable
 from services.studies.table_profile import TableProfile
+from services.tables.meaning.samples import NUMBERED_SAMPLES
 
 # The findings quote the return period that is nearest to this one, which is Solvency II's.
 _HEADLINE_YEARS = 200
@@ -22,6 +23,16 @@ _MAX_MULTIPLE_OF_WORST_YEAR = 5
 _MIN_BIC_DIFFERENCE = 2.0
 # A forecast from fewer years with a loss is called a guess.
 _MIN_LOSS_YEARS = 5
+_NOT_LOSSES = {
+    "event_table": "a catastrophe model's events with their rates",
+    "period_table": "a catastrophe model's losses",
+    "panel": "a panel of risks",
+}
+_REPEATED_EVENTS = {
+    "sum": "are summed into one loss",
+    "separate": "are not summed, and each counts as a loss",
+    "latest": "are one claim, which is taken at its latest valuation",
+}
 _TRUNCATION_SOURCES = {
     "given": "by the threshold given",
     "publisher": "as the publisher states",
@@ -34,15 +45,17 @@ def data_finding(table: TableProfile) -> str:
     used, unit = table.used, table.used.unit
     units = f"Its amounts are in {unit}." if unit else "The table states no unit; amounts are in its own."
     if table.events is None:
-        what = (
-            "a catastrophe model's events with their rates"
-            if table.layout == "event_table"
-            else "a panel of risks"
+        what = _NOT_LOSSES[table.layout]
+        if table.periods:
+            runs = f", in each of {table.samples:,} samples" if table.samples else ""
+            what += f" in {counted(table.periods, 'simulated year')}{runs}"
+        return (
+            f"The table's {counted(used.rows, 'row')} are {what}, so no severity model is fitted. "
+            f"{_reading_sentences(table)}{units}"
         )
-        return f"The table's {counted(used.rows, 'row')} are {what}, so no severity model is fitted. {units}"
     losses = table.events.losses
     noun = "annual totals" if table.layout == "annual_totals" else "losses" if losses.size > 1 else "loss"
-    when = ", with no years"
+    when = ", whose years could not be used" if table.events.selection.year_error else ", with no years"
     if period := used.period:
         when = (
             f", all in {period.first}"
@@ -50,7 +63,8 @@ def data_finding(table: TableProfile) -> str:
             else f", from {period.first} to {period.last}"
         )
     text = (
-        f"The study rests on {losses.size:,} {noun} in column {quoted(used.columns['loss'])}{when}. {units} "
+        f"The study rests on {losses.size:,} {noun} in column {quoted(used.columns['loss'])}{when}. "
+        f"{_reading_sentences(table)}{units} "
         f"The largest is {money(losses.max(), unit)} and the median {money(np.median(losses), unit)}."
     )
     if table.truncation:
@@ -60,6 +74,25 @@ def data_finding(table: TableProfile) -> str:
             "counts only losses of that size and up."
         )
     return text
+
+
+def _reading_sentences(table: TableProfile) -> str:
+    """Returns a sentence, and a space after it, for each decision that was made about the table's rows."""
+    used, columns = table.used, {role: quoted(name) for role, name in table.used.columns.items()}
+    sentences = []
+    if table.events is None and "loss" in columns:
+        sentences.append(f"The losses are those in column {columns['loss']}.")
+    if used.period and table.events and used.columns["year"].lower() != "year":
+        sentences.append(f"Their years are those of column {columns['year']}.")
+    if table.events and table.layout == "panel":
+        sentences.append("Each is the total of one risk in one year.")
+    if used.sample == NUMBERED_SAMPLES:
+        sentences.append(f"The means and other statistics in column {columns['sample']} are left out.")
+    elif used.sample:
+        sentences.append(f"Only the rows whose {columns['sample']} is {used.sample} are used.")
+    if used.repeated_events and "event" in columns:
+        sentences.append(f"Rows with the same {columns['event']} {_REPEATED_EVENTS[used.repeated_events]}.")
+    return "".join(f"{sentence} " for sentence in sentences)
 
 
 def model_finding(choice: ModelChoice) -> str:

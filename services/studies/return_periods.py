@@ -38,15 +38,6 @@ class ReturnPeriodTable:
     annual: AnnualLossesResult | None = None
 
 
-def event_table_return_periods(request: StudyRequest, steps: Steps) -> ReturnPeriodTable:
-    """Returns the return periods of a catastrophe model's event loss table, which needs no fit."""
-    annual = steps.run(
-        kinds.ANNUAL_LOSSES,
-        AnnualLossesRequest(data=request.data, return_periods=_sorted_periods(request), seed=request.seed),
-    )
-    return ReturnPeriodTable(_annual_rows(annual), annual=annual.result) if annual else ReturnPeriodTable()
-
-
 @dataclass(frozen=True)
 class _ReturnPeriodRunner:
     """Runs the analyses that give the return periods, in the same way for every severity."""
@@ -60,19 +51,25 @@ class _ReturnPeriodRunner:
     def levels(self) -> list[float]:
         """The level of the severity's quantile for each return period."""
         # Annual totals are fitted without their loss-free years, which lengthen every return period.
-        share = self.table.losses.size / self.table.span if self.table.layout == "annual_totals" else 1.0
-        return [1 - 1 / (each * share) for each in _sorted_periods(self.request)]
+        share = self.table.share_of_years_with_loss if self.table.layout == "annual_totals" else 1.0
+        return [1 - 1 / (each * share) for each in sorted_periods(self.request) if each * share > 1]
+
+    @property
+    def loss_free_count(self) -> int:
+        """The number of return periods so short that their year is loss-free, and that have no level."""
+        return len(sorted_periods(self.request)) - len(self.levels)
 
     def run_risk_measures(
         self, severity: Severity, name: str | None = None
     ) -> FinishedPart[RiskMeasuresResult] | None:
-        request = RiskMeasuresRequest(severity=severity, levels=self.levels)
+        # If every return period's year is loss-free, the median stands in, and is not quoted.
+        request = RiskMeasuresRequest(severity=severity, levels=self.levels or [0.5])
         return self.steps.run(kinds.RISK_MEASURES, request, name=name)
 
     def run_annual_losses(
         self, severity: Severity, name: str | None = None
     ) -> FinishedPart[AnnualLossesResult] | None:
-        years, seed = _sorted_periods(self.request), self.request.seed
+        years, seed = sorted_periods(self.request), self.request.seed
         request = AnnualLossesRequest(
             severity=severity, frequency=self.frequency, return_periods=years, seed=seed
         )
@@ -82,8 +79,11 @@ class _ReturnPeriodRunner:
         """Returns the loss at each return period, with the recorded losses in place of a model."""
         if annual:
             part = self.run_annual_losses(Severity(data=self.request.data), "empirical_annual_losses")
-            return [row.loss for row in _annual_rows(part)]
-        return [float(np.quantile(self.table.losses, level, method="inverted_cdf")) for level in self.levels]
+            return [row.loss for row in annual_rows(part)]
+        losses = [
+            float(np.quantile(self.table.losses, level, method="inverted_cdf")) for level in self.levels
+        ]
+        return [*[0.0] * self.loss_free_count, *losses]
 
 
 def fitted_return_periods(
@@ -98,7 +98,7 @@ def fitted_return_periods(
 
     They come from the annual losses if the table gives a frequency, and otherwise from the risk measures.
     """
-    years, reason = _sorted_periods(request), _reason_for_no_frequency(table)
+    years, reason = sorted_periods(request), _reason_for_no_frequency(table)
     frequency = None if reason else _choose_frequency(table, diagnostics)
     runner = _ReturnPeriodRunner(request, table, steps, frequency)
     chosen = Severity(fit_id=fit_id, model=choice.chosen.fit.label)
@@ -107,7 +107,7 @@ def fitted_return_periods(
         steps.skip(kinds.ANNUAL_LOSSES, reason)
     else:
         annual = runner.run_annual_losses(chosen)
-    rows = _annual_rows(annual) if annual else _single_loss_rows(measures, years)
+    rows = annual_rows(annual) if annual else _single_loss_rows(measures, years, runner.loss_free_count)
     per_year = annual is not None or table.layout == "annual_totals"
     record_length = table.span if per_year else table.losses.size
     if measures and not annual:
@@ -124,9 +124,10 @@ def fitted_return_periods(
         severity = Severity(fit_id=fit_id, model=candidate.fit.label)
         part: FinishedPart[AnnualLossesResult] | FinishedPart[RiskMeasuresResult] | None
         if annual:
-            other_rows = _annual_rows(part := runner.run_annual_losses(severity, "alternative"))
+            other_rows = annual_rows(part := runner.run_annual_losses(severity, "alternative"))
         else:
-            other_rows = _single_loss_rows(part := runner.run_risk_measures(severity, "alternative"), years)
+            part = runner.run_risk_measures(severity, "alternative")
+            other_rows = _single_loss_rows(part, years, runner.loss_free_count)
         if part:
             alternatives.append(_alternative(candidate, choice, other_rows, part.id))
     _add_model_ranges(rows, [each for each in alternatives if each.plausible])
@@ -163,18 +164,19 @@ def _alternative(
     )
 
 
-def _sorted_periods(request: StudyRequest) -> list[float]:
+def sorted_periods(request: StudyRequest) -> list[float]:
+    """Returns the return periods asked for, shortest first and each once."""
     return sorted(set(request.return_periods))
 
 
 def _reason_for_no_frequency(table: TableProfile) -> Message | None:
     """Returns why the table gives no number of events a year, or None if it gives one."""
     if table.used.period is None:
-        return messages.NO_YEARS()
+        return table.reason_for_no_years
     if table.layout == "annual_totals":
         return messages.ANNUAL_TOTALS()
     if table.fixed_count:
-        return messages.FIXED_COUNT()
+        return messages.PANEL_OF_LOSSES() if table.layout == "panel" else messages.FIXED_COUNT()
     return None
 
 
@@ -193,7 +195,8 @@ def _choose_frequency(table: TableProfile, diagnostics: DiagnosticsResult | None
     return Frequency(model="negative_binomial" if table.span >= _MIN_YEARS_FOR_DISPERSION else "poisson")
 
 
-def _annual_rows(annual: FinishedPart[AnnualLossesResult] | None) -> list[StudyReturnPeriod]:
+def annual_rows(annual: FinishedPart[AnnualLossesResult] | None) -> list[StudyReturnPeriod]:
+    """Returns a row for each return period of the annual losses, or none if they did not run."""
     return [
         StudyReturnPeriod(
             years=row.years,
@@ -207,12 +210,15 @@ def _annual_rows(annual: FinishedPart[AnnualLossesResult] | None) -> list[StudyR
 
 
 def _single_loss_rows(
-    measures: FinishedPart[RiskMeasuresResult] | None, years: list[float]
+    measures: FinishedPart[RiskMeasuresResult] | None, years: list[float], loss_free_count: int
 ) -> list[StudyReturnPeriod]:
     if measures is None:
         return []
-    pairs = zip(years, measures.result.measures, strict=True)
-    return [StudyReturnPeriod(years=each, loss=row.var, interval=row.var_interval) for each, row in pairs]
+    rows = [StudyReturnPeriod(years=each, loss=0.0, interval=None) for each in years[:loss_free_count]]
+    pairs = zip(years[loss_free_count:], measures.result.measures, strict=False)
+    return rows + [
+        StudyReturnPeriod(years=each, loss=row.var, interval=row.var_interval) for each, row in pairs
+    ]
 
 
 def _add_model_ranges(rows: list[StudyReturnPeriod], plausible: list[Alternative]) -> None:

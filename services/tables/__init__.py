@@ -1,7 +1,7 @@
 """Reads a file into a typed table, and selects from a table the data that an analysis asks for.
 
-`reading` turns bytes into a `Table`. `selection` applies a request's `data` selector to one, and `losses`
-turns the selection into single losses or annual totals.
+`reading` turns bytes into a `Table`. `meaning` decides what its rows and columns are, `selection` applies a
+request's `data` selector to it, and `losses` turns the selection into single losses or annual totals.
 """
 
 from services.tables.limits import TableLimits
@@ -13,7 +13,7 @@ from services.tables.losses import (
     event_losses,
 )
 from services.tables.reading.read_table import read_table, table_from_rows
-from services.tables.selection import Selection, select
+from services.tables.selection import Selection, find_layout, select
 from services.tables.table import Table, table_rows
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "annual_series",
     "annual_series_by_group",
     "event_losses",
+    "find_layout",
     "read_table",
     "select",
     "table_from_rows",

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from schemas.data import Data, Period, Role
 from services.context import Context
 from services.errors import InputError
+from services.messages.catalogue import meaning as meaning_messages
 from services.messages.catalogue import selected_losses as messages
 from services.messages.formatting import quoted_list
 from services.messages.templates import Template
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import fold_case_and_space
 from services.tables.selection import Selection, select
-from services.tables.selection.years import NO_YEAR, parse_years
 from services.tables.table import cells_as_written
+from services.tables.years import NO_YEAR, parse_years
 
 # A run of years with no row is suspect if it is this long, and no shorter than the years that have rows.
 _LONG_GAP_YEARS = 10
@@ -31,12 +32,17 @@ class EventLosses:
     years: Ints | None
     groups: NDArray[np.object_] | None
     period: Period | None
-    # Whether the rows hold an Oasis table's statistics as well as its samples, so that events repeat.
-    has_mixed_samples: bool
     # Whether some selected row was left out because it has no loss.
     has_empty_losses: bool
     # Every selected row, including those whose loss is empty or zero.
     selection: Selection = field(repr=False, compare=False)
+
+    @property
+    def blank_years(self) -> Ints:
+        """The year of each row whose loss is empty, or none if the losses have no years."""
+        if self.years is None or self.selection.years is None or not self.has_empty_losses:
+            return np.zeros(0, np.int64)
+        return self.selection.years[np.isnan(self.selection.amounts("loss"))]
 
 
 @dataclass(frozen=True)
@@ -64,16 +70,33 @@ def event_losses(data: Data, context: Context, *, keep_zeros: bool = False) -> E
     groups = None
     if "group" in selection.columns:
         groups = _group_labels(replace(selection, rows=selection.rows[kept])).to_numpy()
-    years = None if selection.years is None else selection.years[kept]
+    if selection.layout == "event_table":
+        context.warn(meaning_messages.RATES_IGNORED())
+    # Simulated years are no history, even where `period` has chosen among them.
+    period = None if selection.layout == "period_table" else selection.period
+    years = None if period is None or selection.years is None else selection.years[kept]
     return EventLosses(
         losses[kept],
         years,
         groups,
-        selection.period,
-        has_mixed_samples=selection.has_mixed_samples,
+        period,
         has_empty_losses=bool(np.isnan(losses).any()),
         selection=selection,
     )
+
+
+def check_events_can_be_counted(events: EventLosses, context: Context) -> None:
+    """Raises an error if the table's years cannot be used, or if its rows are totals and not events.
+
+    Totals get only a warning if the request names their column, and a plain list of losses is never doubted.
+    """
+    selection = events.selection
+    if selection.year_error:
+        raise InputError(selection.year_error)
+    if selection.layout in ("annual_totals", "panel") and selection.data.losses is None:
+        if selection.data.columns.loss is None:
+            raise InputError(meaning_messages.TOTALS_AS_EVENTS())
+        context.warn(meaning_messages.TOTALS_TAKEN_AS_EVENTS())
 
 
 def warn_of_years_without_records(events: EventLosses, context: Context) -> None:
@@ -97,7 +120,7 @@ def annual_series_by_group(data: Data, context: Context) -> dict[str, AnnualSeri
 
     All the series cover the same period.
     """
-    selection = select(data, context, ["loss", "year", "group"])
+    selection = select(data, context, ["loss", "year", "group"], keep_parts=True)
     labels = _group_labels(selection)
     groups = labels.unique(maintain_order=True)
     if len(groups) > MAX_GROUPS:
@@ -123,6 +146,8 @@ def _group_labels(selection: Selection) -> pl.Series:
 
 def _annual_totals(selection: Selection, groups: Ints, context: Context) -> list[AnnualSeries]:
     """Returns an annual series for each group. `groups` numbers each row's group, from 0."""
+    if selection.year_error:
+        raise InputError(selection.year_error)
     period = selection.period
     assert period is not None
     assert selection.years is not None

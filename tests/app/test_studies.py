@@ -192,6 +192,7 @@ def test_losses_that_cannot_be_fitted_say_why(service, losses):
     assert study["result"]["chosen"] is None
     assert skipped_parts(study)["fit"] in ("too_few_losses", "all_losses_equal")
     assert skipped_parts(study)["risk_measures"] == "no_fit"
+    assert skipped_parts(study)["fit"] in [each["code"] for each in study["warnings"]]
 
 
 @on_sqlite
@@ -216,3 +217,20 @@ def test_a_study_that_is_killed_reuses_its_finished_parts(launch):
     ids = {each["analysis_id"] for each in study["result"]["parts"]} - {None}
     assert {each["id"] for each in service.everything()[1]["items"]} == {study_id, *ids}
     assert part(service, study, "fit")["provenance"] == early[0]["provenance"]
+
+
+@on_sqlite
+def test_the_page_is_told_what_a_row_is_under_the_user_s_choices(service):
+    text = "Year,EventId,Region,Loss\n3,1,N,5\n3,1,S,7\n410,2,N,11"
+    path = f"/v1/front/datasets/{service.http.post('/v1/datasets', content=text).json()['id']}/survey"
+
+    def survey(**choices):
+        answer = service.http.get(path, params=choices).json()
+        return answer["layout"], answer["count"], answer["sum"]
+
+    error_detail(service.http.get(path), 422, "period_loss_table")
+    assert survey(periods=500) == ("period_table", 2, 23)
+    assert survey(layout="events", repeated_events="separate") == ("events", 3, 23)
+    assert survey(periods=500, where='{"Region": "N"}') == ("period_table", 2, 16)
+    for choices in ({"periods": 0}, {"periods": 9, "layout": "events"}, {"where": "{"}, {"where": "[1]"}):
+        error_detail(service.http.get(path, params=choices), 422, "invalid_request")

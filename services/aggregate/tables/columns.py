@@ -1,7 +1,5 @@
 """The columns that event loss tables and period loss tables share, and the checks on them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
@@ -12,17 +10,18 @@ from services.messages.catalogue import catastrophe_tables as messages
 from services.messages.formatting import quoted_list
 from services.numerics.arrays import Floats
 from services.tables import Selection
-from services.tables.cells import as_numbers, fold_case_and_space
+from services.tables.cells import as_numbers, column_cells, fold_case_and_space
+from services.tables.meaning.evidence import ColumnEvidence
+from services.tables.meaning.samples import numbers_samples
 from services.tables.table import cells_as_written, column_names
 
 # The names that a column may have, in lower case and without spaces or underscores.
 Spellings = tuple[str, ...]
 
-SAMPLE_ID: Spellings = ("sampleid", "sidx")
-SAMPLE_TYPE: Spellings = ("sampletype",)
-SUMMARY_ID: Spellings = ("summaryid",)
-# The table lists its events anew for each value of such a column.
-REPEATING_COLUMNS = (SAMPLE_ID, SAMPLE_TYPE, SUMMARY_ID)
+_SAMPLE_ID: Spellings = ("sampleid", "sidx")
+_SAMPLE_TYPE: Spellings = ("sampletype",)
+_SUMMARY_ID: Spellings = ("summaryid",)
+_MAX_CHOICES = 100
 
 
 def find_column_by_spelling(selection: Selection, spellings: Spellings) -> str | None:
@@ -47,19 +46,33 @@ def complete_amounts(selection: Selection, role: Role) -> Floats:
     return values
 
 
-def check_events_listed_once(selection: Selection, columns: Sequence[Spellings]) -> None:
-    """Refuses rows that differ in one of these repeating columns, or whose sample is a statistic."""
-    for spellings in columns:
-        if (name := find_column_by_spelling(selection, spellings)) is None:
-            continue
+def find_sample_column(selection: Selection) -> str | None:
+    """Returns the column that numbers the samples, if there is one."""
+    name = selection.columns.get("sample")
+    if name and numbers_samples(ColumnEvidence(name, column_cells(selection.frame, name))):
+        return name
+    return find_column_by_spelling(selection, _SAMPLE_ID)
+
+
+def check_events_listed_once(selection: Selection, *, has_samples: bool = False) -> None:
+    """Refuses rows that list the events anew, or whose sample is a statistic.
+
+    With `has_samples`, the caller keeps the numbered samples apart.
+    """
+    sample_id = None if has_samples else find_sample_column(selection)
+    # Summaries are parts of the portfolio, which can be put together only by their events' ids.
+    summary = None if "event" in selection.columns else find_column_by_spelling(selection, _SUMMARY_ID)
+    for name in filter(None, (sample_id, find_column_by_spelling(selection, _SAMPLE_TYPE), summary)):
         values = selected_cells(selection, name).unique().sort()
         if len(values) > 1:
-            listed = quoted_list(values.to_list(), 10)
-            if spellings == SUMMARY_ID:
-                raise InputError(messages.MIXED_SUMMARIES(column=name, values=listed))
+            listed, choices = quoted_list(values.to_list(), 10), values.head(_MAX_CHOICES).to_list()
+            if name == summary:
+                raise InputError(messages.MIXED_SUMMARIES(column=name, values=listed, choices=choices))
             raise InputError(
-                messages.MIXED_SAMPLES(column=name, values=listed, is_sample_id=spellings == SAMPLE_ID)
+                messages.MIXED_SAMPLES(
+                    column=name, values=listed, choices=choices, is_sample_id=name == sample_id
+                )
             )
         # The sample −1 is the mean loss. Those below it are other statistics.
-        if spellings == SAMPLE_ID and (as_numbers(values) < -1).any():
+        if name == sample_id and (as_numbers(values) < -1).any():
             raise InputError(messages.SAMPLE_IS_STATISTIC(column=name, value=values[0]))

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from schemas.annual_models import MAX_PERIODS
 from schemas.data import Data
 from services.aggregate.tables.columns import (
-    REPEATING_COLUMNS,
-    SAMPLE_ID,
-    SAMPLE_TYPE,
-    SUMMARY_ID,
     check_events_listed_once,
     complete_amounts,
     find_column_by_spelling,
+    find_sample_column,
     selected_cells,
 )
 from services.context import Context
@@ -22,12 +20,16 @@ from services.messages.catalogue import catastrophe_tables as messages
 from services.numerics.arrays import Floats, Ints
 from services.tables import Selection, select
 from services.tables.cells import as_numbers, as_text
+from services.tables.meaning.evidence import gather_evidence
+from services.tables.meaning.labels import period_weight_columns
 from services.tables.roles import find_column
 
+# How the first release found the period, for the analyses that it stored.
 _PERIOD = ("period", "periodno", "periodid", "year")
-_PERIOD_WEIGHT = ("periodweight",)
 # Oasis writes a period's weight with six decimals.
 _WEIGHT_ROUNDING = 5.1e-7
+# No number of periods has more digits after its first.
+_MAX_DIGITS = 7
 # Floating point holds every whole number below this exactly.
 _MAX_PERIOD_NUMBER = 1e15
 
@@ -44,16 +46,22 @@ class PeriodLossTable:
 
 
 def read_period_loss_table(
-    data: Data, period_count: int, samples: int | None, context: Context
+    data: Data, period_count: int | None, samples: int | None, context: Context
 ) -> PeriodLossTable:
-    """Returns the table of the selected rows. With `samples`, each sample is a run of all the periods."""
-    selection = select(data, context, ["loss"])
-    check_events_listed_once(selection, (SAMPLE_TYPE, SUMMARY_ID) if samples else REPEATING_COLUMNS)
+    """Returns the table of the selected rows. With `samples`, each sample is a run of all the periods.
+
+    Without `period_count`, the table's weights must give the number of periods.
+    """
+    selection = select(data, context, ["loss"], layout="period_table")
+    check_events_listed_once(selection, has_samples=bool(samples))
+    period_count = period_count or count_periods(selection)
+    if name := selection.columns.get("sd"):
+        context.warn(messages.SECONDARY_UNCERTAINTY_IGNORED(column=name))
     _check_equal_weights(selection, period_count)
     periods, losses = _read_periods(selection, period_count), complete_amounts(selection, "loss")
     if samples is None:
         return PeriodLossTable(periods, losses, period_count)
-    name = find_column_by_spelling(selection, SAMPLE_ID)
+    name = find_sample_column(selection)
     ids = as_numbers(selected_cells(selection, name)).to_numpy() if name else np.zeros(1)
     if not ((ids >= 1) & (ids <= samples) & (ids == np.floor(ids))).all():
         raise InputError(messages.SAMPLE_IDS_OUT_OF_RANGE(samples=samples))
@@ -62,11 +70,33 @@ def read_period_loss_table(
     )
 
 
-def _read_periods(selection: Selection, period_count: int) -> Ints:
-    """Returns the period of each row, numbered from 0."""
+def count_periods(selection: Selection) -> int:
+    """Returns the number of periods that the table's weights give, or raises an error that asks for it.
+
+    A weight is rounded, so the roundest number that it could stand for is taken: 0.000033 gives 30,000.
+    """
+    name = _weight_column(selection)
+    weight = as_numbers(selected_cells(selection, name))[0] if name else None
+    if weight is not None and 1 / MAX_PERIODS <= weight <= 1:
+        is_exact = abs(1 / weight - round(1 / weight)) < _WEIGHT_ROUNDING
+        for digits in range(_MAX_DIGITS if is_exact else 0, _MAX_DIGITS + 1):
+            count = round(float(f"{1 / weight:.{digits}e}"))
+            if abs(1 / count - weight) <= _WEIGHT_ROUNDING:
+                return count
+    column, numbers = _period_numbers(selection)
+    raise InputError(messages.PERIODS_NEEDED(column=column, last=numbers.max()))
+
+
+def _weight_column(selection: Selection) -> str | None:
+    found = period_weight_columns(list(gather_evidence(selection.frame).values()))
+    return found[0].header if found else None
+
+
+def _period_numbers(selection: Selection) -> tuple[str, Floats]:
+    """Returns the column that numbers the periods, and its number in each row."""
     given = selection.data.columns.year
     name = given and find_column(selection.frame, given, "data.columns.year")
-    if not (name := name or find_column_by_spelling(selection, _PERIOD)):
+    if not (name := name or selection.period_column or find_column_by_spelling(selection, _PERIOD)):
         raise InputError(messages.NO_PERIOD_COLUMN())
     cells = selected_cells(selection, name)
     numbers = as_numbers(cells.dt.year() if cells.dtype == pl.Date else cells).to_numpy()
@@ -77,6 +107,12 @@ def _read_periods(selection: Selection, period_count: int) -> Ints:
                 value=as_text(cells)[row] or "", row=selection.row_number(row), column=name
             )
         )
+    return name, numbers
+
+
+def _read_periods(selection: Selection, period_count: int) -> Ints:
+    """Returns the period of each row, numbered from 0."""
+    name, numbers = _period_numbers(selection)
     if np.ptp(numbers) >= period_count:
         raise InputError(
             messages.TOO_FEW_PERIODS(
@@ -88,7 +124,7 @@ def _read_periods(selection: Selection, period_count: int) -> Ints:
 
 def _check_equal_weights(selection: Selection, period_count: int) -> None:
     """Refuses a column of period weights unless each is 1 / `period_count`."""
-    if (name := find_column_by_spelling(selection, _PERIOD_WEIGHT)) is None:
+    if (name := _weight_column(selection)) is None:
         return
     weights = as_numbers(selected_cells(selection, name)).to_numpy()
     if (wrong := np.abs(weights - 1 / period_count) > _WEIGHT_ROUNDING).any():

@@ -4,6 +4,7 @@ from services.messages.codes import Code
 from services.messages.templates import alternative, error, remedy, warning
 
 _CORRECT_OR_LEAVE_OUT = ("Correct it.", alternative("Leave the row out with `data.where`."))
+_CHOOSE_ONE = remedy("Choose one with `data.where`.", choices="choices")
 _LISTS_EVENTS_ANEW = (
     "Column {column:quoted} has the values {values}, each of which lists the events anew, so they cannot be "
     "added up."
@@ -15,11 +16,11 @@ MISSING_AMOUNT = {
     "rate": error(Code.MISSING_RATE, "{cell} gives its event no rate.{more}", *_CORRECT_OR_LEAVE_OUT),
 }
 AMOUNT_OUT_OF_RANGE = error(Code.OUT_OF_RANGE, "{cell} is above 1e100.{more}", *_CORRECT_OR_LEAVE_OUT)
-MIXED_SUMMARIES = error(Code.MIXED_SUMMARIES, _LISTS_EVENTS_ANEW, "Choose one with `data.where`.")
+MIXED_SUMMARIES = error(Code.MIXED_SUMMARIES, _LISTS_EVENTS_ANEW, _CHOOSE_ONE)
 MIXED_SAMPLES = error(
     Code.MIXED_SAMPLES,
     _LISTS_EVENTS_ANEW,
-    "Choose one with `data.where`.",
+    _CHOOSE_ONE,
     remedy("For a period loss table, `samples` uses all the positive ones.", when="is_sample_id"),
 )
 SAMPLE_IS_STATISTIC = error(
@@ -35,11 +36,6 @@ NO_RATE_COLUMN = error(
     "For a period loss table, give `periods`; for past losses, use `severity.data`.",
 )
 ALL_RATES_ZERO = error(Code.NO_EVENTS, "Every rate in column {column:quoted} is 0.", "Check it.")
-REPEATED_EVENTS = warning(
-    Code.REPEATED_EVENTS,
-    "Column {column:quoted} repeats an event in {rows}, and each row counts as an event of its own.",
-    "If they are parts of one event, add them up first.",
-)
 SECONDARY_UNCERTAINTY_IGNORED = warning(
     Code.SECONDARY_UNCERTAINTY_IGNORED,
     "The tail is understated: each event is taken to cost exactly its loss, and its spread in column "
@@ -49,6 +45,13 @@ SECONDARY_UNCERTAINTY_IGNORED = warning(
 # Period loss tables.
 NO_PERIOD_COLUMN = error(
     Code.MISSING_COLUMN, "No column is called Period or Year.", "Name one in `data.columns.year`."
+)
+PERIODS_NEEDED = error(
+    Code.PERIOD_LOSS_TABLE,
+    "The table is a period loss table: column {column:quoted} numbers simulated years, up to {last:,.0f}. It "
+    "does not say how many periods were simulated, and those with no loss have no row.",
+    "Give their number in `periods`.",
+    "If the years were observed, set `data.layout` to events.",
 )
 INVALID_PERIOD = error(
     Code.INVALID_PERIOD,

@@ -11,12 +11,6 @@ INLINE_TOTAL_ROW = error(
     "`data.rows[{index}]` is a total, and would count as a loss: {text:quoted}.",
     "Remove it.",
 )
-MIXED_SAMPLES = warning(
-    Code.MIXED_SAMPLES,
-    "The rows hold {values} of {column:quoted}, statistics as well as samples, so each event counts more "
-    "than once.",
-    "Choose one with `data.where`.",
-)
 
 # The roles of the columns
 
@@ -199,6 +193,11 @@ OUT_OF_RANGE_WHEN_INFLATED = {
     role: error(_NON_FINITE_CODES[role], _OUT_OF_RANGE, "Change `data.scale` or `data.inflation`.")
     for role in ("loss", "ratio")
 }
+OUT_OF_RANGE_WHEN_SUMMED = error(
+    Code.NON_FINITE_LOSS,
+    "{cell} and its event's other parts add up to more than floating point holds.{more}",
+    "Reduce `data.scale`.",
+)
 MISSING_LABEL = {
     role: error(
         code,

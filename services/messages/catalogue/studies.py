@@ -1,13 +1,25 @@
 """A study's own warnings, and its reasons for not running a part."""
 
 from services.messages.codes import Code
-from services.messages.templates import Phrase, error, warning
+from services.messages.templates import Phrase, alternative, error, warning
 
-PERIOD_LOSS_TABLE = error(
-    Code.PERIOD_LOSS_TABLE,
-    "The table is a catastrophe model's period loss table, and does not say how many periods were simulated. "
-    "A study cannot take it; an analysis of annual losses can, on a server.",
-    "Send it to /v1/annual-losses with `periods`.",
+NOTHING_RAN = error(None, "No part of the study could run. {cause}")
+NO_RATES = error(
+    Code.MISSING_COLUMN,
+    "The table lists a catastrophe model's events, but no column gives their yearly rates.",
+    "Add the rates, and name their column in `data.columns.rate`.",
+    alternative("Send the model's period loss table instead."),
+)
+TOO_MANY_PERIODS = error(
+    Code.INVALID_SAMPLE,
+    "The table has {samples:,} samples of {periods:,} periods, and the limit is {limit:,} years in all.",
+    "Choose fewer samples with `data.where`.",
+)
+SOME_SAMPLES = error(
+    Code.INVALID_SAMPLE,
+    "The samples chosen in column {column:quoted} are not numbered from 1 without a gap.",
+    "Choose one sample with `data.where`, or all from 1 up to some number.",
+    "If the missing samples had no loss, give their number in `samples`.",
 )
 
 # Reasons why a part is not run.
@@ -16,6 +28,9 @@ PERIOD_LOSS_TABLE = error(
 NOT_OBSERVED_LOSSES = {
     "event_table": error(
         Code.EVENT_TABLE, "The rows are a catastrophe model's possible events, not losses that have occurred."
+    ),
+    "period_table": error(
+        Code.PERIOD_LOSS_TABLE, "The rows are the losses of simulated years, not losses that have occurred."
     ),
     "panel": error(Code.PANEL, "The rows are ratios of risks by period, not single losses."),
 }
@@ -40,6 +55,12 @@ FIXED_COUNT = error(
     Code.FIXED_COUNT,
     "Every year has the same number of rows, so they are not taken for events that occur at random.",
     "If they are, send them to /v1/annual-losses with a `frequency`.",
+    alternative("Set `layout` to events."),
+)
+PANEL_OF_LOSSES = error(
+    Code.FIXED_COUNT,
+    "The table has a row for each risk in each year, so its rows are not events that occur at random.",
+    "If they are, set `layout` to events.",
 )
 
 # Warnings.
@@ -53,6 +74,13 @@ PART_SUBJECTS = {
     "forecast": Phrase("Forecast"),
     "credibility_premiums": Phrase("Credibility"),
 }
+BLANK_YEARS = warning(
+    Code.BLANK_YEARS,
+    "Every loss in {years} is empty, so the record is taken to run from {period.first} to {period.last}.",
+    "To count other years, set `data.period`.",
+)
+NO_FIGURES = warning(None, "The study gives no return periods, forecast or premiums. {cause}")
+YEARS_UNUSED = warning(None, "The table's years could not be used, so there are no annual figures. {cause}")
 POOR_FIT = warning(
     Code.POOR_FIT,
     "Over the whole range of the losses, it departs from them by more than chance explains.",

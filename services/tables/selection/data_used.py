@@ -38,4 +38,7 @@ def describe_data_used(selection: Selection, notes: Notes, context: Context) -> 
         source=notes.source,
         reporting_threshold=threshold if 0 < threshold < math.inf else None,
         stacked=source_columns if selection.stacked else [],
+        layout=selection.layout,
+        repeated_events=selection.repeated_events,
+        sample=selection.sample,
     )

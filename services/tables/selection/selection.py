@@ -1,12 +1,12 @@
 """The part of a table that a selector picked, and its cells as arrays."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from schemas.data import Data, Period, Role
+from schemas.data import Data, Layout, Period, RepeatedEvents, Role
 from services.errors import InputError
 from services.messages import Message
 from services.messages.catalogue import selection as messages
@@ -31,6 +31,14 @@ _MAX_WORD_SHARE = 0.2
 
 
 @dataclass(frozen=True)
+class SummedRows:
+    """The rows of the whole frame whose losses are added up, and the selected row that each adds to."""
+
+    rows: Ints
+    targets: Ints
+
+
+@dataclass(frozen=True)
 class Selection:
     """The selected part of a table. Every array that it returns has one entry for each of `rows`."""
 
@@ -46,8 +54,18 @@ class Selection:
     stacked: StackedTable | None = None
     # The inflation factor of each row of the whole frame.
     inflation_factors: Floats | None = None
-    # Whether the rows hold an Oasis table's statistics as well as its samples.
-    has_mixed_samples: bool = False
+    # What a row is. It is None where a selection of the first release is repeated.
+    layout: Layout | None = None
+    # The column that numbers the periods of a period loss table, or the risks of a panel of losses.
+    period_column: str | None = None
+    panel_column: str | None = None
+    # The sample that was taken from several, and what was done with the rows of one event.
+    sample: str | None = None
+    repeated_events: RepeatedEvents | None = None
+    # Where an event's parts are summed, its largest part stands for it in `rows`.
+    summed: SummedRows | None = None
+    # Why there are no `years`, if the table seems to have some.
+    year_error: Message | None = None
 
     def cells(self, role: Role) -> pl.Series:
         """Returns the selected cells of the role's column, with unread cells as they were written."""
@@ -61,6 +79,13 @@ class Selection:
 
         Losses and ratios are multiplied by `data.scale` and adjusted for inflation.
         """
+        if role == "loss" and self.summed:
+            parts = replace(self, rows=self.summed.rows, summed=None).amounts(role)
+            known = ~np.isnan(parts)
+            targets, count = self.summed.targets[known], len(self.rows)
+            sums = np.bincount(targets, parts[known], count)
+            self.reject_cells(np.isinf(sums), role, messages.OUT_OF_RANGE_WHEN_SUMMED)
+            return np.where(np.bincount(targets, minlength=count) > 0, sums, np.nan)
         cells = self._selected_cells(column_cells(self.frame, self.columns[role]))
         if not cells.dtype.is_numeric():
             cells, words = split_numbers_from_text(self.cells(role).cast(pl.String))

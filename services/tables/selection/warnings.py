@@ -3,9 +3,9 @@
 from services.context import Context
 from services.messages.catalogue import selection as messages
 from services.messages.formatting import counted
-from services.tables.cells import as_numbers, column_cells, fold_case_and_space, is_filled
+from services.tables.cells import column_cells, is_filled
 from services.tables.selection.selection import Selection
-from services.tables.table import Notes, column_names
+from services.tables.table import Notes
 
 
 def repeat_column_warnings(selection: Selection, notes: Notes, context: Context) -> None:
@@ -14,21 +14,6 @@ def repeat_column_warnings(selection: Selection, notes: Notes, context: Context)
         for source in selection.source_columns(name):
             for warning in notes.column_warnings.get(source, []):
                 context.warn(warning)
-
-
-def warn_of_mixed_samples(selection: Selection, context: Context) -> bool:
-    """Warns if the rows hold statistics as well as samples, and returns whether they do.
-
-    An Oasis loss table gives each event's mean, as sample -1, beside its samples.
-    """
-    is_mixed = False
-    for name in column_names(selection.frame):
-        if fold_case_and_space(name) == "sampleid":
-            samples = as_numbers(column_cells(selection.frame, name).gather(selection.rows))
-            if (samples < 0).any() and (samples > 0).any():
-                is_mixed = True
-                context.warn(messages.MIXED_SAMPLES(values=counted(samples.n_unique(), "value"), column=name))
-    return is_mixed
 
 
 def warn_of_unadjusted_only(selection: Selection, notes: Notes, context: Context) -> None:

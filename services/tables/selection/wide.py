@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from services.messages.catalogue import selection as messages
 from services.messages.formatting import quoted_list
 from services.tables.cells import as_numbers, column_cells, fold_case_and_space, split_numbers_from_text
 from services.tables.limits import TableLimits
+from services.tables.meaning.vocabulary import parse_name
 from services.tables.names import column_name_meaning, is_total_column_name
 from services.tables.roles import candidate_columns, find_column
 from services.tables.table import UNREAD_PREFIX, Notes, column_names, unread_text
@@ -24,6 +26,9 @@ _PERIOD = re.compile(r"(?i)(.*?)[\s._-]*(?<![0-9])([0-9]{1,4})(?:\.0)?\*?|([0-9]
 _PERIOD_PREFIXES = ("", "x", "y", "fy", "ay", "uy", "cy", "q", "year", "yr", "period", "quarter")
 # The names by which a request may ask for the column that tells stacked perils apart.
 _LABEL_COLUMN_NAMES = ("peril", "group", "risk")
+# Two columns are one loss restated if the logarithm of their ratio has under this share of their own spread.
+_MAX_RELATIVE_SPREAD = 0.25
+_MIN_ROWS_COMPARED, _ROWS_COMPARED = 6, 1000
 
 
 @dataclass(frozen=True)
@@ -138,7 +143,27 @@ def _peril_columns(frame: pl.DataFrame) -> list[str]:
     # Economic and insured, or paid and incurred, are two measures of the same losses.
     if not years or any(re.search("(?i)insured|paid|gross|net|adjusted", name) for name in losses):
         return []
-    return losses or [name for name in amounts if column_name_meaning(name) is None]
+    perils = losses or [name for name in amounts if column_name_meaning(name) is None]
+    return [] if _restate_one_another(frame, perils) else perils
+
+
+def _restate_one_another(frame: pl.DataFrame, names: list[str]) -> bool:
+    """Returns whether one of the columns is another in other prices or in another currency.
+
+    The ratio of two such columns varies far less than either does. That of two perils varies more.
+    """
+    if any(parse_name(name).has("restated") for name in names) and not all(
+        parse_name(name).has("restated") for name in names
+    ):
+        return True
+    values = [as_numbers(column_cells(frame, name).head(_ROWS_COMPARED)).to_numpy() for name in names]
+    for one, other in pairwise(values):
+        both = (one > 0) & (other > 0) & np.isfinite(one) & np.isfinite(other)
+        if both.sum() >= _MIN_ROWS_COMPARED and ((one > 0) == (other > 0)).all():
+            first, second = np.log(one[both]), np.log(other[both])
+            if np.std(first - second) < _MAX_RELATIVE_SPREAD * min(np.std(first), np.std(second)):
+                return True
+    return False
 
 
 def _stack_perils(frame: pl.DataFrame, chosen: list[str], data: Data) -> StackedTable:

@@ -157,7 +157,12 @@ def test_a_large_table_gives_a_small_result():
 
 def test_a_year_of_unknown_losses_is_not_taken_as_loss_free():
     result, _ = run({"losses": [None, *range(1, 30)], "years": list(range(30))})
-    assert omitted(result)["hurst"] == omitted(result)["trend.frequency"] == "unknown_annual_loss"
+    assert omitted(result)["hurst"] == "unknown_annual_loss"
+    # That year had its one event, as every other did.
+    assert (
+        result.trend.frequency
+        == run({"losses": list(range(1, 31)), "years": list(range(30))})[0].trend.frequency
+    )
 
 
 def test_a_steady_rise_gives_no_interval_for_the_hurst_exponent():

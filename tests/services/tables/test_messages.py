@@ -83,7 +83,7 @@ def test_a_warning_stored_as_text_alone_is_repeated():
 def test_the_flags_on_the_losses_agree_with_the_warnings(text):
     data, context = stored_file(text)
     events = event_losses(data, context)
-    assert events.has_mixed_samples == ("mixed_samples" in warning_codes(context))
+    assert bool(events.selection.sample) == ("mixed_samples" in warning_codes(context))
     assert events.has_empty_losses == ("empty_losses" in warning_codes(context))
 
 

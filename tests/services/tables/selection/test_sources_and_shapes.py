@@ -38,10 +38,10 @@ def test_published_files_need_no_columns(name, loss, unit, first, threshold):
     assert (used.columns["loss"], used.unit, used.reporting_threshold) == (loss, unit, threshold)
 
 
-def test_the_flood_years_are_found_once_the_loss_is_named():
-    content = data_file("us_flood_damage_annual.csv").read_bytes()
-    assert selection_error(annual_series, content).code == "ambiguous_column"
-    assert annual_series(*stored_file(content, columns={"loss": "usdmg"})).years[0] == 1932
+def test_flood_damage_is_told_from_its_ratios_to_population_and_wealth():
+    series = annual_series(*stored_file(data_file(name := "us_flood_damage_annual.csv").read_bytes()))
+    assert series.years[0] == 1932
+    np.testing.assert_array_equal(series.totals, column(name, "USDMG"))
 
 
 def test_samples_mixed_with_their_mean_are_pointed_out():
