@@ -64,7 +64,7 @@ def compute(request: StudyRequest, inputs: TableProfile, context: Context) -> St
     _skip_remaining_parts(table, steps)
     if not any(part.analysis_id for part in steps.parts):
         raise InputError(messages.NOTHING_RAN(cause=_main_reason(steps)))
-    if not (periods.rows or findings.get("forecast") or findings.get("credibility")):
+    if not (periods.rows or periods.annual or findings.get("forecast") or findings.get("credibility")):
         context.warn(messages.NO_FIGURES(cause=_main_reason(steps)))
     basis = "annual_loss" if periods.per_year else "single_loss"
     return StudyResult(

@@ -4,7 +4,7 @@ from schemas import kinds
 from schemas.annual_losses import AnnualLossesRequest
 from schemas.studies import StudyRequest
 from services.studies.return_periods import ReturnPeriodTable, annual_rows, sorted_periods
-from services.studies.steps import Steps
+from services.studies.steps import Steps, result_of
 from services.studies.table_profile import TableProfile
 
 
@@ -20,4 +20,6 @@ def model_table_return_periods(request: StudyRequest, table: TableProfile, steps
             seed=request.seed,
         ),
     )
-    return ReturnPeriodTable(annual_rows(annual), annual=annual.result) if annual else ReturnPeriodTable()
+    # A period loss table says nothing of years rarer than its own, as the annual losses warn.
+    rows = [row for row in annual_rows(annual) if row.loss is not None or table.periods is None]
+    return ReturnPeriodTable(rows, annual=result_of(annual))

@@ -156,3 +156,10 @@ def test_oasis_tables_give_the_annual_means_that_oasis_does(name, means, sample_
     _, parts = study(data_file(f"oasis/{name}.csv.gz").read_bytes(), return_periods=[10])
     expected = column(f"oasis/{means}_palt.csv.gz", "MeanLoss")[sample_type - 1]
     assert parts["annual_losses-0"].result["gross"]["mean"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_return_period_longer_than_the_simulated_years_is_not_quoted():
+    result, _ = study(case("two-sample-types"), return_periods=[10, 200])
+    # Two of the 20 years cost more.
+    assert [(row.years, row.loss) for row in result.return_periods] == [(10, 6100)]
+    assert "too large" not in result.findings[1].text

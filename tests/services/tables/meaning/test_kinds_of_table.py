@@ -62,7 +62,7 @@ def headers(value):
             "Zone": CODES,
         },
         {"Ilmoitus": LATER, "Sattumis": DATES, "Vahinko": LOSSES},
-        {"Year": YEARS, "Claims": [1, 2, 3], "Severity": [4, 1], "Amount": LOSSES},
+        {"Year": YEARS, "Claims": [1, 2, 2, 1], "Severity": [4, 1], "Amount": LOSSES},
         {"Year": YEARS, "Loss": [0, 1], "Incurred": LOSSES},
         {"Year": YEARS, "Paid": LOSSES - 500, "Outstanding": 500, "Incurred": LOSSES},
         {"Year": YEARS, "Sum Insured": LOSSES * 9, "Claim Amount": LOSSES, "Deductible Amount": 500},
