@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from services.numerics.arrays import Floats, Ints
 
@@ -48,4 +48,4 @@ def _is_sorted_within_blocks(losses: Floats, blocks: Ints) -> bool:
     steps = np.diff(losses)[np.diff(blocks) == 0]
     fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
     moves = fewer + more
-    return bool(more >= _SORTED_SHARE * moves and 2 * stats.binom.cdf(fewer, moves, 0.5) < _SORTED_P_VALUE)
+    return bool(more >= _SORTED_SHARE * moves and 2 * special.bdtr(fewer, moves, 0.5) < _SORTED_P_VALUE)

@@ -6,7 +6,7 @@ Each takes the losses in ascending order, and gives at most `points` points, by 
 import math
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from schemas.diagnostics import DistributionPoint, HillPoint, MeanExcessPoint, StabilityPoint
 from services.diagnostics.gpd_intervals import gpd_profile_intervals
@@ -21,6 +21,25 @@ _MAX_GPD_FITS = 40
 _MIN_EXCESS, _MAX_EXCESS = 1e-100, 1e100
 # Beyond this many losses the exact Kolmogorov quantile is slow, and its limit is within 0.1% of it.
 _MAX_LOSSES_FOR_EXACT_BAND = 20_000
+# From this level and this many losses, the one-sided distribution gives the quantile to six digits.
+_ONE_SIDED_FROM_LEVEL, _ONE_SIDED_FROM_LOSSES = 0.95, 30
+
+
+def kolmogorov_quantile(level: float, n: int) -> float:
+    """Returns a quantile of the two-sided Kolmogorov-Smirnov statistic of n losses.
+
+    At a high level it comes from Smirnov's exact one-sided probability p, less the small probability of
+    crossing both sides of the band, which tends to 2p⁴.
+    """
+    if n > _MAX_LOSSES_FOR_EXACT_BAND:
+        return float(special.kolmogi(1 - level)) / math.sqrt(n)
+    if level >= _ONE_SIDED_FROM_LEVEL and n >= _ONE_SIDED_FROM_LOSSES:
+        each_side = (1 - level) / 2
+        return float(special.smirnovi(n, each_side + each_side**4))
+    # scipy.stats is slow to import, and the default level does without it.
+    from scipy.stats import kstwo
+
+    return float(kstwo.ppf(level, n))
 
 
 def distribution_curve(ascending: Floats, points: int, confidence: float) -> list[DistributionPoint]:
@@ -29,8 +48,7 @@ def distribution_curve(ascending: Floats, points: int, confidence: float) -> lis
     above = np.append(_thin_counts(_counts_above(ascending), points - 1), 0)
     # Σ 1 / (number at risk), with tied losses leaving one at a time.
     hazards = special.digamma(n + 1) - special.digamma(above + 1)
-    exact = n <= _MAX_LOSSES_FOR_EXACT_BAND
-    half_width = stats.kstwo.ppf(confidence, n) if exact else special.kolmogi(1 - confidence) / math.sqrt(n)
+    half_width = kolmogorov_quantile(confidence, n)
     return [
         DistributionPoint(
             loss=loss,

@@ -9,9 +9,10 @@ simulated series alike are reduced to the same normal scores, so heavy tails and
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from services.diagnostics.permutation import PERMUTATIONS, two_sided_p_value
+from services.diagnostics.rank_tests import mid_ranks
 from services.errors import InputError
 from services.messages.catalogue import diagnostics as messages
 from services.numerics.arrays import Floats
@@ -48,7 +49,7 @@ def estimate_hurst_exponent(
         raise InputError(messages.TOO_FEW_DISTINCT_TOTALS(minimum=_MIN_DISTINCT_TOTALS))
     # The windows are the whole series, its halves, its quarters and so on.
     windows = [n >> halvings for halvings in range(n.bit_length()) if n >> halvings >= _SHORTEST_WINDOW]
-    scores = special.ndtri(stats.rankdata(totals) / (n + 1))
+    scores = special.ndtri(mid_ranks(totals) / (n + 1))
     # The statistic is the height of the R/S curve, which is far steadier than its slope.
     observed = float(_log_rescaled_ranges(scores[None], windows).mean())
     noise, series = rng.standard_normal((draws, n)), np.empty((draws, n))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from services.diagnostics.permutation import permutation_distribution, two_sided_p_value
 from services.errors import InputError
@@ -61,7 +61,9 @@ def kruskal_wallis(losses: Floats, samples: Ints, kind: SampleKind) -> tuple[Ran
     ranks = _centred_ranks(losses, min_untied=len(losses) / (2 * sizes[sizes > 0].min()))
     between_squares = np.sum(np.bincount(samples, ranks) ** 2 / np.maximum(sizes, 1))
     statistic = float((len(ranks) - 1) * between_squares / (ranks @ ranks))
-    return RankTestOutcome(statistic, float(stats.chi2.sf(statistic, degrees_of_freedom))), degrees_of_freedom
+    return RankTestOutcome(
+        statistic, float(special.chdtrc(degrees_of_freedom, statistic))
+    ), degrees_of_freedom
 
 
 def serial_correlation(losses: Floats, rng: np.random.Generator) -> RankTestOutcome:
@@ -79,10 +81,16 @@ def serial_correlation(losses: Floats, rng: np.random.Generator) -> RankTestOutc
     statistic = float(lag_products(ranks))
     if n > _MAX_PERMUTED_LENGTH:
         # Under independence the statistic has the mean −1/n, and a variance of about 1/n.
-        return RankTestOutcome(statistic, float(2 * stats.norm.sf(abs(statistic + 1 / n) * math.sqrt(n))))
+        return RankTestOutcome(statistic, float(2 * special.ndtr(-abs(statistic + 1 / n) * math.sqrt(n))))
     return RankTestOutcome(
         statistic, two_sided_p_value(statistic, permutation_distribution(ranks, lag_products, rng))
     )
+
+
+def mid_ranks(values: Floats) -> Floats:
+    """Returns the ranks from 1, with equal values sharing the mean of theirs."""
+    _, amounts, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(ties) - (ties - 1) / 2)[amounts])
 
 
 def _centred_ranks(losses: Floats, min_untied: float) -> Floats:

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from services.diagnostics.permutation import permutation_distribution, upper_p_value
 from services.errors import InputError
@@ -79,9 +79,9 @@ def severity_growth(losses: Floats, years: Ints, confidence: float) -> GrowthEst
     weights = 1 / np.maximum(between + within / counts, _ROUNDING**2)
     slope, squares, time_squares, _ = _weighted_line(observed, means, weights)
     standard_error = max(math.sqrt(squares / degrees_of_freedom / time_squares), _ROUNDING)
-    half_width = float(stats.t.ppf((1 + confidence) / 2, degrees_of_freedom)) * standard_error
+    half_width = float(special.stdtrit(degrees_of_freedom, (1 + confidence) / 2)) * standard_error
     t = slope / standard_error
-    return GrowthEstimate(t, float(2 * stats.t.sf(abs(t), degrees_of_freedom)), slope, half_width)
+    return GrowthEstimate(t, float(2 * special.stdtr(degrees_of_freedom, -abs(t))), slope, half_width)
 
 
 def _weighted_line(years: Ints, values: Floats, weights: Floats) -> tuple[float, float, float, Floats]:

@@ -7,6 +7,7 @@ from scipy import optimize, stats
 from services.diagnostics.curves import (
     distribution_curve,
     hill_curve,
+    kolmogorov_quantile,
     mean_excess_curve,
     threshold_stability_curve,
 )
@@ -74,3 +75,9 @@ def test_a_uniform_tail_has_an_interval_that_starts_at_the_bound():
 def test_a_tail_that_is_nearly_all_at_a_cap_has_intervals():
     point = threshold_stability_curve(np.append([1.0, 2.0], np.full(1_000_000, 3.0)), 4, 0.5)[0]
     assert [*point.xi_interval, *point.modified_scale_interval] == pytest.approx([-1, -1, 3, 3], abs=1e-3)
+
+
+@pytest.mark.parametrize("n", [5, 30, 140, 2167])
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.999])
+def test_the_kolmogorov_quantile_is_scipys(level, n):
+    assert kolmogorov_quantile(level, n) == pytest.approx(stats.kstwo.ppf(level, n), rel=2e-6)

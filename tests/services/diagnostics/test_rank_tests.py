@@ -58,3 +58,19 @@ def test_identical_samples_have_a_p_value_of_one(size, samples):
     losses = np.tile(np.arange(1.0, size + 1), samples)
     test, _ = kruskal_wallis(losses, np.repeat(np.arange(samples), size), "years")
     assert (test.statistic, test.p_value) == (0, 1)
+
+
+@pytest.mark.parametrize("digits", [0, 8])
+@pytest.mark.parametrize("noise", [0.0, 0.3, 5.0])
+def test_each_pair_has_the_statistics_and_p_values_of_scipy(noise, digits):
+    rng = np.random.default_rng(5)
+    table = (rng.normal(0, 2, 50) * [[1], [1], [-1], [1], [1]] + noise * rng.normal(size=(5, 50))).round(
+        digits
+    )
+    table[np.arange(50) >= [[50], [50], [34], [33], [8]]] = np.nan
+    pairs = correlate_positions(table, rng, 9)
+    assert len(pairs) == 10
+    for pair in pairs:
+        x, y = table[[pair.first - 1, pair.second - 1], : pair.years]
+        for ours, theirs in ((pair.kendall, stats.kendalltau(x, y)), (pair.spearman, stats.spearmanr(x, y))):
+            assert [ours.statistic, ours.p_value] == pytest.approx([*theirs], rel=1e-9, abs=1e-40)

@@ -13,7 +13,6 @@ from typing import Self
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from services.errors import InputError
 from services.messages.catalogue import sampled_posteriors as messages
@@ -90,6 +89,9 @@ class _StudentMixture:
     roots: Floats
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        # scipy.stats is slow to import, and a fit by maximum likelihood does not need it.
+        from scipy.stats import qmc
+
         # Half a step of the Sobol grid keeps every coordinate above 0.
         uniform = qmc.Sobol(self.centres.shape[1] + 2, rng=rng).random(count) + 2.0**-31
         component = np.minimum(np.searchsorted(np.cumsum(self.shares), uniform[:, -1]), self.shares.size - 1)
