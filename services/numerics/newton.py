@@ -4,6 +4,7 @@ SciPy's optimisers take one problem at a time, and a threshold search has thousa
 """
 
 from collections.abc import Callable
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -76,6 +77,14 @@ def _newton_move(gradient: Floats, hessian: Floats) -> Floats:
     return np.asarray(-np.einsum("rij,rj->ri", axes, np.clip(along, -_LONGEST_MOVE, _LONGEST_MOVE)))
 
 
+@cache
+def _stencil(size: int) -> tuple[Floats, list[tuple[int, int]], Floats]:
+    """Returns the axes, their pairs, and unit moves: none, along each axis and pair, and the reverse."""
+    axes, pairs = np.eye(size), list(combinations(range(size), 2))
+    moves = np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
+    return axes, pairs, np.vstack([np.zeros(size), moves, -moves])
+
+
 @np.errstate(all="ignore")
 def derivatives(
     objective: Objective, rows: Ints, points: Floats, step: float = _DIFFERENCE_STEP
@@ -85,11 +94,11 @@ def derivatives(
     They are 0 where the objective nearby is so large that they could overflow.
     """
     size = points.shape[1]
-    axes, pairs = np.eye(size), list(combinations(range(size), 2))
-    moves = step * np.vstack([axes, *(axes[i] + axes[j] for i, j in pairs)])
-    values = objective(rows, points[:, None] + np.vstack([np.zeros(size), moves, -moves]))
+    axes, pairs, stencil = _stencil(size)
+    values = objective(rows, points[:, None] + step * stencil)
     values = np.where((np.abs(values) < _OBJECTIVE_CEILING).all(axis=1, keepdims=True), values, 0.0)
-    ahead, behind = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
+    rises, moves = values[:, 1:] - values[:, :1], size + len(pairs)
+    ahead, behind = rises[:, :moves], rises[:, moves:]
     second_differences = (ahead + behind) / step**2
     hessian = second_differences[:, :size, None] * axes
     for column, (i, j) in enumerate(pairs, start=size):

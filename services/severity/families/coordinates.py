@@ -47,9 +47,9 @@ class Coordinates(Generic[_Family_co]):
 
     def at(self, points: Floats) -> _Family_co:
         """Returns the distribution at points of shape (..., coordinates). Its parameters are (..., 1)."""
-        return self.family(**self.values(*np.moveaxis(points, -1, 0)[..., None]))
+        return self.family(**self.values(*(points[..., i, None] for i in range(points.shape[-1]))))
 
 
 def bounded_exp(log: Floats) -> Floats:
     """Returns exp(log), kept positive and finite so that it is a valid parameter."""
-    return np.exp(np.clip(log, -690, 690))
+    return np.exp(np.minimum(np.maximum(log, -690), 690))

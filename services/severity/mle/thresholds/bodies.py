@@ -31,7 +31,7 @@ def best_bodies(
     centre_and_penalty = space.family.centre_and_penalty(means, space)
 
     def objective(rows: Ints, points: Floats) -> Floats:
-        family = space.family(**space.values(*np.moveaxis(points, -1, 0)))
+        family = space.family(**space.values(points[..., 0], points[..., 1]))
         centre, penalty = centre_and_penalty(rows, family.values)
         total = shares[rows] * (family.log_density(np.exp(centre)) + centre - penalty - mean_log[rows])
         total += (1 - shares[rows]) * family.log_survival(thresholds[rows, None])
