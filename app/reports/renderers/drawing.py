@@ -6,16 +6,21 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
+from matplotlib.cbook import contiguous_regions
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from app.reports.charts import Chart, Colour, Mark
+from app.reports.renderers.chart_frame import AxisText, ChartFrame
 from app.reports.renderers.scales import AxisScale
 from app.reports.wording import printable, shortened
 from services.numerics.arrays import Floats
@@ -34,20 +39,12 @@ COLOURS: dict[Colour, str] = {
 }
 # So that the series also differ on a grey printer.
 DASHES: dict[Colour, Any] = {"third": (0, (6, 1.5)), "fourth": (0, (4, 1.2, 1, 1.2))}
+REFERENCE_DASHES: tuple[Literal[":", "-."], ...] = (":", "-.")
 STYLE = {
     "font.size": 9,
     "font.sans-serif": [FONT, "Helvetica", "Arial"],
     "text.parse_math": False,
     "text.color": INK,
-    "axes.labelcolor": INK,
-    "axes.edgecolor": COLOURS["muted"],
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "axes.grid": True,
-    "grid.color": "#e8ebef",
-    "xtick.color": "#52606d",
-    "ytick.color": "#52606d",
     "svg.fonttype": "none",
     "svg.hashsalt": "tailmark",
 }
@@ -94,22 +91,28 @@ def _image_bytes(chart: Chart, clean: Callable[[str], str], *, titled: bool, **o
 
 def _figure(chart: Chart, clean: Callable[[str], str], *, titled: bool) -> Figure:
     height = max(3.3, 1.3 + 0.18 * len(chart.y.names)) + 0.3 * titled
-    figure = Figure(figsize=(4.7, height), layout="constrained")
-    axes = figure.add_subplot(xlim=(0, 1), ylim=(0, 1))
+    figure = Figure(figsize=(4.7, height))
     x, y = AxisScale.covering(chart.x, _extent(chart, "x")), AxisScale.covering(chart.y, _extent(chart, "y"))
-    for scale, axis in ((x, axes.xaxis), (y, axes.yaxis)):
+
+    def text_of(scale: AxisScale) -> AxisText:
         positions, labels = scale.ticks(horizontal=scale is x)
-        axis.set_ticks(np.clip(positions, 0, 1), [shortened(clean(label), 26) for label in labels])
         width = 50 if scale is x and not chart.y.names else 36
-        axis.set_label_text(_wrapped(shortened(clean(scale.axis.label), 90), width))
-    if titled:
-        figure.suptitle(textwrap.fill(shortened(clean(chart.title), 90), 48), fontsize=10, weight="bold")
+        return AxisText(
+            _wrapped(shortened(clean(scale.axis.label), 90), width),
+            np.clip(positions, 0, 1),
+            [shortened(clean(label), 26) for label in labels],
+        )
+
+    title = textwrap.fill(shortened(clean(chart.title), 90), 48) if titled else None
+    frame = ChartFrame(figure, text_of(x), text_of(y), title)
     shown = [mark for mark in chart.marks if any(chart.visible(mark))]
-    legend = [(_draw(axes, mark, x, y), mark.label) for mark in shown]
-    for reference, dashes in zip(chart.reference_lines, (":", "-."), strict=False):
-        scale, line = (x, axes.axvline) if reference.axis == "x" else (y, axes.axhline)
+    legend = [(frame.add(_artist(mark, x, y)), mark.label) for mark in shown]
+    for reference, dashes in zip(chart.reference_lines, REFERENCE_DASHES, strict=False):
+        scale = x if reference.axis == "x" else y
         if 0 <= (position := scale.positions([reference.value])[0]) <= 1:
-            legend.append((line(position, color=INK, linewidth=0.9, linestyle=dashes), reference.label))
+            ends = ([position] * 2, [0, 1]) if scale is x else ([0, 1], [position] * 2)
+            line = Line2D(*ends, color=INK, linewidth=0.9, linestyle=dashes)
+            legend.append((frame.add(line), reference.label))
     _legend(figure, [(artist, shortened(clean(label), 48)) for artist, label in legend if label])
     return figure
 
@@ -142,34 +145,49 @@ def _legend(figure: Figure, legend: list[tuple[Artist, str]]) -> None:
         longest = max(map(len, labels))
         columns = len(legend) if sum(len(label) + 6 for label in labels) <= 64 else 2 if longest <= 27 else 1
         figure.legend(
-            artists, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=8.3,
+            artists, labels, loc="lower center", ncols=columns, frameon=False, fontsize=8.3,
             handlelength=1.8, handletextpad=0.5, columnspacing=1.2, labelspacing=0.3,
         )  # fmt: skip
 
 
-def _draw(axes: Axes, mark: Mark, x: AxisScale, y: AxisScale) -> Artist:
-    """Draws the mark, and returns the artist that stands for it in the legend."""
+def _artist(mark: Mark, x: AxisScale, y: AxisScale) -> Artist:
+    """Returns the artist that draws the mark, and stands for it in the legend."""
     xs, ys, colour = x.positions(mark.x), y.positions(mark.y), COLOURS[mark.colour]
     is_single_point = np.count_nonzero(np.isfinite(xs + ys)) == 1
     if mark.shape == "band" and is_single_point:
-        return axes.vlines(xs, ys, y.positions(mark.to), color=colour, alpha=0.2, linewidth=14)
+        stroke = _shapes((xs, ys), (xs, y.positions(mark.to)))
+        return LineCollection(stroke, color=colour, alpha=0.2, linewidth=14)
     if mark.shape == "band":
         # An end that the data leave open runs off the chart.
-        low, high = _with_open_ends(ys, -1), _with_open_ends(y.positions(mark.to), 2)
+        lows = np.column_stack([xs, _with_open_ends(ys, -1)])
+        highs = np.column_stack([xs, _with_open_ends(y.positions(mark.to), 2)])
         known = [low is not None or high is not None for low, high in zip(mark.y, mark.to, strict=True)]
-        return axes.fill_between(xs, low, high, where=known, color=colour, alpha=0.16, linewidth=0)
+        runs = [slice(*ends) for ends in contiguous_regions(np.isfinite(xs) & known)]
+        outlines = [np.vstack([lows[run], highs[run][::-1]]) for run in runs]
+        return PolyCollection(outlines, color=colour, alpha=0.16, linewidth=0, zorder=1)
     if mark.shape == "spans":
-        return axes.hlines(
-            ys, xs, _with_open_ends(x.positions(mark.to), 2), color=colour, alpha=0.35, linewidth=4
-        )
+        spans = _shapes((xs, ys), (_with_open_ends(x.positions(mark.to), 2), ys))
+        return LineCollection(spans, color=colour, alpha=0.35, linewidth=4)
     if mark.shape == "bars":
-        width, floor = 0.8 * x.step, y.positions([0])[0]
-        return axes.bar(xs, ys - floor, width, floor, color=colour, linewidth=0).patches[0]
+        left, right, floor = xs - 0.4 * x.step, xs + 0.4 * x.step, np.full(len(xs), y.positions([0])[0])
+        bars = _shapes((left, floor), (right, floor), (right, ys), (left, ys))
+        return PathPatch(
+            Path.make_compound_path_from_polys(np.reshape(bars, (-1, 4, 2))), color=colour, linewidth=0
+        )
     if mark.shape in ("points", "rings") or is_single_point:
         fill = "white" if mark.shape == "rings" else colour
         size = 2.4 if len(xs) > 60 else 4.5
-        return axes.plot(xs, ys, "o", color=colour, markerfacecolor=fill, markersize=size, zorder=3)[0]
-    return axes.plot(
+        return Line2D(
+            xs,
+            ys,
+            linestyle="none",
+            marker="o",
+            color=colour,
+            markerfacecolor=fill,
+            markersize=size,
+            zorder=3,
+        )
+    return Line2D(
         xs,
         ys,
         color=colour,
@@ -177,7 +195,12 @@ def _draw(axes: Axes, mark: Mark, x: AxisScale, y: AxisScale) -> Artist:
         linestyle=(0, (3, 2)) if mark.shape == "dashes" else DASHES.get(mark.colour, "-"),
         drawstyle="steps-post" if mark.shape == "steps" else "default",
         zorder=3.5 if mark.colour == "first" else 2,
-    )[0]
+    )
+
+
+def _shapes(*corners: tuple[Floats, Floats]) -> list[Floats]:
+    """Returns the points of each shape that has a place for all its corners, given as their xs and ys."""
+    return [shape for shape in np.transpose(corners, (2, 0, 1)) if np.isfinite(shape).all()]
 
 
 def _with_open_ends(positions: Floats, beyond: float) -> Floats:
