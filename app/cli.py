@@ -39,9 +39,11 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API, with Swagger UI at /docs."""
     from app import server
+    from app.analyses.handlers import import_handlers
 
     with open_configured_database() as (settings, database), suppress(KeyboardInterrupt):
         logs.set_up(settings.log_level)
+        import_handlers()
         server.serve(settings, database, host=host, port=port)
 
 

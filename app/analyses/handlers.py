@@ -38,4 +38,17 @@ def _handler_of(kind: Kind[Any, Any]) -> Handler:
     )
 
 
-HANDLERS = {name: _handler_of(kind) for name, kind in KINDS.items()}
+class _Handlers(dict[str, Handler]):
+    """The handlers by the name of their kind. Each is imported on first use, since a command needs few."""
+
+    def __missing__(self, name: str) -> Handler:
+        return self.setdefault(name, _handler_of(KINDS[name]))
+
+
+HANDLERS = _Handlers()
+
+
+def import_handlers() -> None:
+    """Imports the code of every kind, so that in a server no request waits for it."""
+    for name in KINDS:
+        HANDLERS[name]

@@ -1,7 +1,10 @@
 """The command's options, and its steps from the file to the report."""
 
+import gc
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +23,17 @@ def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
 
 def _column(text: str) -> Any:
     return _option(COLUMNS, "COLUMN", text)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Spares the garbage collector what is made in the block. What imports make lasts until the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def study(
@@ -85,11 +99,21 @@ def study(
         files.check_output_path("--out", out, ".html", ".htm", others=[file])
         if workbook:
             files.check_output_path("--workbook", workbook, ".xlsx", others=[file, out])
-        with terminal.progress() as on_progress:
-            from app.commands.study import runner
+        with _collector_paused():
+            from app.commands.study import drawer, runner
 
+            runner.import_parts()
+        # The drawer forks, so it starts before the progress bar's thread does.
+        with drawer.chart_drawer() as draw, terminal.progress() as on_progress:
             output = runner.run_study(
-                settings, content, file.name, options, request, on_progress, workbook=bool(workbook)
+                settings,
+                content,
+                file.name,
+                options,
+                request,
+                on_progress,
+                workbook=bool(workbook),
+                draw=draw,
             )
         outputs = [
             ("Report", out, output.report),

@@ -7,28 +7,31 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import sqlalchemy as sa
+
 from app.analyses.failures import stored_error
+from app.analyses.handlers import HANDLERS
 from app.analyses.queue import Queue
 from app.analyses.run import PROGRESS_EVERY_SECONDS, run
 from app.analyses.submit import Submission, submit
 from app.commands.study.errors import StudyError
 from app.errors import StartupError
 from app.reports import load_report
-from app.reports.renderers.page import to_html
-from app.reports.renderers.workbook import to_xlsx
+from app.reports.description import AnalysisReport
+from app.reports.renderers.page import DrawChart, inline_svg, to_html
 from app.reports.wording import printable
 from app.settings import Settings
 from app.storage import analyses, datasets
 from app.storage.database import Database
-from app.storage.migrate import open_database
 from app.storage.queries import Document
-from app.storage.tables import FIRST_WORKSPACE, new_id
-from schemas.kinds import KINDS
+from app.storage.tables import FIRST_WORKSPACE, metadata, new_id, workspaces
+from schemas.kinds import ANNUAL_LOSSES, DIAGNOSTICS, FIT, STUDY
 from schemas.reading import ReadOptions
 from schemas.studies import StudyRequest, StudyResult
 from services.errors import InputError
 from services.messages import Code, Message
 from services.messages.catalogue import command as messages
+from services.messages.catalogue import service as service_messages
 
 # Takes the stage, and the share of it that is done where that is known.
 ProgressCallback = Callable[[str, float | None], None]
@@ -46,6 +49,12 @@ class StudyOutput:
     workbook: bytes
 
 
+def import_parts() -> None:
+    """Imports the kinds that nearly every study runs, which would otherwise be imported on first use."""
+    for kind in (STUDY, DIAGNOSTICS, FIT, ANNUAL_LOSSES):
+        HANDLERS[kind.name]
+
+
 def run_study(
     settings: Settings,
     content: bytes,
@@ -55,6 +64,7 @@ def run_study(
     on_progress: ProgressCallback,
     *,
     workbook: bool,
+    draw: DrawChart = inline_svg,
 ) -> StudyOutput:
     """Returns the study of a file's content, with its report and, if asked for, its workbook."""
     name = printable(name)[:200]
@@ -68,7 +78,7 @@ def run_study(
             analysis = _run(database, request, on_progress)
             on_progress("Drawing the report", 1)
             report = load_report(database, FIRST_WORKSPACE, analysis["id"])
-            page, xlsx = to_html(report).encode(), to_xlsx(report) if workbook else b""
+            page, xlsx = to_html(report, draw).encode(), _workbook(report) if workbook else b""
     except InputError as error:
         raise StudyError(error.message, file_name=name) from None
     except StartupError as error:
@@ -82,17 +92,31 @@ def run_study(
     )
 
 
+def _workbook(report: AnalysisReport) -> bytes:
+    from app.reports.renderers.workbook import to_xlsx
+
+    return to_xlsx(report)
+
+
 @contextmanager
 def _temporary_database(settings: Settings) -> Iterator[Database]:
+    """Yields a database with empty tables. It needs neither the migrations nor the shipped datasets."""
     with TemporaryDirectory(prefix="tailmark-", ignore_cleanup_errors=True) as folder:
         own = settings.model_copy(update={"data_dir": Path(folder), "database_url": None})
-        with closing(open_database(own)) as database:
+        with closing(Database(own)) as database:
+            try:
+                with database.write() as connection:
+                    metadata.create_all(connection)
+                    connection.execute(workspaces.insert().values(id=FIRST_WORKSPACE))
+            except sa.exc.DatabaseError as error:
+                reason = service_messages.CANNOT_OPEN_DATABASE(url=str(database.url), reason=error.orig)
+                raise StartupError(reason) from None
             yield database
 
 
 def _run(database: Database, request: StudyRequest, on_progress: ProgressCallback) -> Document:
     """Returns the succeeded study as it is stored, or raises its error."""
-    submission, ended = Submission(FIRST_WORKSPACE, new_id(), KINDS["study"], request), threading.Event()
+    submission, ended = Submission(FIRST_WORKSPACE, new_id(), STUDY, request), threading.Event()
     submit(database, Queue(), submission, max_unfinished=1)
 
     def fetch() -> Document:

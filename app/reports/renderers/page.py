@@ -1,5 +1,6 @@
 """Renders a report as one HTML page, with no scripts and nothing to fetch."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby, pairwise
@@ -21,6 +22,8 @@ MESSAGES_SHOWN = 3
 LONGEST_NAME = 22
 UNEXPLAINED = "Not available; the warnings say why."
 
+DrawChart = Callable[[Chart], str]
+
 
 @dataclass(frozen=True)
 class _ShownCell:
@@ -37,8 +40,20 @@ class _ShownTable:
     footnotes: list[str]
 
 
-def to_html(report: AnalysisReport) -> str:
-    return _template().render(report=report, policy=CONTENT_SECURITY_POLICY, messages_shown=MESSAGES_SHOWN)
+def inline_svg(chart: Chart) -> str:
+    """Returns the chart as the page holds it. Matplotlib is imported on the first call."""
+    from app.reports.renderers.drawing import to_svg
+
+    return to_svg(chart, inline=True)
+
+
+def to_html(report: AnalysisReport, draw: DrawChart = inline_svg) -> str:
+    return _template().render(
+        report=report,
+        policy=CONTENT_SECURITY_POLICY,
+        messages_shown=MESSAGES_SHOWN,
+        svg=lambda chart: Html(draw(chart)),
+    )
 
 
 @cache
@@ -51,7 +66,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"runs": _runs, "laid_out": _laid_out, "svg": _svg, "message": _message}
+    environment.filters |= {"runs": _runs, "laid_out": _laid_out, "message": _message}
     return environment.get_template("page.html")
 
 
@@ -61,12 +76,6 @@ def _runs(section: Section) -> list[tuple[str, list[Any]]]:
         block for block in section.blocks if not (isinstance(block, ReportTable) and block.workbook_only)
     ]
     return [(kind, list(run)) for kind, run in groupby(blocks, lambda block: type(block).__name__)]
-
-
-def _svg(chart: Chart) -> Html:
-    from app.reports.renderers.drawing import to_svg
-
-    return Html(to_svg(chart, inline=True))
 
 
 def _message(text: str, length: int | None = None) -> Html:

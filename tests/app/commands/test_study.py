@@ -1,4 +1,5 @@
 import html
+import multiprocessing
 import os
 import re
 import signal
@@ -15,8 +16,10 @@ from typer.testing import CliRunner
 
 from app.analyses.handlers import HANDLERS
 from app.cli import cli
-from app.commands.study import requests, runner
+from app.commands.study import drawer, requests, runner
 from app.commands.study.errors import OPTIONS, command_text
+from app.reports.charts import Axis, Chart, Mark
+from app.reports.renderers.page import inline_svg
 from services.errors import InputError
 from services.messages import Code, Message, about
 from services.messages.templates import alternative, warning
@@ -53,6 +56,24 @@ def study(tmp_path, monkeypatch):
     signal.signal(signal.SIGTERM, on_termination)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["here", "temporary"]
     assert not list((tmp_path / "temporary").iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The charts are drawn in a second process on Linux only.")
+def test_a_second_process_draws_the_same_charts_and_may_be_lost(monkeypatch):
+    monkeypatch.setattr(drawer, "_should_fork", lambda: True)
+    chart = Chart("c", "T", Axis("x"), Axis("y"), [Mark("line", [1, 2], [3, 5], "rising")])
+    expected, before = inline_svg(chart), set(multiprocessing.active_children())
+    with drawer.chart_drawer() as draw:
+        (process,) = set(multiprocessing.active_children()) - before
+        with monkeypatch.context() as patch:
+            patch.delattr(drawer, "inline_svg")
+            assert draw(chart) == expected
+        process.kill()
+        process.join()
+        assert draw(chart) == expected
+    with drawer.chart_drawer():
+        pass
+    assert set(multiprocessing.active_children()) <= before
 
 
 def test_it_prints_the_findings_and_writes_the_report(study, tmp_path):
