@@ -19,15 +19,20 @@ _DIFFERENCE_STEP = 2e-4
 _LONGEST_MOVE = 3.0
 # The fractions of a move that are tried when the whole move makes the objective worse.
 _BACKTRACKING_FACTORS = np.array([0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-5])
-# A problem has converged when a step lowers its objective by no more than this.
-_TOLERANCE = 1e-13
+# By default, a problem has converged when a step lowers its objective by no more than this.
+TOLERANCE = 1e-13
 _MAX_STEPS = 150
 _OBJECTIVE_CEILING = 1e100
 
 
 @np.errstate(all="ignore")
 def minimise(
-    objective: Objective, starts: Floats, lower: Floats, upper: Floats, steps: int = _MAX_STEPS
+    objective: Objective,
+    starts: Floats,
+    lower: Floats,
+    upper: Floats,
+    steps: int = _MAX_STEPS,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Floats, Floats]:
     """Returns the local minimum that each problem reaches from its start, and the objective there.
 
@@ -48,7 +53,7 @@ def minimise(
         )
         proposed = np.clip(current + move, low, high)
         proposed_values = objective(rows, proposed[:, None])[:, 0]
-        worse = np.flatnonzero(~(proposed_values <= values[rows] + _TOLERANCE))
+        worse = np.flatnonzero(~(proposed_values <= values[rows] + TOLERANCE))
         if worse.size:
             trials = np.clip(
                 current[worse, None] + _BACKTRACKING_FACTORS[:, None] * move[worse, None],
@@ -61,9 +66,9 @@ def minimise(
                 trial_values.min(1),
             )
         gain = values[rows] - proposed_values
-        accepted = gain >= -_TOLERANCE
+        accepted = gain >= -TOLERANCE
         points[rows[accepted]], values[rows[accepted]] = proposed[accepted], proposed_values[accepted]
-        rows = rows[gain > _TOLERANCE]
+        rows = rows[gain > tolerance]
     return points, values
 
 

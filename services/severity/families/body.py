@@ -21,6 +21,8 @@ from services.severity.families.family import Family
 # penalty for their spread about it.
 CentreAndPenalty = Callable[[Ints, dict[str, Value]], tuple[Floats, Floats]]
 
+_MAX_EXPONENT = 600.0
+
 
 @dataclass(frozen=True)
 class RunningMeans:
@@ -46,9 +48,12 @@ class RunningMeans:
 
     def log_power_means(self, powers: Floats) -> Floats:
         """Returns ln(mean of xᵖ) / p, with a row for each power p and a column for each threshold."""
-        sums = np.logaddexp.accumulate(powers[:, None] * self.logs + np.log(self.weights), axis=1)[
-            :, self.last
-        ]
+        exponents = powers[:, None] * self.logs + np.log(self.weights)
+        # Adding in logarithms is slow, so it is kept for the powers that would leave floating point.
+        extreme = np.abs(exponents).max(axis=1) > _MAX_EXPONENT
+        sums = np.empty((powers.size, self.last.size))
+        sums[extreme] = np.logaddexp.accumulate(exponents[extreme], axis=1)[:, self.last]
+        sums[~extreme] = np.log(np.cumsum(np.exp(exponents[~extreme]), axis=1)[:, self.last])
         return np.asarray((sums - np.log(self.counts)) / powers[:, None])
 
 

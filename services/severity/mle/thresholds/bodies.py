@@ -15,14 +15,21 @@ from services.severity.families.coordinates import Coordinates
 from services.severity.likelihood import Likelihood, log_recorded_probability
 
 _PILOTS = 12  # The number of thresholds whose search starts from a grid.
+# They stop at this gain in NLL per loss. One that ran on to a limit of its family would start its neighbours
+# on the plateau there, too flat for them to find their way back.
+_PILOT_TOLERANCE = 1e-6
 
 
 def best_bodies(
-    likelihood: Likelihood, space: Coordinates[BodyFamily], thresholds: Floats
+    likelihood: Likelihood,
+    space: Coordinates[BodyFamily],
+    thresholds: Floats,
+    tolerance: float = newton.TOLERANCE,
 ) -> tuple[Floats, Floats]:
     """Returns the body's best coordinates for each of the rising thresholds, and the NLL there.
 
-    The losses above a threshold count as censored at it.
+    The losses above a threshold count as censored at it. `tolerance` is the gain in NLL per loss at which a
+    search stops.
     """
     last = np.searchsorted(likelihood.losses, thresholds, side="right") - 1
     means = RunningMeans(np.log(likelihood.losses[: last[-1] + 1]), likelihood.weights[: last[-1] + 1], last)
@@ -48,8 +55,12 @@ def best_bodies(
     with np.errstate(all="ignore"):
         starts = grid[objective(pilots, np.broadcast_to(grid, (pilots.size, *grid.shape))).argmin(axis=1)]
     solved, _ = newton.minimise(
-        lambda rows, at: objective(pilots[rows], at), starts, space.lower, space.upper
+        lambda rows, at: objective(pilots[rows], at),
+        starts,
+        space.lower,
+        space.upper,
+        tolerance=_PILOT_TOLERANCE,
     )
     starts = np.column_stack([np.interp(counts, counts[pilots], column) for column in solved.T])
-    points, values = newton.minimise(objective, starts, space.lower, space.upper)
+    points, values = newton.minimise(objective, starts, space.lower, space.upper, tolerance=tolerance)
     return points, likelihood.n * values

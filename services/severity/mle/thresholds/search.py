@@ -30,6 +30,9 @@ _BEST_SO_FAR = 30
 _BINS = 150
 # Tails fitted at once: enough to share the overhead, few enough to stay in the cache.
 _BATCH = 128
+# The gain in NLL per loss at which a body's search stops. Towards a limit of its family, a body would creep
+# on for dozens of steps that cannot change which threshold is best. That one's body is then fitted in full.
+_TOLERANCE = 1e-9
 _REPORTED = 400  # The most points of the profile that a result holds.
 # A tail with no mean whose scale is below this share of the body's range is a spike on near ties.
 _SPIKE = 0.01
@@ -119,7 +122,7 @@ def _evaluate(sample: Sample, space: Coordinates[BodyFamily], thresholds: Floats
     cuts = np.searchsorted(sample.losses, thresholds, side="right")
     likelihood = Likelihood.condensed(sample, sample.condensed_at(cuts, _BINS))
     own = np.exp(sample.logs[cuts - 1])
-    _, bodies = best_bodies(likelihood, space, own)
+    _, bodies = best_bodies(likelihood, space, own, _TOLERANCE)
     batches = np.array_split(own, math.ceil(own.size / _BATCH))
     xi, scale, tails = np.hstack([_excesses_over(likelihood, batch).maxima() for batch in batches])
     tails[(xi > 1) & (scale < _SPIKE * (own - likelihood.losses[0]))] = math.inf

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from scipy import stats
+from scipy import special, stats
 
 from services.context import Context
 from services.errors import InputError
@@ -80,6 +80,20 @@ def test_the_profile_is_the_maximum_of_the_likelihood_as_scipy_writes_it(model, 
     errors = np.sqrt(np.diag(covariance)) * np.abs(np.delete(values, 2))
     assert list(entry.standard_errors.values()) == pytest.approx(errors, rel=1e-3)
     assert (entry.aic, entry.threshold_search) == (pytest.approx(2 * entry.nll + 8), None)
+
+
+def test_a_truncated_gamma_body_is_not_left_on_the_plateau_by_its_neighbours():
+    losses = 1 + np.random.default_rng(0).pareto(1.2, 300)
+    profile = fit_one(losses, "gamma_gpd", truncation=1).threshold_search.profile
+    for point in profile[::4]:
+        u, body = point.threshold, losses[losses <= point.threshold]
+        tail = stats.genpareto.logpdf(losses[losses > u], point.xi, u, point.tail_scale).sum()
+        shape, scale = np.geomspace(1e-4, 10, 60)[:, None], np.geomspace(0.1, 30, 400)
+        on_grid = (shape - 1) * np.log(body).sum() - body.sum() / scale
+        on_grid -= body.size * (special.gammaln(shape) + shape * np.log(scale))
+        on_grid += point.exceedances * np.log(special.gammaincc(shape, u / scale))
+        on_grid -= losses.size * np.log(special.gammaincc(shape, 1 / scale))
+        assert point.nll <= -tail - on_grid.max() + 1e-4
 
 
 def test_a_range_bounds_the_search_and_may_reach_below_the_median():
