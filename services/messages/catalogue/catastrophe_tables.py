@@ -75,6 +75,6 @@ SAMPLE_IDS_OUT_OF_RANGE = error(
     "samples needs a column SampleId whose values run from 1 to {samples:,}.",
     "Correct `samples`.",
     alternative(
-        'Leave out the means and other statistics with {{"SampleId": {{"min": 1}}}} in `data.where`.'
+        "Leave out the means and other statistics, by requiring 'SampleId' to be at least 1 in `data.where`."
     ),
 )

@@ -67,7 +67,9 @@ LARGEST_LAST_ROW_KEPT = warning(
 
 # Amounts in rows that were left out
 
-_KEEP_ROWS = "To read such a row as data, upload the file with its number in the option `keep_rows`."
+_KEEP_ROWS = remedy(
+    "To read such a row as data, give its number in the option `keep_rows`.", choices="numbers"
+)
 _KEEP_TOTALS = alternative("Set the option `total_rows` to keep.")
 _HOLDING = "The figures leave out {amounts:semicolons}."
 AMOUNTS_LEFT_OUT = {

@@ -27,7 +27,7 @@ UNKNOWN_ANNUAL_LOSS = error(
     "{cell} leaves a year with no known loss ({years}).{more}",
     "Fill it in.",
     alternative("Narrow `data.period`."),
-    'To count such years as loss-free, give column {column:quoted} the range {{"min": 0}} in `data.where`.',
+    "To count such years as loss-free, require column {column:quoted} to be at least 0 in `data.where`.",
 )
 ANNUAL_TOTAL_OVERFLOWS = error(
     Code.NON_FINITE_LOSS,

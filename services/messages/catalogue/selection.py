@@ -210,7 +210,7 @@ MISSING_LABEL = {
 NOT_A_NUMBER = error(
     Code.NOT_A_NUMBER,
     "{cell} is not a number.{more}",
-    'Correct it or, to leave out every such cell, give column {column:quoted} the range {{"min": 0}} in '
+    "Correct it or, to leave out every such cell, require column {column:quoted} to be at least 0 in "
     "`data.where`.",
 )
 WORDS_TAKEN_AS_EMPTY = warning(

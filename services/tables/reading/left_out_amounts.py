@@ -1,12 +1,13 @@
 """Warns of every amount in a row that was left out, so that no money is dropped silently."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
+from services.messages import Message
 from services.messages.catalogue import reading as messages
 from services.messages.formatting import exact
 from services.numerics.arrays import Floats, Ints
@@ -92,13 +93,17 @@ def warn_of_left_out_amounts(
                 for name in some
             ]
             held = rows[np.any([own[name] for name in some], axis=0)]
-            warning = messages.AMOUNTS_LEFT_OUT[kind](rows=_describe_rows(grid, held), amounts=listed)
-            log.warn_of_columns(some, warning)
+            log.warn_of_columns(some, _warning(kind, grid, held, listed))
         rest = ~np.any([np.zeros(len(rows)), *own.values()], axis=0)
         if rest.any() and (stray := _stray_amounts([text.filter(rest) for text in texts], log)).any():
             listed = [messages.AMOUNTS_ELSEWHERE(amounts=describe_amounts(stray[stray != 0]))]
-            described = _describe_rows(grid, rows[rest][stray != 0])
-            log.warn_of_columns(figures, messages.AMOUNTS_LEFT_OUT[kind](rows=described, amounts=listed))
+            log.warn_of_columns(figures, _warning(kind, grid, rows[rest][stray != 0], listed))
+
+
+def _warning(kind: Kind, grid: CellGrid, rows: Ints, amounts: Sequence[str]) -> Message:
+    """Returns the warning about the amounts in these rows, whose numbers are the choices for `keep_rows`."""
+    numbers = (rows[:_LISTED_ROWS] + 1).tolist()
+    return messages.AMOUNTS_LEFT_OUT[kind](rows=_describe_rows(grid, rows), amounts=amounts, numbers=numbers)
 
 
 def _amounts(cells: pl.Series, unit: MoneyUnit, years_count: np.ndarray | bool, log: ReadingLog) -> Floats:
