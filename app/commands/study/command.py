@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from app.commands.study import files, requests
-from app.commands.study.errors import EXIT_INTERRUPTED, StudyError, command_text
+from app.commands.study.errors import EXIT_INTERRUPTED, StudyError, choice_lines, command_text
 from services.messages.catalogue import command as messages
 
-OUTPUT, COLUMNS, LOSSES, READING = "Output", "Columns", "Losses", "Reading the file"
+OUTPUT, ROWS, COLUMNS, LOSSES, READING = "Output", "Rows", "Columns", "Losses", "Reading the file"
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -39,17 +39,35 @@ def _collector_paused() -> Iterator[None]:
 def study(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A table of losses: CSV, a workbook, Parquet or JSON.")
+        Path, typer.Argument(metavar="FILE", help="A table of losses: CSV, a workbook, Parquet, JSON or R.")
     ],
     out: Annotated[
         Path | None, _option(OUTPUT, "HTML", "The report. Default: the file's name and -report.html, here.")
     ] = None,
     workbook: Annotated[Path | None, _option(OUTPUT, "XLSX", "Also write every table to a workbook.")] = None,
-    loss: Annotated[str | None, _column("The amounts. Each column is inferred where just one fits.")] = None,
-    year: Annotated[str | None, _column("The years or dates.")] = None,
+    layout: Annotated[
+        str | None,
+        _option(ROWS, "KIND", "events, annual_totals, panel, event_table or period_table. Default: found."),
+    ] = None,
+    repeated_events: Annotated[
+        str | None, _option(ROWS, "WHAT", "For the rows of one event: sum, separate or latest.")
+    ] = None,
+    periods: Annotated[
+        int | None, _option(ROWS, "NUMBER", "The years simulated for a period table, loss-free ones too.")
+    ] = None,
+    samples: Annotated[
+        int | None, _option(ROWS, "NUMBER", "The samples in a period table, each a run of all the periods.")
+    ] = None,
+    loss: Annotated[str | None, _column("The amounts. Each column is inferred where that is clear.")] = None,
+    year: Annotated[str | None, _column("The years or dates, or the periods.")] = None,
     group: Annotated[str | None, _column("The perils or classes, for credibility.")] = None,
     stack: Annotated[list[str] | None, _column("One peril's losses, in a wide table. Repeat it.")] = None,
+    event: Annotated[str | None, _column("The id of an event or a claim.")] = None,
+    valuation: Annotated[str | None, _column("The date at which a claim was valued.")] = None,
+    sample: Annotated[str | None, _column("Tells apart a model's alternative losses for an event.")] = None,
     rate: Annotated[str | None, _column("In an event loss table, the occurrences a year.")] = None,
+    sd: Annotated[str | None, _column("In an event loss table, the loss's standard deviation.")] = None,
+    maximum: Annotated[str | None, _column("In an event loss table, the most an event can cost.")] = None,
     risk: Annotated[str | None, _column("In a credibility panel, the insured unit.")] = None,
     ratio: Annotated[str | None, _column("In a panel, the loss per unit of weight.")] = None,
     weight: Annotated[str | None, _column("In a panel, the exposure.")] = None,
@@ -71,7 +89,9 @@ def study(
     ] = None,
     seed: Annotated[int | None, _option(LOSSES, "NUMBER", "For the parts that simulate.")] = None,
     unit: Annotated[str | None, _option(READING, "TEXT", "Of the losses, such as 'EUR millions'.")] = None,
-    sheet: Annotated[str | None, _option(READING, "NAME", "A sheet's name, or its place from 1.")] = None,
+    sheet: Annotated[
+        str | None, _option(READING, "NAME", "A sheet or R table: its name, or its place from 1.")
+    ] = None,
     header_row: Annotated[int | None, _option(READING, "ROW", "From 1; 0 for no header.")] = None,
     delimiter: Annotated[
         str | None, _option(READING, "MARK", "Such as ',', ';' or tab; none for one column.")
@@ -84,6 +104,9 @@ def study(
     ] = None,
     total_rows: Annotated[
         str | None, _option(READING, "WHAT", "keep reads rows that look like totals as data. Default: skip.")
+    ] = None,
+    keep_rows: Annotated[
+        str | None, _option(READING, "ROWS", "Read these rows as data, such as 9 or 9,14-16.")
     ] = None,
 ) -> None:
     """Study a table of losses: print the findings and write a report. Needs no server, and stores nothing."""
@@ -100,7 +123,7 @@ def study(
         if workbook:
             files.check_output_path("--workbook", workbook, ".xlsx", others=[file, out])
         with _collector_paused():
-            from app.commands.study import drawer, runner
+            from app.commands.study import drawer, runner, summary
 
             runner.import_parts()
         # The drawer forks, so it starts before the progress bar's thread does.
@@ -115,6 +138,7 @@ def study(
                 workbook=bool(workbook),
                 draw=draw,
             )
+            contents = summary.summarise(settings, content, options, request)
         outputs = [
             ("Report", out, output.report),
             *([("Workbook", workbook, output.workbook)] if workbook else []),
@@ -122,9 +146,12 @@ def study(
         # The files are written before anything is printed, since a pipe may be closed early.
         for _, path, data in outputs:
             files.write(path, data)
+        summary.print_summary(contents)
         terminal.print_study(output, {label: path for label, path, _ in outputs})
     except StudyError as error:
         terminal.print_error(command_text(error.message), about=error.file_name)
+        for line in choice_lines(error.message):
+            terminal.print_error(line)
         raise typer.Exit(error.exit_code) from None
     except KeyboardInterrupt:
         terminal.print_error(messages.INTERRUPTED())

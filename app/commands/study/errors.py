@@ -9,12 +9,15 @@ from services.messages.message import markup_of
 
 EXIT_FAILED, EXIT_USAGE, EXIT_INTERRUPTED = 1, 2, 130
 
+# The fields of a study's request that an option of the same name sets.
+REQUEST_FIELDS = ("truncation", "censoring", "seed", "layout", "periods", "samples")
 # The option that sets each field of the API.
 OPTIONS = {
     **{name: f"--{name.replace('_', '-')}" for name in ReadOptions.model_fields},
     **{f"data.columns.{role}": f"--{role}" for role in Columns.model_fields},
-    **{f"data.{name}": f"--{name}" for name in ("where", "period", "scale", "stack")},
-    **{name: f"--{name}" for name in ("truncation", "censoring", "seed")},
+    **{f"data.{name}": f"--{name}" for name in ("where", "period", "scale", "stack", "layout")},
+    **{name: f"--{name}" for name in REQUEST_FIELDS},
+    "data.repeated_events": "--repeated-events",
     "data.inflation": "--inflate-to",
     "data.inflation.to_year": "--inflate-to",
     "return_periods": "--return-period",
@@ -42,3 +45,15 @@ def command_text(message: Message) -> str:
     if message.fact is None:
         return message.message
     return to_text(markup_of(with_remedies_for(message, _NAMES_OF_FIELDS.get)), _NAMES_OF_FIELDS.get)
+
+
+def choice_lines(message: Message) -> list[str]:
+    """Returns a line for each remedy that has candidates, with the options that take them."""
+    lines = []
+    for remedy in message.remedies:
+        options = [OPTIONS[field] for field in remedy.fields if field in OPTIONS]
+        # The columns to stack are those that have just been offered as the loss.
+        if options and remedy.choices and options != ["--stack"]:
+            phrase = messages.VALUES_FOR_WHERE if options == ["--where"] else messages.CHOICES
+            lines.append(to_text(phrase(options=options, choices=remedy.choices)))
+    return lines

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from app.commands.startup import setting_errors
-from app.commands.study.errors import EXIT_USAGE, OPTIONS, StudyError
+from app.commands.study.errors import EXIT_USAGE, OPTIONS, REQUEST_FIELDS, StudyError
 from app.settings import Settings
 from schemas.data import Columns
 from schemas.reading import ReadOptions
@@ -35,7 +35,7 @@ def read_options(options: Options) -> ReadOptions:
 
 def study_request(options: Options) -> StudyRequest:
     """Returns the request for a study of the file, under a new dataset id."""
-    data = _given(options, "scale") | {
+    data = _given(options, "scale", "repeated_events") | {
         # The file is stored under this id once it has been read.
         "dataset_id": secrets.token_hex(12),
         "columns": _given(options, *Columns.model_fields),
@@ -44,14 +44,14 @@ def study_request(options: Options) -> StudyRequest:
         "stack": list(options["stack"] or ()) or None,
         "inflation": None if options["inflate_to"] is None else {"to_year": options["inflate_to"]},
     }
-    request = _given(options, "truncation", "censoring", "seed") | {"data": data}
+    request = _given(options, *REQUEST_FIELDS) | {"data": data}
     if options["return_period"]:
         request["return_periods"] = list(options["return_period"])
     return _validated(StudyRequest, request)
 
 
 def _given(options: Options, *names: str) -> dict[str, Any]:
-    return {name: options[name] for name in names if options.get(name) is not None}
+    return {name: options[name] for name in names if options[name] is not None}
 
 
 def _period(text: str | None) -> dict[str, int] | None:
@@ -91,4 +91,6 @@ def _validated(schema: type[M], fields: dict[str, Any]) -> M:
         paths = accumulate(map(str, finding["loc"]), lambda path, step: f"{path}.{step}")
         option = next((OPTIONS[path] for path in paths if path in OPTIONS), messages.ALL_OPTIONS())
         reason = finding["msg"].removeprefix("Input ").removeprefix("Value error, ")
+        if option == "--keep-rows" and finding["type"] == "string_pattern_mismatch":
+            reason = messages.ROW_NUMBERS()
         raise StudyError(messages.INVALID_OPTION(option=option, reason=reason), EXIT_USAGE) from None

@@ -15,6 +15,7 @@ WRONG_SUFFIX = error(Code.INVALID_OPTION, "{option} should name a file that ends
 
 INVALID_OPTION = error(Code.INVALID_OPTION, "{reason}.", subject="{option}")
 ALL_OPTIONS = Phrase("The options")
+ROW_NUMBERS = Phrase("should be row numbers, such as 9 or 9,14-16")
 INVALID_PERIOD = error(
     Code.INVALID_OPTION, "--period should be two years, such as 1990-2024; found {text!r}."
 )
@@ -27,6 +28,8 @@ VALUES_AND_RANGE = error(
 )
 # The command's name for the field `data.columns`, which several options set together.
 CHOICE_OF_COLUMNS = Phrase("the choice of columns")
+CHOICES = Phrase("Choices for {options:or}: {choices:quoted_list}.")
+VALUES_FOR_WHERE = Phrase("Values for --where 'COLUMN=VALUE': {choices:quoted_list}.")
 
 BUG_IN_STUDY = error(Code.INTERNAL_ERROR, "The study failed through a fault in Tailmark. Its trace is above.")
 INTERRUPTED = Phrase("Interrupted.")

@@ -16,10 +16,12 @@ from typer.testing import CliRunner
 
 from app.analyses.handlers import HANDLERS
 from app.cli import cli
-from app.commands.study import drawer, requests, runner
+from app.commands.study import drawer, requests, runner, summary
 from app.commands.study.errors import OPTIONS, command_text
 from app.reports.charts import Axis, Chart, Mark
 from app.reports.renderers.page import inline_svg
+from schemas.data import Data
+from schemas.studies import StudyRequest
 from services.errors import InputError
 from services.messages import Code, Message, about
 from services.messages.templates import alternative, warning
@@ -27,6 +29,7 @@ from tests.app.service import PATIENCE_SECONDS, environment
 from tests.reference import ROOT
 
 EXAMPLE = ROOT / "app/examples/us-disasters.csv"
+CASES = ROOT / "tests/services/tables/meaning/cases"
 RETITLE = "\x1b]0;x\x07"
 # Only credibility runs on a panel, so its study is quick.
 PANEL = "risk,year,ratio,weight\n" + "".join(
@@ -82,6 +85,7 @@ def test_it_prints_the_findings_and_writes_the_report(study, tmp_path):
     assert ended.exit_code == 0, ended.stderr
     headings = [line for line in ended.stdout.splitlines() if line[:1].strip()]
     assert headings == [
+        "What the table holds",
         "Findings for losses.csv",
         "Loss by return period (US$ millions)",
         "Warnings",
@@ -195,6 +199,11 @@ def test_every_option_that_a_message_may_name_exists():
         (["--decimal", ";"], "--decimal: should be '.' or ','."),
         (["--truncation", "nan"], "--truncation: should be a finite number."),
         (["--return-period", "1"], "--return-period: should be greater than or equal to 2."),
+        (["--layout", "claims"], "--layout: should be 'events', 'annual_totals', "),
+        (["--repeated-events", "add"], "--repeated-events: should be 'sum', 'separate' or 'latest'."),
+        (["--periods", "0"], "--periods: should be greater than or equal to 1."),
+        (["--periods", "9", "--layout", "events"], "periods and samples go with the layout period_table"),
+        (["--keep-rows", "US"], "--keep-rows: should be row numbers, such as 9 or 9,14-16"),
         (["--period", "2020"], "--period should be two years"),
         (["--period", "2020-2010"], "--period: first (2020) is after last (2010)."),
         (["--where", "loss>5"], "--where should be"),
@@ -221,6 +230,97 @@ def test_a_missing_file_and_the_limits(study, monkeypatch):
     for setting in ("TAILMARK_MAX_ROWS", "TAILMARK_MAX_UPLOAD_BYTES"):
         monkeypatch.setenv(setting, "5")
         assert setting in study(PANEL).stderr
+
+
+def test_every_choice_of_a_study_of_a_file_has_an_option():
+    fields = {*StudyRequest.model_fields, *(f"data.{name}" for name in Data.model_fields)}
+    tables = {"data", "data.dataset_id", "data.rows", "data.losses", "data.years"}
+    assert fields - tables - OPTIONS.keys() == {"data.columns"}
+
+
+def summary_of(path, *arguments):
+    """Returns what the command would say of the file, without the work of a study."""
+    options = get_command(cli).commands["study"].make_context("study", [str(path), *arguments]).params
+    request = requests.study_request(options)
+    return summary.summarise(requests.settings(), path.read_bytes(), requests.read_options(options), request)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        (
+            "three-valuations.csv",
+            [],
+            "Each row is taken as one loss. Of the rows with the same 'Claim ID', only the latest valuation "
+            "counts. Column 'Incurred' gives 12 losses from 2010 to 2015, with a sum of 47,300.",
+        ),
+        (
+            "three-valuations.csv",
+            ["--repeated-events", "separate"],
+            "not summed. Column 'Incurred' gives 36 ",
+        ),
+        ("simulated-years.csv", ["--layout", "events"], "one loss. Column 'Loss' gives 12 losses from 3 to"),
+        (
+            "plain-claims.csv",
+            ["--layout", "annual_totals"],
+            "5 losses from 2010 to 2015, with a sum of 47,300",
+        ),
+        ("annual-totals-with-zeros.csv", [], "sum of 900. The loss is zero or empty in 3 other rows."),
+        ("triangle.csv", ["--where", "development=2022"], "gives 5 losses from 2018 to 2022"),
+    ],
+)
+def test_the_summary_follows_the_options(name, options, expected):
+    assert expected in summary_of(CASES / name, *options)
+
+
+def test_columns_with_unknown_names_take_the_roles_that_they_are_given(tmp_path):
+    (path := tmp_path / "losses.csv").write_text("a,b,c\nx,2021,5\nx,2022,7\ny,2021,20\ny,2022,11\n")
+    roles = ["--loss", "c", "--event", "a", "--valuation", "b"]
+    assert "2 losses, with a sum of 18." in summary_of(path, *roles)
+
+
+def test_a_dropped_total_is_reported_with_its_amount_and_can_be_kept(study):
+    path = next((ROOT / "tests").rglob("total-under-a-code.csv"))
+    asked = study(path.read_text())
+    assert (asked.exit_code, asked.stderr.splitlines()[-1]) == (1, "Choices for --loss: 'flood', 'storm'.")
+    ended = study(None, "--loss", "flood")
+    assert "gives 10 losses, with a sum of 431." in ended.stdout
+    assert "leave out 431 in column 'flood'" in ended.stdout
+    assert "give its number in the option --keep-rows" in ended.stdout
+    assert "11 losses, with a sum of 862." in summary_of(path, "--loss", "flood", "--keep-rows", "9")
+
+
+def test_a_period_table_is_studied_once_its_periods_are_given(study):
+    asked = study((CASES / "simulated-years.csv").read_text())
+    assert (asked.exit_code, asked.stdout) == (1, "")
+    assert (
+        "Give their number in --periods. If the years were observed, set --layout to events." in asked.stderr
+    )
+    ended = study(None, "--periods", "1000")
+    assert ended.exit_code == 0, ended.stderr
+    assert "12 losses in 1,000 simulated years, with a sum of 47,300." in ended.stdout
+
+
+def test_one_of_two_sample_types_is_studied(study):
+    ended = study((CASES / "nothing-can-run.csv").read_text())
+    assert ended.exit_code == 0, ended.stderr
+    assert "4 losses, with a sum of 154,000." in ended.stdout
+    assert "Loss by return period" in ended.stdout
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        ((CASES / "triangle.csv").read_text(), "The table is a development triangle"),
+        ("risk,year,ratio\nA,1,2\nA,2,2\nB,1,2\nB,2,2", "No part of the study could run. "),
+    ],
+    ids=["triangle", "equal ratios"],
+)
+def test_a_table_that_gives_no_study_fails_with_the_reason(study, content, reason):
+    ended = study(content)
+    assert (ended.exit_code, ended.stdout) == (1, "")
+    assert f"losses.csv: {reason}" in ended.stderr
+    assert os.listdir() == ["losses.csv"]  # noqa: PTH208
 
 
 def test_conditions_on_one_column_combine():
