@@ -15,6 +15,7 @@ from schemas.common import Id
 from schemas.data import Columns, Layout, RepeatedEvents
 from schemas.studies import StudyRequest
 from services.studies.table_profile import profile_table
+from services.studies.table_summary import table_summary
 
 router = APIRouter(include_in_schema=False)
 
@@ -41,8 +42,9 @@ class TableChoices(Columns):
     repeated_events: RepeatedEvents | None = None
     periods: int | None = None
     samples: int | None = None
-    # `data.where`, written as JSON.
+    # `data.where` and `data.period`, written as JSON.
     where: Json[Any] = None
+    period: Json[Any] = None
 
     def study_request(self, dataset_id: str) -> StudyRequest:
         """Returns the request for a study of the dataset with these choices."""
@@ -50,6 +52,7 @@ class TableChoices(Columns):
             "dataset_id": dataset_id,
             "columns": self.model_dump(include=set(Columns.model_fields)),
             "where": self.where or {},
+            "period": self.period,
             "repeated_events": self.repeated_events,
         }
         fields = self.model_dump(include={"layout", "periods", "samples"})
@@ -86,6 +89,7 @@ def get_table_profile(
     return Reply(
         {
             "layout": table.layout,
+            "summary": table_summary(table),
             "used": table.used,
             "columns": table.used.columns | group,
             "count": table.count,

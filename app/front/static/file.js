@@ -2,7 +2,7 @@
 
 import { ApiError, call, json } from "./api.js";
 import { renderMessage } from "./messages.js";
-import { $, action, busy, setContent, show } from "./view.js";
+import { $, action, busy, button, element, setContent, show } from "./view.js";
 
 const form = $("reading-form");
 // The latest file, with the dataset that it became or the error that it met.
@@ -28,12 +28,14 @@ async function read() {
   const body = new FormData(form);
   body.set("file", attempt.file);
   let address = "#file";
+  const choices = attempt.readBefore ? (location.hash.match(/\?.*/)?.[0] ?? "") : "";
   try {
     const dataset = await busy(`Reading ${attempt.file.name}…`, () => json("datasets", { method: "POST", body }));
     // The earlier reading is of no more use, unless a study rests on it, and then the server keeps it.
     if (attempt.datasetId) call(`datasets/${attempt.datasetId}`, { method: "DELETE" }).catch(() => {});
     Object.assign(attempt, { datasetId: dataset.id, error: null, options });
-    address = `#data/${dataset.id}`;
+    // What was chosen for the earlier reading carries over.
+    address = `#data/${dataset.id}${choices}`;
   } catch (error) {
     if (error.status !== 422) throw error;
     attempt.error = error;
@@ -69,13 +71,26 @@ export function showReadError() {
 // A dataset can be read differently only while the page holds its file.
 export function offerRereading({ id, reading }) {
   const textOptions = ["delimiter", "encoding"];
-  const applies = (name) => (name === "sheet" ? reading.sheet : !textOptions.includes(name) || reading.encoding);
+  const applies = (name) => (name === "sheet" ? reading.sheet || reading.sheets.length : !textOptions.includes(name) || reading.encoding);
   showOptions(applies, reading.sheets);
   setContent("read-error", null);
   $("another").hidden = true;
   $("reading").hidden = latest.datasetId !== id;
   $("reading").open = false;
   form.querySelector("button").className = "";
+}
+
+// Returns buttons that read the file again with a row that a warning says was left out, if there is one.
+export function offerToKeepRows({ id }, { remedies = [] }) {
+  const rows = remedies.filter(({ fields }) => fields.includes("keep_rows")).flatMap(({ choices }) => choices);
+  if (!rows.length) return "";
+  if (latest.datasetId !== id) return element("p", { className: "note" }, "To do so, drop the file here again.");
+  const keep = (row) => () => {
+    const kept = form.elements.keep_rows;
+    kept.value = [kept.value, row].filter(Boolean).join(",");
+    return read();
+  };
+  return element("p", { className: "offers" }, ...rows.map((row) => button(`Keep row ${row}`, action(keep(row)))));
 }
 
 function showOptions(applies, sheets) {

@@ -5,13 +5,24 @@ import { element } from "./view.js";
 // Returns a node for a warning or an error. One that has only text is shown as that text.
 export function renderMessage({ message, detail, subject, fact, remedies = [] }) {
   if (typeof fact !== "string") return element("span", {}, message ?? detail);
-  const sentences = sentencesOf(remedies);
+  const sentences = sentencesOf(remedies.map(inWordsOfControls));
   const hasControl = ({ fields }) => fields.some(labelOf);
   // Beside a remedy that the page offers, one that needs the API would only distract.
   const isOffered = sentences.some(hasControl) || piecesOf(fact).some(({ text, isName }) => isName && labelOf(text));
   const shown = sentences.filter((each) => !isOffered || hasControl(each) || !each.fields.length);
   const markup = [fact, ...shown.map(({ text }) => text)].join(" ");
   return element("span", {}, subject ? `${subject}: ` : "", ...piecesOf(markup).map(renderPiece));
+}
+
+// Returns a remedy with the API's values, such as `events`, named as the page's lists name them.
+function inWordsOfControls(remedy) {
+  const { text, fields } = remedy;
+  const lists = fields.flatMap(controlsOf).filter((control) => "words" in control.dataset);
+  const words = new Map(lists.flatMap((list) => [...list.options]).map((option) => [option.value, option.text]));
+  // The values follow the field's name.
+  const end = text.lastIndexOf("`") + 1;
+  const values = text.slice(end).replace(/\w+/g, (word) => (words.has(word) ? `“${words.get(word)}”` : word));
+  return { ...remedy, text: text.slice(0, end) + values };
 }
 
 // Returns the remedies with each alternative joined to the remedy before it, as in the API's own text.
@@ -41,9 +52,13 @@ function piecesOf(markup) {
 // A field that the page has a control for goes by that control's label; any other name is set as code.
 const renderPiece = ({ text, isName }) => (isName ? labelOf(text) || element("code", {}, text) : text);
 
-// Returns the labels of the controls that set a field, or "" if the page has none.
-function labelOf(field) {
+// Returns the controls that set a field of the API.
+export function controlsOf(field) {
   const name = CSS.escape(field);
-  const controls = document.querySelectorAll(`[data-field="${name}"], form [name="${name}"]:not([data-field])`);
-  return [...controls].map((control) => `“${control.labels[0].firstChild.data.trim()}”`).join(" and ");
+  return [...document.querySelectorAll(`[data-field~="${name}"], form [name="${name}"]:not([data-field])`)];
 }
+
+export const captionOf = (control) => control.labels[0].firstChild.data.trim();
+
+// Returns the labels of the controls that set a field, or "" if the page has none.
+const labelOf = (field) => controlsOf(field).map((control) => `“${captionOf(control)}”`).join(" and ");

@@ -1,6 +1,7 @@
 // Follows a study to its end, and shows its report.
 
 import { call, json, datasetNameOf, throwUnreachable } from "./api.js";
+import { addressOf } from "./choices.js";
 import { renderMessage } from "./messages.js";
 import { $, action, busy, element, setContent, show } from "./view.js";
 
@@ -25,15 +26,6 @@ export async function showStudy(id, signal) {
   const why = study.error ? ["The study failed. ", renderMessage(study.error)] : ["The study was cancelled."];
   $("why-ended").replaceChildren(...why);
   show("progress", name);
-}
-
-// Returns the address of the form with a request's choices filled in, or "" if the form cannot express them.
-function addressOf({ data, truncation, censoring }) {
-  const { loss, year, group, ...otherRoles } = data.columns;
-  const beyond = [data.stack, data.inflation, data.scale !== 1, ...Object.keys(data.where), ...Object.values(otherRoles)];
-  if (!data.dataset_id || beyond.some(Boolean)) return "";
-  const choices = Object.entries({ loss, year, group, truncation, censoring, ...data.period });
-  return `#data/${data.dataset_id}?${new URLSearchParams(choices.filter(([, value]) => value !== null))}`;
 }
 
 async function follow(study, name, signal) {

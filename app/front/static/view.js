@@ -28,6 +28,8 @@ export function fillList(list, contents) {
   list.replaceChildren(...contents.map((content) => element("li", {}, content)));
 }
 
+export const button = (text, onclick) => element("button", { type: "button", onclick }, text);
+
 // Shows the text while the work runs, and returns the work's result.
 export async function busy(text, work) {
   $("busy").textContent = text;

@@ -17,6 +17,7 @@ from app.storage.workspaces import create_key
 from services.messages import Code, about
 from services.messages.templates import alternative, warning
 from tests.app.service import PATIENCE_SECONDS, Service
+from tests.reference import ROOT
 
 # The browser may look up no name, and so reaches nothing but the test's own server.
 OFFLINE = [
@@ -144,6 +145,18 @@ def fits_the_window(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+def upload(page, name):
+    """Gives the page the file of this name from among the tests' own."""
+    page.get_by_role("link", name="Studies").click()
+    expect(page.locator("#drop")).to_be_visible()
+    page.set_input_files("#file", next((ROOT / "tests").rglob(name)))
+    expect(page.locator("#data-name")).to_have_text(name)
+
+
+def controls_shown(page):
+    return page.locator("#choices [name]:visible").evaluate_all("all => all.map((each) => each.name)")
+
+
 def test_the_page_is_strict_and_outside_the_contract(server):
     policy = server.http.get("/").headers["content-security-policy"]
     assert "default-src 'none'" in policy
@@ -253,6 +266,73 @@ def test_columns_are_chosen_and_a_study_is_cancelled(browser, server, gate):
         expect(page.locator("[name=last]")).to_have_value("2014")
 
 
+def test_a_dropped_total_is_shown_with_its_amount_and_can_be_kept(browser, server):
+    with visiting(browser, server, width=390) as page:
+        upload(page, "total-under-a-code.csv")
+        expect(page.locator("#data-warnings")).to_contain_text("leave out 431 in column 'flood'")
+        expect(page.locator("[name=loss]")).to_be_focused()
+        expect(page.get_by_label("Candidates for Loss").locator("button")).to_have_text(["flood", "storm"])
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(page.locator("#profile")).to_contain_text("10 losses, with a sum of 431.")
+        press(page, "Keep row 9")
+        expect(page.locator("#profile")).to_contain_text("'flood' gives 11 losses, with a sum of 862.")
+        assert fits_the_window(page)
+
+        upload(page, "claims.rds")
+        expect(page.locator("#how-read")).to_contain_text("read as R data")
+
+
+def test_the_number_of_periods_is_asked_for_and_reaches_the_study(browser, server):
+    with visiting(browser, server, width=390) as page:
+        upload(page, "simulated-years.csv")
+        expect(page.locator("#study-error")).to_contain_text("Give their number in “Number of periods”.")
+        assert controls_shown(page) == ["layout", "loss", "periods"]
+        page.keyboard.type("1000\n")
+        expect(page.locator("#profile")).to_contain_text("in 1,000 simulated years, with a sum of 47,300.")
+        press(page, "Run the study")
+        expect(page.frame_locator("#report").locator("body")).to_contain_text("in 1,000 simulated years")
+        page.get_by_role("link", name="Change and run again").click()
+        expect(page.locator("[name=periods]")).to_have_value("1000")
+        page.select_option("[name=layout]", label="One loss")
+        expect(page.locator("#profile")).to_contain_text("Each row is taken as one loss.")
+
+
+def test_what_a_row_is_can_be_overruled(browser, server):
+    with visiting(browser, server) as page:
+        profile = page.locator("#profile")
+        upload(page, "three-valuations.csv")
+        expect(profile).to_contain_text("12 losses from 2010 to 2015, with a sum of 47,300.")
+        assert controls_shown(page) == ["layout", "loss", "year", "group", "repeated_events"]
+        page.select_option("[name=repeated_events]", label="Keep them separate")
+        expect(profile).to_contain_text("36 losses")
+        page.get_by_text("Set the threshold").press("Enter")
+        page.fill("[name=last]", "2012")
+        page.keyboard.press("Tab")
+        expect(profile).to_contain_text("18 losses from 2010 to 2012")
+
+        upload(page, "triangle.csv")
+        expect(page.locator("#study-error")).to_contain_text("set “Each row is” to “One loss”.")
+        page.select_option("[name=where]", "development")
+        page.fill("#filter-value", "2022")
+        page.keyboard.press("Enter")
+        expect(profile).to_contain_text("5 losses from 2018 to 2022")
+        press(page, "Remove: development is 2022")
+        expect(page.locator("#study-error")).to_contain_text("development triangle")
+        page.select_option("[name=layout]", "events")
+        expect(profile).to_contain_text("15 losses")
+
+        upload(page, "nothing-can-run.csv")
+        expect(page.locator("#profile-warnings")).to_contain_text("Only its value 1")
+        page.get_by_text("Set other columns").press("Enter")
+        press(page, "Row filter")
+        page.get_by_label("Candidates for Row filter").get_by_text("2").press("Enter")
+        expect(page.locator("#profile-warnings")).to_be_empty()
+        with page.expect_response("**/v1/studies") as started:
+            press(page, "Run the study")
+        assert started.value.json()["request"]["data"]["where"] == {"SampleType": ["2"]}
+
+
 def test_a_study_outlasts_a_silent_server_and_says_why_it_failed(browser, server, folder, gate):
     server.begin("gated", gate.request(long=True))
     gate.reached()
@@ -273,7 +353,7 @@ def test_a_study_outlasts_a_silent_server_and_says_why_it_failed(browser, server
             "Column {name:quoted} is odd.",
             "Lower `truncation`.",
             alternative("Set `seed`."),
-            "See `data.where`.",
+            "See `data.inflation`.",
             "Check the file.",
         )
         with writing(folder) as connection:
