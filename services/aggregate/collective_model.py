@@ -99,4 +99,6 @@ class CollectiveModel:
         found = find_root(excess, (low, high), args=(probabilities,), tolerances={"xatol": _TOLERANCE})
         # Without a change of sign, rounding or the limits of the search have put the solution at one end.
         log_losses = np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, high, low))
-        return np.where(shares < 1, np.where(log_losses < _LOG_OVERFLOW, np.exp(log_losses), math.inf), 0.0)
+        # The upper end may be a policy limit, which rounding must not move.
+        losses = np.where(log_losses < high - 2 * _TOLERANCE, np.exp(log_losses), by_scenario.max(axis=0))
+        return np.where(shares < 1, np.where(log_losses < _LOG_OVERFLOW, losses, math.inf), 0.0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from services.numerics.arrays import Floats
+from services.numerics.arrays import Bools, Floats
 from services.numerics.quadrature import AdaptiveQuadrature
 from services.severity.distributions.base import Distribution
 from services.severity.distributions.discrete import Discrete
@@ -24,6 +24,8 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 # The panels of a second moment end where S takes these values: evenly spaced in log odds, down to e^−658.
 _PANEL_PROBABILITIES = expit(np.append(np.arange(20, -20, -0.25), np.arange(-20, -660, -2.0)))
 _MAX_LOSS = 1e300
+# They also end at the atoms, or at about this many of them, since each of more atoms is too small to matter.
+_MAX_ATOMS = 500
 
 
 def mean_survival(severity: Distribution, edges: Floats) -> Floats:
@@ -39,6 +41,10 @@ def mean_survival(severity: Distribution, edges: Floats) -> Floats:
     else:
         rough = (left - right > _MAX_FALL * left) | (np.abs(left + right - 2 * middle) > _MAX_BEND * left)
         rough &= left > _NEGLIGIBLE_SHARE * left[0]
+        if severity.atoms.size and (jumps := _hold_an_atom(severity.atoms, edges)).any():
+            low, high = edges[:-1][jumps], edges[1:][jumps]
+            means[jumps] = np.clip(severity.layer_mean(low, high) / (high - low), right[jumps], left[jumps])
+            rough &= ~jumps
     if rough.any():
         low, high = edges[:-1][rough], edges[1:][rough]
         if isinstance(severity, Discrete):
@@ -47,6 +53,11 @@ def mean_survival(severity: Distribution, edges: Floats) -> Floats:
             areas = _integrate_cells(severity, low, high)
         means[rough] = np.clip(areas / (high - low), right[rough], left[rough])
     return means
+
+
+def _hold_an_atom(atoms: Floats, edges: Floats) -> Bools:
+    """Returns whether S jumps in each cell or at its upper edge, where no quadrature would converge."""
+    return np.diff(np.searchsorted(atoms, edges, "right")) > 0
 
 
 def _integrate_cells(severity: Distribution, low: Floats, high: Floats) -> Floats:
@@ -89,7 +100,8 @@ def layer_second_moment(severity: Distribution, low: float, high: float) -> floa
     # Panels are short both in probability and in the logarithm of the amount, which must stay finite.
     start = max(low, min(float(quantiles[0]), end), end * 1e-300, 1e-300)
     log_spaced = np.geomspace(start, max(start, end), 2 + int(abs(math.log(end) - math.log(start))))
-    edges = np.unique(np.clip(np.concatenate([[low, end], quantiles, log_spaced]), low, end))
+    atoms = severity.atoms[:: -(severity.atoms.size // _MAX_ATOMS + 1)]
+    edges = np.unique(np.clip(np.concatenate([[low, end], quantiles, log_spaced, atoms]), low, end))
     half_widths = np.diff(edges)[:, None] / 2
     x = edges[:-1, None] + half_widths * (1 + _GAUSS_NODES)
     total = float((2 * (x - low) * severity.survival(x) * half_widths @ _GAUSS_WEIGHTS).sum())

@@ -17,6 +17,7 @@ from services.aggregate.collective_model import CollectiveModel
 from services.aggregate.fft.grid import SurvivalGrid, fine_and_coarse_grids
 from services.aggregate.payouts import EventPayout
 from services.numerics.arrays import Bools, Floats
+from services.severity.distributions.capped import Capped
 from services.severity.distributions.discrete import Discrete
 
 _SAFETY_FACTOR = 3
@@ -247,6 +248,9 @@ class CompoundSum:
         units = [self.payout.maximum if self.payout.maximum < math.inf else 0.0, *atoms[:1]]
         if isinstance(severity := self.model.scenarios[0][1], Discrete):
             atoms = np.append(atoms, self.payout(severity.losses))
+        elif isinstance(severity, Capped):
+            at_limit = self.payout(np.array([severity.limit]))
+            atoms, units = np.append(atoms[atoms < at_limit], at_limit), [*at_limit, *units]
         return [float(unit) for unit in (_greatest_common_divisor(atoms), *units) if unit]
 
 

@@ -1,13 +1,14 @@
 """The interface that every loss distribution has, and the checks of its arguments."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from services.errors import InputError
 from services.messages.catalogue import distributions as messages
-from services.numerics.arrays import Floats
+from services.numerics.arrays import Floats, Value
 
 
 class Distribution(ABC):
@@ -44,6 +45,11 @@ class Distribution(ABC):
     def tail_index(self) -> float | Floats:
         """Returns the order below which moments exist, or infinity if all of them do."""
 
+    @property
+    def atoms(self) -> Floats:
+        """Returns, in rising order, the amounts at which an otherwise smooth survival function may jump."""
+        return np.empty(0)
+
     def limited_mean(self, limit: ArrayLike) -> Floats:
         """Returns the limited expected value E[min(X, limit)]."""
         return self.layer_mean(0.0, limit)
@@ -79,6 +85,16 @@ class TwoTailed(Distribution):
     def inverse_survival(self, probability: ArrayLike) -> Floats:
         above = probabilities(probability)
         return self._amount_between(1 - above, above)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parametrised(TwoTailed):
+    """A distribution whose parameters are fields. With arrays for them, it stands for many distributions."""
+
+    @property
+    @abstractmethod
+    def values(self) -> dict[str, Value]:
+        """Returns the value of each parameter, by name."""
 
 
 def amounts(x: ArrayLike) -> Floats:

@@ -19,7 +19,7 @@ from services.messages.catalogue import distributions as messages
 from services.numerics.arrays import Floats, Ints, Value
 from services.numerics.log_space import NEGLIGIBLE, log_power_integral
 from services.numerics.quadrature import log_integral
-from services.severity.distributions.base import TwoTailed, amounts, layer_bounds
+from services.severity.distributions.base import Parametrised, amounts, layer_bounds
 from services.severity.distributions.parameter import Parameter
 
 _LOG_TINIEST = math.log(math.ulp(0.0))
@@ -29,7 +29,7 @@ _limits_allowed = np.errstate(over="ignore", under="ignore", divide="ignore")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ParametricDistribution(TwoTailed):
+class ParametricDistribution(Parametrised):
     """A continuous distribution on x > 0, whose fields are the parameters that it declares."""
 
     name: ClassVar[str]
