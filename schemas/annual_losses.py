@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from .annual_models import Amount, AnnualLossModel, CountModel, Loading
-from .common import DEFAULT_SEED, Interval, Level, Request, Result, Seed
+from .common import DEFAULT_SEED, AddedLater, Interval, Level, Request, Result, Seed
 from .messages import Notice
 from .risk_measures import MAX_LEVELS, SeverityUsed
 
@@ -255,6 +255,19 @@ class AnnualAccuracy(Result):
     """Null where nothing was simulated."""
 
 
+class CappedAnnualLosses(Result):
+    """A year's loss with each event capped at the fit's limit, before any layer applies."""
+
+    gross: AnnualLoss
+    """As in the result itself."""
+    layers: list[LayerLoss]
+    """As in the result itself."""
+    net: AnnualLoss | None
+    """As in the result itself."""
+    accuracy: AnnualAccuracy
+    """The error of computing these figures."""
+
+
 class AnnualLossesResult(Result):
     """A year's loss: gross, in each layer, and net."""
 
@@ -274,3 +287,5 @@ class AnnualLossesResult(Result):
     """What the intervals of the gross return periods rest on; null where there are none."""
     accuracy: AnnualAccuracy
     """The error of the computation."""
+    capped: Annotated[CappedAnnualLosses | None, AddedLater] = None
+    """The figures of the amounts paid, if the fit was given a limit and `severity.capped` was left out."""

@@ -5,10 +5,11 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from .common import AddedLater, Interval, Label, NonNegative, Positive, Request, Result
-from .distributions import ModelName
+from .distributions import TAIL_AVERAGE, ModelName
 from .messages import Notice
 from .posteriors import ModelPrior, PosteriorSummary
 from .priors import PosteriorKind
+from .tail_averages import TailAveragePosterior
 
 FitFlag = Literal["xi_at_bound", "tail_misfit"]
 
@@ -42,7 +43,7 @@ class ModelEntry(Request):
     """A model to fit, with its options."""
 
     model: ModelName
-    """The family of distributions."""
+    """The family of distributions, or `tail_average`, which is a posterior whatever the `method`."""
     label: Label | None = None
     """Names this entry in the result and in a later `severity`. Default: the model's name."""
     threshold: Threshold | None = None
@@ -52,12 +53,18 @@ class ModelEntry(Request):
     prior: ModelPrior | None = None
     """For `method: "bayes"`. `{components}` for `exponential`, `exponential_pareto` and
     `inverse_gamma_pareto`; `{beta_shape, beta_scale, log_theta_mean}` for `lognormal_pareto`; `{parameters}`
-    for the others. Default: a weak prior, which the result shows."""
+    for the others. Default: a weak prior, which the result shows. With either method, `tail_average` takes
+    `{parameters: {xi}}`, a normal prior on the shape of a GPD tail."""
     posterior: PosteriorKind | None = None
     """For `method: "bayes"`: `exact` (the default), or for a composite the papers' `fixed_split`."""
 
     @model_validator(mode="after")
     def _has_a_threshold(self) -> Self:
+        if self.model == TAIL_AVERAGE and (self.threshold is not None or self.posterior):
+            raise ValueError(
+                "tail_average chooses its own thresholds and posterior, and takes only a label and a prior; "
+                f"remove {'posterior' if self.posterior else 'threshold'}"
+            )
         if self.threshold is not None and not self.model.endswith("gpd"):
             raise ValueError(
                 f"{self.model} has no threshold; remove it, or for a reporting threshold set truncation"
@@ -143,14 +150,16 @@ class ModelFit(Result):
     """One model's fit. A model that could not be fitted has a `reason`, and null for every figure."""
 
     model: ModelName
-    """The family of distributions."""
+    """The family of distributions, or `tail_average`."""
     label: str
     """The entry's label, or else the model's name."""
     rank: int | None = None
-    """1 for the best model by `rank_by`. Null for `gpd`, whose figures concern its exceedances alone."""
+    """1 for the best model by `rank_by`. Null for `gpd`, whose figures concern its exceedances alone, and
+    for `tail_average`, which has no likelihood of all the losses."""
     parameters: dict[str, float] | None = None
     """The estimates; in a Bayesian fit, posterior means. `scale`, `theta`, `threshold` and `tail_scale` are
-    in the unit of the losses, `rate` in its inverse, `mu` in its logarithm; the others have no unit."""
+    in the unit of the losses, `rate` in its inverse, `mu` in its logarithm; the others have no unit. For
+    `tail_average` they are posterior medians that summarise it, and do not define it."""
     standard_errors: dict[str, float | None] | None = None
     """From the observed information, each in its parameter's unit. They take a threshold as known, and it
     has none: see `threshold_search.interval`. Null in a Bayesian fit: see `posterior.sd`."""
@@ -161,9 +170,11 @@ class ModelFit(Result):
     bic: float | None = None
     """2·nll + q·ln n."""
     goodness_of_fit: GoodnessOfFit | None = None
-    """Distances from the empirical distribution; in a Bayesian fit, those of the posterior predictive."""
+    """Distances from the empirical distribution; in a Bayesian fit, those of the posterior predictive.
+    Null for `tail_average`, whose body is the empirical distribution."""
     tail_index: float | None = None
-    """At `parameters`, moments of lower order exist, and no others. Null where all exist."""
+    """At `parameters`, moments of lower order exist, and no others. Null where all exist. For
+    `tail_average` it is the posterior median."""
     tail_test: TailTest | None = None
     """The evidence for or against `tail_misfit`."""
     exceedances: int | None = None
@@ -173,7 +184,7 @@ class ModelFit(Result):
     prior: ModelPrior | None = None
     """In a Bayesian fit, the prior used, defaults included. A request accepts it as it is."""
     posterior: PosteriorSummary | None = None
-    """Null unless the fit is Bayesian."""
+    """Null unless the fit is Bayesian, and for `tail_average`, which has a field of its own."""
     reason: Notice | None = None
     """Why the model could not be fitted; null where it was."""
     warnings: list[Notice] = Field(default_factory=list)
@@ -181,6 +192,8 @@ class ModelFit(Result):
     flags: Annotated[list[FitFlag], AddedLater] = Field(default_factory=list)
     """Findings that count against the model. `xi_at_bound` ranks it after the others, and a study avoids a
     model with either flag. Each comes with the warning of the same code."""
+    tail_average: Annotated[TailAveragePosterior | None, AddedLater] = None
+    """The posterior of the model `tail_average`, with its draws; null for any other."""
 
     @model_validator(mode="after")
     def _derive_missing_flags(self) -> Self:

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from .common import DEFAULT_SEED, Level, NonNegative, Positive, Request, Result, Seed
+from .common import DEFAULT_SEED, AddedLater, Level, NonNegative, Positive, Request, Result, Seed
 from .data import Data
-from .distributions import ModelName
+from .distributions import TAIL_AVERAGE, ModelName
 from .fit_models import ModelEntry, ModelFit
 from .posteriors import BayesFactor
 
@@ -51,6 +51,17 @@ class FitRequest(Request):
                     "censoring": 25000,
                 },
                 {
+                    "data": {"dataset_id": "us-disasters"},
+                    "models": [
+                        "tail_average",
+                        {
+                            "model": "tail_average",
+                            "label": "own prior",
+                            "prior": {"parameters": {"xi": {"family": "normal", "mean": 0.6, "sd": 0.2}}},
+                        },
+                    ],
+                },
+                {
                     "data": {"dataset_id": "us-disasters", "scale": 0.1},
                     "method": "bayes",
                     "models": [
@@ -93,7 +104,7 @@ class FitRequest(Request):
         "lognormal_gpd",
     ]
     """The models to fit: names, or `{model, label, threshold, prior, posterior}`. The default leaves out
-    some, such as `gpd`, which are fitted only when they are named."""
+    some, such as `gpd` and `tail_average`, which are fitted only when they are named."""
     method: FitMethod = "ml"
     """`ml` is maximum likelihood. `bayes` gives posteriors, Bayes factors and model probabilities."""
     truncation: NonNegative | None = None
@@ -104,9 +115,11 @@ class FitRequest(Request):
     rank_by: Criterion = "bic"
     """The figure that orders the models. Default: `bic`, and for a Bayesian fit `marginal_likelihood`."""
     confidence: Level = 0.95
-    """In a Bayesian fit, the probability of each credible interval."""
+    """In a Bayesian fit or a `tail_average`, the probability of each credible interval."""
     seed: Seed = DEFAULT_SEED
     """Fixes the draws of the posteriors that are sampled."""
+    detect_limit: bool = True
+    """Without `censoring`: if the losses pile up at their maximum, takes that amount for a policy limit."""
 
     @property
     def entries(self) -> list[ModelEntry]:
@@ -123,7 +136,8 @@ class FitRequest(Request):
     def _options_suit_the_method(self) -> Self:
         bayesian = ["rank_by marginal_likelihood"] if self.rank_by == "marginal_likelihood" else []
         for index, entry in enumerate(self.entries):
-            bayesian += [f"models[{index}].{name}" for name in ("prior", "posterior") if getattr(entry, name)]
+            options = () if entry.model == TAIL_AVERAGE else ("prior", "posterior")
+            bayesian += [f"models[{index}].{name}" for name in options if getattr(entry, name)]
             if self.method == "bayes" and entry.label == AVERAGE:
                 raise ValueError(
                     f"the label of models[{index}], {AVERAGE!r}, names the average of a Bayesian fit's "
@@ -176,7 +190,7 @@ class FitResult(Result):
     truncation: float | None = None
     """The reporting threshold allowed for. Checks of fit and later measures concern losses that reach it."""
     censoring: float | None = None
-    """The limit allowed for, in the unit of the losses."""
+    """The limit allowed for, given or detected, in the unit of the losses."""
     censored: int = 0
     """How many of the losses reach that limit."""
     suggested_truncation: float | None = None
@@ -186,9 +200,12 @@ class FitResult(Result):
     rank_by: Criterion
     """The figure that orders the models."""
     models: list[ModelFit]
-    """Best first, then any `gpd`; those that could not be fitted come last."""
+    """Best first, then any `tail_average` and any `gpd`; those that could not be fitted come last."""
     bayes_factors: list[BayesFactor] = Field(default_factory=list)
     """In a Bayesian fit, one for each pair of ranked models, those of the most probable first."""
     empirical: list[OrderedLoss]
     """At most 200 of the losses in rising order, densest in the tails, the smallest and largest included.
     A censored loss stands at the limit."""
+    limit_detected: Annotated[bool, AddedLater] = False
+    """Whether `censoring` was found from a pile-up of the largest losses. Analyses that build on the fit then
+    cap each loss there by default."""

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from .annual_losses import Principle
 from .annual_models import MAX_LAYERS, Amount, AnnualLossModel, PositiveAmount
-from .common import DEFAULT_SEED, WHOLE, Id, Interval, Label, RefersTo, Request, Result, Seed
+from .common import DEFAULT_SEED, WHOLE, AddedLater, Id, Interval, Label, RefersTo, Request, Result, Seed
 from .messages import Notice
 
 MAX_YEARS, MIN_PATHS, MAX_PATHS = 15, 1000, 1_000_000
@@ -190,7 +190,7 @@ class NetProfitCondition(Result):
     """Why `holds` is null."""
 
 
-class ReservesResult(Result):
+class ReservePosition(Result):
     """The reserve's paths, and the risk of ruin."""
 
     paths: int
@@ -205,3 +205,15 @@ class ReservesResult(Result):
     """Over all the years."""
     capital_needed: CapitalNeeded
     """For `target_ruin_probability` over all the years."""
+
+
+class ReservesResult(ReservePosition):
+    """The reserve's paths and the risk of ruin, with what they take of a fit's policy limit."""
+
+    censoring: Annotated[float | None, AddedLater] = None
+    """The limit of the fit that the losses come from, if it has one. The figures above cap each loss there
+    if the limit was detected or `severity.capped` is true."""
+    losses_capped: Annotated[bool, AddedLater] = False
+    """Whether they do."""
+    capped: Annotated[ReservePosition | None, AddedLater] = None
+    """The figures of the amounts paid, if the fit was given a limit and `severity.capped` was left out."""

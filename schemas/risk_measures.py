@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from .common import Id, Interval, Label, Level, Positive, RefersTo, Request, Result
+from .common import AddedLater, Id, Interval, Label, Level, Positive, RefersTo, Request, Result
 from .data import Data
 from .distributions import GivenDistribution
 
@@ -23,11 +23,14 @@ class Severity(Request):
     them by their posterior probabilities. Default: the best."""
     basis: Basis | None = None
     """With `fit_id`: `predictive` allows for the uncertainty of the parameters, and is the default for a
-    Bayesian fit. `plug_in` takes the fit's `parameters` as known."""
+    Bayesian fit. `plug_in` takes the fit's `parameters` as known. A `tail_average` is always predictive."""
     distribution: GivenDistribution | None = None
     """A family with given parameters."""
     data: Data | None = None
     """Losses, taken as their own (empirical) distribution. Zeros count; empty cells do not."""
+    capped: bool | None = None
+    """With `fit_id`, for a fit with a limit: whether each loss is capped there. Default: it is if the limit
+    was detected. If the limit was given it is not, and the result has the capped figures in `capped`."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -39,6 +42,8 @@ class Severity(Request):
             raise ValueError("model goes with fit_id; for given parameters, name it in distribution.model")
         if self.basis is not None and self.fit_id is None:
             raise ValueError("basis goes with fit_id; remove it")
+        if self.capped is not None and self.fit_id is None:
+            raise ValueError("capped goes with fit_id, whose limit it applies; remove it")
         return self
 
 
@@ -79,7 +84,7 @@ class SeverityUsed(Result):
     source: Literal["fit", "distribution", "data"]
     """A stored fit, given parameters, or the losses themselves."""
     model: str | None
-    """The family, or `average`; null for the empirical distribution."""
+    """The family, `average` or `tail_average`; null for the empirical distribution."""
     label: str | None
     """The model's label in its fit; null without a fit."""
     basis: Basis | None
@@ -90,13 +95,15 @@ class SeverityUsed(Result):
     truncation: float | None
     """The reporting threshold, in the currency unit. The measures are those of a loss that reaches it."""
     censoring: float | None
-    """The limit at which the fitted losses were capped. The measures are those of the uncapped loss."""
+    """The limit at which the fitted losses were capped. See `capped` for whether the measures are."""
     n: int | None
     """How many losses it rests on; null for given parameters."""
     tail_index: float | None
     """Moments of this order and higher do not exist; null where all of them do."""
     infinite_mean_probability: float | None
-    """The posterior probability of a tail index of 1 or less; null without a Bayesian fit."""
+    """The posterior probability of a tail index of 1 or less; null without a posterior."""
+    capped: Annotated[bool, AddedLater] = False
+    """Whether the result's own figures are those of a loss that is capped at `censoring`."""
 
 
 class RiskMeasure(Result):
@@ -124,6 +131,17 @@ class SeverityCurvePoint(Result):
     """The VaR at that level, in the losses' currency unit."""
 
 
+class SeverityMeasures(Result):
+    """The measures of the same loss on the other side of its limit: capped, or uncapped."""
+
+    mean: float | None
+    """As in the result itself."""
+    measures: list[RiskMeasure]
+    """As in the result itself."""
+    curve: list[SeverityCurvePoint]
+    """As in the result itself."""
+
+
 class RiskMeasuresResult(Result):
     """Risk measures of a single loss."""
 
@@ -135,3 +153,7 @@ class RiskMeasuresResult(Result):
     """One entry a level, in the order asked."""
     curve: list[SeverityCurvePoint]
     """The exceedance curve, for charts, in rising order of loss. It ends where data or floating point do."""
+    capped: Annotated[SeverityMeasures | None, AddedLater] = None
+    """The measures of the amount paid, if the fit was given a limit and `severity.capped` was left out."""
+    uncapped: Annotated[SeverityMeasures | None, AddedLater] = None
+    """The measures of the loss before the limit, if the result's own are capped."""

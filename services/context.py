@@ -51,6 +51,10 @@ class Context:
         """Returns a context on the same sources, for a trial whose warnings and selections are not kept."""
         return replace(self, warnings=[], data_used=[])
 
+    def during(self, start: float, end: float) -> Self:
+        """Returns this context for a part of the work, whose progress runs from `start` to `end` of it."""
+        return replace(self, progress=lambda done: self.progress(start + done * (end - start)))
+
     def warn(self, warning: Message, *, replaces: Collection[Code] = ()) -> None:
         """Adds a warning, unless it is there already.
 

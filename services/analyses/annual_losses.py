@@ -5,8 +5,9 @@ and prices them, and `services.annual` turns the request into those and their fi
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult
+from schemas.annual_losses import AnnualLossesRequest, AnnualLossesResult, CappedAnnualLosses
 from services.aggregate.aggregate_loss import AggregateLoss
 from services.annual import warnings
 from services.annual.event_model import EventModel
@@ -19,6 +20,7 @@ from services.context import Context
 from services.messages.catalogue import annual_losses as messages
 from services.reinsurance.layers import find_overlap
 from services.reinsurance.programmes import CollectiveModelProgramme, PeriodLossTableProgramme, Programme
+from services.severity.resolve import warn_of_second_figures
 
 _GROSS, _NET = messages.GROSS(), messages.NET()
 
@@ -35,7 +37,23 @@ def prepare(request: AnnualLossesRequest, context: Context) -> AnnualInputs:
 
 
 def compute(request: AnnualLossesRequest, inputs: AnnualInputs, context: Context) -> AnnualLossesResult:
-    """Returns the figures of the gross loss, of each layer and of the net."""
+    """Returns the figures of the gross loss, of each layer and of the net, beside any capped ones."""
+    capped_events = inputs.source.capped_beside() if isinstance(inputs.source, EventModel) else None
+    if capped_events is None:
+        return _compute_figures(request, inputs, context)
+    result = _compute_figures(request, inputs, context.during(0.0, 0.5))
+    second = context.aside().during(0.5, 1.0)
+    capped = _compute_figures(request, replace(inputs, source=capped_events), second)
+    warn_of_second_figures(second, context, capped=True)
+    result.capped = CappedAnnualLosses(
+        gross=capped.gross, layers=capped.layers, net=capped.net, accuracy=capped.accuracy
+    )
+    return result
+
+
+def _compute_figures(
+    request: AnnualLossesRequest, inputs: AnnualInputs, context: Context
+) -> AnnualLossesResult:
     source = inputs.source
     programme: Programme
     if isinstance(source, EventModel):

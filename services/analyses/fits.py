@@ -5,19 +5,23 @@
 
 import numpy as np
 
-from schemas.fits import FitMethod, FitRequest, FitResult, OrderedLoss
+from schemas.distributions import TAIL_AVERAGE
+from schemas.fits import FitRequest, FitResult, OrderedLoss
 from services.context import Context
 from services.errors import InputError
 from services.messages import about
 from services.messages.catalogue import fits as messages
+from services.numerics.arrays import finite_or_none
 from services.severity.bayes.comparison import compare_models
 from services.severity.bayes.inference import check_bayesian_entry
+from services.severity.bayes.tail_average_fit import check_tail_average_prior
 from services.severity.families.gpd import Gpd
 from services.severity.mle.thresholds.candidates import check_threshold
 from services.severity.model_fit import fit_entry
 from services.severity.ranking import rank_fits
 from services.severity.recording import recorded_sample, suggested_truncation, warn_of_indexed_bounds
 from services.severity.sample import Sample
+from services.severity.tail_average import find_pile_up
 from services.tables import event_losses
 
 MIN_LOSSES = 5
@@ -25,6 +29,8 @@ _SMALL_SAMPLE = 30
 # Losses closer than this, relatively, differ by little more than the rounding of their arithmetic.
 _EQUAL_WITHIN = 1e-9
 _PLOTTED_LOSSES = 200
+# A tail average has no likelihood of all the losses, and that of `gpd` concerns its exceedances alone.
+_UNRANKED_MODELS = (TAIL_AVERAGE, Gpd.name)
 
 
 def is_long(request: FitRequest) -> bool:
@@ -40,16 +46,15 @@ def prepare(request: FitRequest, context: Context) -> Sample:
     if losses.min() >= losses.max() * (1 - _EQUAL_WITHIN):
         raise InputError(messages.ALL_LOSSES_EQUAL(n=losses.size, loss=losses[0]))
     sample = recorded_sample(losses, request.truncation, request.censoring)
-    if sample.uncensored < MIN_LOSSES or sample.losses[0] >= sample.censoring * (1 - _EQUAL_WITHIN):
+    if _has_too_few_uncensored(sample):
         raise InputError(
             messages.TOO_FEW_UNCENSORED_LOSSES(
                 minimum=MIN_LOSSES, limit=sample.censoring, censored=sample.censored, n=sample.n
             )
         )
-    for index, entry in enumerate(request.entries):
-        check_threshold(entry.threshold, sample, f"models[{index}].threshold")
-        if request.method == "bayes":
-            check_bayesian_entry(entry, sample, f"models[{index}]")
+    _check_entries(request, sample)
+    if request.censoring is None and request.detect_limit:
+        sample = _censored_at_pile_up(request, sample, context)
     if request.data.inflation is not None:
         warn_of_indexed_bounds(sample, context)
     return sample
@@ -62,15 +67,15 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
         fits.append(fit_entry(entry, sample, request))
         context.progress(len(fits) / len(request.models))
     failed = [fit for fit in fits if fit.reason]
-    tails = [fit for fit in fits if not fit.reason and fit.model == Gpd.name]
-    # The figures of `gpd` concern its exceedances alone, so they cannot be ranked with the others.
-    ranked = rank_fits((fit for fit in fits if not fit.reason and fit.model != Gpd.name), request.rank_by)
+    fitted = [fit for fit in fits if not fit.reason]
+    tails = [fit for model in _UNRANKED_MODELS for fit in fitted if fit.model == model]
+    ranked = rank_fits((fit for fit in fitted if fit.model not in _UNRANKED_MODELS), request.rank_by)
     if not ranked and not tails:
         reasons = [about(fit.label, fit.reason) for fit in failed if fit.reason]
         raise InputError(messages.NO_MODEL_FITTED(reasons=reasons))
     fits = ranked + tails + failed
     suggestion = suggested_truncation(sample) if request.truncation is None else None
-    _warn_of_sample(sample, suggestion, request.method, context)
+    _warn_of_sample(sample, suggestion, request, context)
     for fit in fits:
         for warning in fit.warnings:
             context.warn(warning)
@@ -78,7 +83,7 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
         n=sample.n,
         method=request.method,
         truncation=sample.truncation or None,
-        censoring=request.censoring,
+        censoring=finite_or_none(sample.censoring),
         censored=sample.censored,
         suggested_truncation=suggestion,
         best=fits[0].label,
@@ -89,18 +94,55 @@ def compute(request: FitRequest, sample: Sample, context: Context) -> FitResult:
             OrderedLoss(loss=sample.losses[index], level=(index + 0.5) / sample.n)
             for index in sample.spread_ranks(_PLOTTED_LOSSES)
         ],
+        limit_detected=request.censoring is None and sample.censored > 0,
     )
 
 
-def _warn_of_sample(sample: Sample, suggestion: float | None, method: FitMethod, context: Context) -> None:
+def _has_too_few_uncensored(sample: Sample) -> bool:
+    return bool(sample.uncensored < MIN_LOSSES or sample.losses[0] >= sample.censoring * (1 - _EQUAL_WITHIN))
+
+
+def _check_entries(request: FitRequest, sample: Sample) -> None:
+    for index, entry in enumerate(request.entries):
+        check_threshold(entry.threshold, sample, f"models[{index}].threshold")
+        if entry.model == TAIL_AVERAGE:
+            check_tail_average_prior(entry, f"models[{index}]")
+        elif request.method == "bayes":
+            check_bayesian_entry(entry, sample, f"models[{index}]")
+
+
+def _censored_at_pile_up(request: FitRequest, sample: Sample, context: Context) -> Sample:
+    """Returns the sample, censored at its maximum if the losses pile up there.
+
+    The request named no limit, so an error that follows from this one says where it came from.
+    """
+    if (pile_up := find_pile_up(sample.losses)) is None:
+        return sample
+    censored = Sample.of(sample.losses, sample.truncation, pile_up.limit)
+    try:
+        if _has_too_few_uncensored(censored):
+            raise InputError(messages.TOO_FEW_BELOW_DETECTED_LIMIT(minimum=MIN_LOSSES))
+        _check_entries(request, censored)
+    except InputError as error:
+        raise InputError(
+            messages.REFUSED_AT_DETECTED_LIMIT(count=pile_up.count, limit=pile_up.limit, cause=error.message)
+        ) from None
+    context.warn(messages.PILE_UP_AT_LIMIT(count=pile_up.count, limit=pile_up.limit))
+    return censored
+
+
+def _warn_of_sample(sample: Sample, suggestion: float | None, request: FitRequest, context: Context) -> None:
     """Warns of what affects every model: a likely reporting threshold, few losses, or many equal ones."""
-    if suggestion is not None:
+    # A tail average takes the small losses as they are, and allows for equal ones.
+    has_family = any(entry.model != TAIL_AVERAGE for entry in request.entries)
+    if suggestion is not None and has_family:
         context.warn(messages.POSSIBLE_TRUNCATION(smallest=sample.losses[0], suggestion=suggestion))
     if sample.n < _SMALL_SAMPLE:
-        effect = messages.PRIORS_MATTER() if method == "bayes" else messages.INTERVALS_TOO_NARROW()
+        has_priors = request.method == "bayes" or not has_family
+        effect = messages.PRIORS_MATTER() if has_priors else messages.INTERVALS_TOO_NARROW()
         context.warn(messages.SMALL_SAMPLE(n=sample.n, effect=effect))
     starts, counts = sample.ties
     commonest = int(np.argmax(counts))
-    if counts[commonest] >= max(5, sample.n / 10):
+    if counts[commonest] >= max(5, sample.n / 10) and has_family:
         loss = sample.losses[starts[commonest]]
         context.warn(messages.MANY_TIES(tied=counts[commonest], n=sample.n, loss=loss, distinct=starts.size))

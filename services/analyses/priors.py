@@ -20,7 +20,11 @@ def prepare(request: PriorRequest, context: Context) -> Sample | float:
         elicitation.check_mean_feasible(request.model, request.experts, request.mean)
         return request.mean
     as_fit = FitRequest(
-        data=request.data, models=[request.model], truncation=request.truncation, censoring=request.censoring
+        data=request.data,
+        models=[request.model],
+        truncation=request.truncation,
+        censoring=request.censoring,
+        detect_limit=False,
     )
     return fits.prepare(as_fit, context)
 

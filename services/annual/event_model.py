@@ -22,11 +22,11 @@ from services.errors import InputError
 from services.messages.catalogue import annual_inputs as messages
 from services.messages.formatting import amount
 from services.numerics.arrays import Floats
-from services.severity.distributions.base import Distribution
+from services.severity.distributions.base import Distribution, Parametrised
+from services.severity.distributions.capped import Capped
 from services.severity.distributions.discrete import Discrete
 from services.severity.distributions.empirical import Empirical
 from services.severity.distributions.mixture import Mixture
-from services.severity.families.family import Family
 from services.severity.families.gpd import Gpd
 from services.severity.resolve import ResolvedSeverity, resolve_severity
 
@@ -40,6 +40,17 @@ class EventModel:
     # None for an event loss table.
     severity: ResolvedSeverity | None = None
     history: EventHistory | None = None
+
+    def with_severity(self, severity: ResolvedSeverity) -> "EventModel":
+        """Returns the same events with the capped or the uncapped form of their severity."""
+        distribution = event_loss_distribution(severity.distribution)
+        return replace(self, loss_distribution=distribution, severity=severity)
+
+    def capped_beside(self) -> "EventModel | None":
+        """Returns the capped events if their figures are to stand beside these events' own, or else None."""
+        if self.severity is None or not self.severity.adds_capped_figures:
+            return None
+        return self.with_severity(self.severity.capped())
 
     def collective_model(self, max_scenarios: int, figures_to_match: Floats | None = None) -> CollectiveModel:
         """Returns the model of a year, in which up to `max_scenarios` points stand for any posterior.
@@ -94,15 +105,17 @@ def event_loss_distribution(severity: Distribution) -> Distribution:
     """
     if isinstance(severity, Empirical):
         return Discrete(severity.losses, np.full(severity.n, 1 / severity.n))
+    if isinstance(severity, Capped):
+        return replace(severity, uncapped=event_loss_distribution(severity.uncapped))
     if isinstance(severity, Mixture):
-        families = tuple(cast(Family, event_loss_distribution(family)) for family in severity.families)
+        families = tuple(cast(Parametrised, event_loss_distribution(family)) for family in severity.families)
         return replace(severity, families=families)
     return replace(severity, tail_probability=1.0) if isinstance(severity, Gpd) else severity
 
 
 def gpd_threshold(severity: ResolvedSeverity) -> float | None:
     """Returns the threshold of a `gpd`, or None for any other model."""
-    distribution = severity.distribution
+    distribution = severity.uncapped().distribution
     if isinstance(distribution, Mixture):
         distribution = distribution.families[0]
     return float(np.max(distribution.threshold)) if isinstance(distribution, Gpd) else None

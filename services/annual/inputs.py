@@ -1,5 +1,6 @@
 """From a request to a source of years and the terms of its layers."""
 
+import math
 from dataclasses import dataclass
 
 from schemas.annual_models import AnnualLossModel, Frequency, Layer
@@ -50,6 +51,8 @@ def check_severity_covers_layer(inputs: AnnualInputs, index: int, context: Conte
         context.warn(
             messages.LAYER_BELOW_TRUNCATION(layer=name, attachment=layer.attachment, truncation=truncation)
         )
+    if (limit := events.severity.limit) < layer.exhaustion_point < math.inf or limit <= layer.attachment:
+        context.warn(messages.LAYER_ABOVE_LIMIT(layer=name, limit=limit))
     distribution = events.loss_distribution
     if isinstance(distribution, Discrete) and layer.exhaustion_point > distribution.losses[-1]:
         context.warn(messages.LAYER_BEYOND_DATA(layer=name, largest=distribution.losses[-1]))

@@ -32,6 +32,8 @@ _BODY_PROBABILITIES, _TAIL_KNOTS = (0.9, 0.5), 5
 _INTERPOLATION_POINTS = 24
 # An end that is this many times the estimate, or as many times smaller, counts as no bound.
 _UNBOUNDED_RATIO = 1e30
+# Under a limit, an end is at most e to this power, or 22,000, times the estimate, or as many times smaller.
+_LARGEST_CAPPED_LOG_RATIO = 10.0
 # The mean count is moved by no more than this, in logarithms.
 _MAX_LOG_FREQUENCY_SHIFT = 10
 _POSTERIOR_POINTS = 300
@@ -67,23 +69,36 @@ def profile_likelihood_intervals(
     """Returns the intervals of a maximum-likelihood fit.
 
     The severity moves to each edge of the profile-likelihood band of its quantiles, and the mean count to
-    each end of its interval. The two shifts are independent, so their logarithms add in quadrature.
+    each end of its interval. The two shifts are independent, so their logarithms add in quadrature. A limit
+    applies after the severity has moved.
     """
-    centre = rough_aep_and_oep(model, WHOLE_LOSS, probabilities)
+    assert events.severity is not None
+    limit = events.severity.limit
+    if events.severity.is_capped:
+        events = events.with_severity(events.severity.uncapped())
+        model = CollectiveModel.from_severity(model.frequency, events.loss_distribution)
+    paid = WHOLE_LOSS.between(0.0, limit)
+    centre = rough_aep_and_oep(model, paid, probabilities)
     half_width = min(events.frequency.log_half_width(confidence), _MAX_LOG_FREQUENCY_SHIFT)
     shares = model.frequency.inverse_probability_of_any(probabilities)
     # The last knot is at most half as likely as the loss behind the longest return period.
     knots = np.append(_BODY_PROBABILITIES, np.geomspace(0.1, min(shares.min() / 2, 0.01), _TAIL_KNOTS))
     ends = []
-    for side, log_ratios in zip((-1, 1), _band_log_ratios(events, knots, confidence, context), strict=True):
+    band = _band_log_ratios(events, knots, confidence, context)
+    if limit < math.inf:
+        # The limit bounds a loss that the data do not.
+        band = np.clip(band, -_LARGEST_CAPPED_LOG_RATIO, _LARGEST_CAPPED_LOG_RATIO)
+    for side, log_ratios in zip((-1, 1), band, strict=True):
         shifted = replace(model, frequency=model.frequency.scaled(math.exp(side * half_width)))
-        by_frequency = rough_aep_and_oep(shifted, WHOLE_LOSS, probabilities) if half_width else centre
+        by_frequency = rough_aep_and_oep(shifted, paid, probabilities) if half_width else centre
         # Past a knot without a bound, the return periods have none.
         bounded = int(np.logical_and.accumulate(np.abs(log_ratios) < math.log(_UNBOUNDED_RATIO)).sum())
         if bounded < 2:
             ends.append(np.full(centre.shape, math.inf))
             continue
         to_edge = _map_to_band_edge(events, knots[:bounded], log_ratios[:bounded])
+        if limit < math.inf:
+            to_edge = to_edge.between(0.0, limit)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             by_severity = rough_aep_and_oep(model, to_edge, probabilities)
             end = centre * np.exp(
@@ -105,7 +120,7 @@ def posterior_intervals(events: EventModel, probabilities: Floats, confidence: f
     assert events.severity is not None
     assert events.severity.fit is not None
     assert events.severity.fit.predictive is not None
-    scenarios = events.severity.fit.predictive.scenarios(_POSTERIOR_POINTS)
+    scenarios = events.severity.fit.predictive.capped(events.severity.limit).scenarios(_POSTERIOR_POINTS)
     weights = np.array([weight for weight, _ in scenarios])
     levels = np.array([1 - confidence, 1 + confidence]) / 2
     order = np.random.default_rng(seed).permutation(weights.size)

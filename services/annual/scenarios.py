@@ -69,7 +69,7 @@ def _figures_to_match(
     amounts = np.unique(losses[(losses > 0) & (losses < 1e100)])[:, None]
     evenly_spaced = np.linspace(0, len(amounts) - 1, min(len(amounts), _MATCHED_AMOUNTS))
     amounts = amounts[np.unique(evenly_spaced.astype(int))]
-    has_mean = mixture.index > 1
+    has_mean = mixture.tail_index > 1
     bands = [
         (layer.attachment, layer.exhaustion_point)
         for layer in layers
@@ -85,4 +85,18 @@ def _figures_to_match(
             mixture.each(lambda member: member.layer_mean(low, high)),
         ]
     )
+    if mixture.limit < math.inf:
+        figures = np.vstack([figures, _capped_figures(mixture)])
     return np.asarray(figures[(figures < 1e150).all(axis=1)])
+
+
+def _capped_figures(mixture: Mixture) -> Floats:
+    """Returns the products, up to the third order, of each point's mean and its probability of the limit.
+
+    Under a limit, a bad year is one of many losses, whose probability rises with powers of those two.
+    """
+    means = mixture.each(lambda member: member.limited_mean(math.inf)) / mixture.limit
+    at_limit = mixture.each(lambda member: member.survival(math.nextafter(mixture.limit, 0)))
+    return np.array(
+        [means**power * at_limit ** (order - power) for order in (1, 2, 3) for power in range(order + 1)]
+    )

@@ -28,6 +28,8 @@ def warn_of_censored_burning_cost(inputs: AnnualInputs, context: Context) -> Non
     events = inputs.source
     if not isinstance(events, EventModel) or events.severity is None or events.history is None:
         return
+    if events.severity.is_capped:
+        return
     censoring = events.severity.describe().censoring or math.inf
     for name, layer in zip(inputs.layer_names, inputs.layers, strict=True):
         if layer.exhaustion_point > censoring:
@@ -40,7 +42,10 @@ def warn_of_heavy_tail(events: EventModel, estimates: Mapping[str, TailEstimates
     no_mean = [name for name, each in estimates.items() if each.aggregate.moments.mean == math.inf]
     no_variance = [name for name, each in estimates.items() if each.aggregate.moments.sd == math.inf]
     if tail_index <= 1:
-        if events.severity and events.severity.predictive:
+        predictive = events.severity.predictive if events.severity else None
+        if predictive and predictive.is_tail_average:
+            warning = messages.INFINITE_TAIL_AVERAGE_MEAN(names=no_mean)
+        elif predictive:
             warning = messages.INFINITE_PREDICTIVE_MEAN(names=no_mean)
         else:
             warning = messages.INFINITE_MEAN(tail_index=tail_index, names=no_mean)

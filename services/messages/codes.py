@@ -240,6 +240,7 @@ class Code(StrEnum):
     NO_OVERDISPERSION = "no_overdispersion", "The yearly counts vary no more than a Poisson allows."
     NO_PERIODS = "no_periods", "No period column was found, so each row counts as one period."
     NO_PERSISTENCE = "no_persistence", "One year of the series says little about the next."
+    NO_POLICY_LIMIT = "no_policy_limit", "The fit has no limit at which to cap the losses."
     NO_POSTERIOR = "no_posterior", "The posterior could not be sampled."
     NO_POSTERIOR_MEAN = "no_posterior_mean", "The posterior has no mean to serve as an estimate."
     NO_POSTERIOR_MOMENT = (

@@ -1,6 +1,6 @@
 """Warnings on what the simulation of a reserve cannot show."""
 
-from schemas.reserves import ReservesRequest, ReservesResult
+from schemas.reserves import ReservePosition, ReservesRequest
 from services.annual.warnings import warn_of_extrapolation, warn_of_fragile_mean
 from services.context import Context
 from services.messages.catalogue import reserves as messages
@@ -12,7 +12,7 @@ from services.severity.distributions.empirical import expected_exceedances
 MIN_TAIL_PATHS = 10
 
 
-def warn_of_simulation_limits(result: ReservesResult, request: ReservesRequest, context: Context) -> None:
+def warn_of_simulation_limits(result: ReservePosition, request: ReservesRequest, context: Context) -> None:
     """Warns if no path was ruined, if few paths lie beyond a level, or if a figure overflowed."""
     if not result.ruin.probability:
         context.warn(messages.NO_RUIN_SIMULATED(paths=result.paths, bound=amount(result.ruin.interval[1], 2)))

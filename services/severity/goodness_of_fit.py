@@ -68,6 +68,8 @@ def tail_test(sample: Sample, distribution: FittedDistribution) -> TailTest:
     checks = [
         _quantile_check(sample, distribution, level) for level in _LEVELS if sample.n * (1 - level) > 0.999
     ]
+    # Less than 1 − level lies above a quantile that is an atom, so its count says nothing against the model.
+    checks = [check for check in checks if (check.quantile or math.inf) not in distribution.atoms]
     if sample.censored:
         checks = [check for check in checks if (check.quantile or math.inf) < sample.censoring]
         maximum = _binomial_test(sample.censored, sample.n, float(distribution.survival(sample.censoring)))

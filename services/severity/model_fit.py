@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from schemas.fit_models import ModelEntry, ModelFit
+from schemas.distributions import TAIL_AVERAGE
+from schemas.fit_models import ModelEntry, ModelFit, TailTest
 from schemas.fits import FitRequest
 from services.errors import InputError
 from services.messages import Message, about
@@ -11,7 +12,8 @@ from services.messages.catalogue import fits as messages
 from services.messages.markup import Markup
 from services.numerics.arrays import finite_or_none
 from services.severity.bayes.inference import infer_posterior
-from services.severity.bayes.predictive import posterior_predictive
+from services.severity.bayes.predictive import posterior_predictive, tail_average_predictive
+from services.severity.bayes.tail_average_fit import infer_tail_average
 from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
@@ -33,11 +35,12 @@ _NOTABLE_PROBABILITY = 0.01
 def fit_entry(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFit:
     """Returns the fit of one model. If it cannot be fitted, the result holds the `reason` instead."""
     try:
-        fit = (
-            _fit_by_bayes(entry, sample, request)
-            if request.method == "bayes"
-            else _fit_by_likelihood(entry, sample)
-        )
+        if entry.model == TAIL_AVERAGE:
+            fit = _fit_tail_average(entry, sample, request)
+        elif request.method == "bayes":
+            fit = _fit_by_bayes(entry, sample, request)
+        else:
+            fit = _fit_by_likelihood(entry, sample)
     except InputError as error:
         fit = ModelFit(
             model=entry.model,
@@ -80,12 +83,38 @@ def _fit_by_bayes(entry: ModelEntry, sample: Sample, request: FitRequest) -> Mod
         *found.warnings,
         *_check_fit(fit, described, replace(distribution, truncation=described.truncation), overflowed),
     ]
-    if (probability := found.posterior.infinite_mean_probability) >= _NOTABLE_PROBABILITY:
-        if (fit.tail_index or math.inf) <= 1:
-            fit.warnings.append(messages.INFINITE_MEAN_AT_POSTERIOR_MEANS(probability=probability))
-        else:
-            fit.warnings.append(messages.POSSIBLE_INFINITE_MEAN(probability=probability))
+    fit.warnings += _infinite_mean_warnings(fit, found.posterior.infinite_mean_probability)
     return fit
+
+
+def _fit_tail_average(entry: ModelEntry, sample: Sample, request: FitRequest) -> ModelFit:
+    """Its body is the losses themselves, so only its tail can be checked against them."""
+    fit = infer_tail_average(entry, sample, request.confidence, request.seed)
+    assert fit.tail_average is not None
+    predictive = tail_average_predictive(fit.tail_average.draws, sample.losses)
+    fit.tail_test = tail = tail_test(sample, predictive.distribution)
+    fit.warnings += _flag_tail_misfit(fit, sample, predictive.distribution, tail)
+    fit.warnings += _infinite_mean_warnings(fit, predictive.infinite_mean_probability)
+    return fit
+
+
+def _infinite_mean_warnings(fit: ModelFit, probability: float) -> list[Message]:
+    """Returns a warning if the posterior probability of a tail without a mean is notable."""
+    if probability < _NOTABLE_PROBABILITY:
+        return []
+    if (fit.tail_index or math.inf) <= 1:
+        return [messages.INFINITE_MEAN_AT_POSTERIOR_MEANS(probability=probability)]
+    return [messages.POSSIBLE_INFINITE_MEAN(probability=probability)]
+
+
+def _flag_tail_misfit(
+    fit: ModelFit, sample: Sample, distribution: FittedDistribution, tail: TailTest
+) -> list[Message]:
+    """Flags the fit if it has failed the tail test, and returns the warning that goes with the flag."""
+    if not tail.p_value < SIGNIFICANCE:
+        return []
+    fit.flags.append("tail_misfit")
+    return [tail_misfit_warning(sample, distribution, tail)]
 
 
 def _fit_at(
@@ -120,10 +149,7 @@ def _check_fit(
     """
     fit.goodness_of_fit = goodness = goodness_of_fit(sample, distribution)
     fit.tail_test = tail = tail_test(sample, distribution)
-    warnings = []
-    if tail.p_value < SIGNIFICANCE:
-        fit.flags.append("tail_misfit")
-        warnings.append(tail_misfit_warning(sample, distribution, tail))
+    warnings = _flag_tail_misfit(fit, sample, distribution, tail)
     figures = [*overflowed]
     figures += [
         messages.THE_QUANTILE(percent=100 * each.level) for each in tail.quantiles if each.quantile is None

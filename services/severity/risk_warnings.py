@@ -68,6 +68,8 @@ def warn_of_unsteady_mean(predictive: Predictive, remedy: str, context: Context)
     `remedy` is a filled phrase of the catalogue, since what the user can do depends on the analysis.
     """
     mixture = predictive.distribution
+    if mixture.limit < math.inf:
+        return
     means = mixture.weights * mixture.each(lambda member: member.limited_mean(math.inf))
     if means.max() > _DOMINANT_SHARE * means.sum():
         context.warn(messages.UNSTEADY_MEAN(remedy=remedy))
@@ -85,7 +87,9 @@ def warn_of_predictive_mean(predictive: Predictive, context: Context) -> None:
     has_power_tail = any(
         "xi" in each.values or np.isfinite(each.tail_index).any() for each in mixture.families
     )
-    if probability or (has_power_tail and mixture.tail_index < 1):
+    if predictive.is_tail_average:
+        warning = messages.TAIL_AVERAGE_ALLOWS_INFINITE_MEAN(probability=probability)
+    elif probability or (has_power_tail and mixture.tail_index < 1):
         warning = messages.POSTERIOR_ALLOWS_INFINITE_MEAN(probability=probability)
     else:
         warning = messages.AVERAGE_OF_MEANS_DIVERGES()

@@ -44,6 +44,11 @@ LAYER_BELOW_TRUNCATION = warning(
     "The cost of {layer} is understated: it attaches at {attachment:exact}, and losses below "
     "{truncation:exact} are not in the model.",
 )
+LAYER_ABOVE_LIMIT = warning(
+    Code.LAYER_BEYOND_DATA,
+    "Each loss is capped at {limit:exact}, so the part of {layer} above that amount never pays.",
+    "If the layer covers losses before that cap, set `severity.capped` to false.",
+)
 LAYER_BEYOND_DATA = warning(
     Code.LAYER_BEYOND_DATA,
     "The part of {layer} above the largest past loss, {largest:amount}, costs nothing here, since only past "

@@ -1,5 +1,6 @@
 """Warnings about the figures of an annual loss. A `name` is `GROSS`, `NET` or the name of a layer."""
 
+from services.messages.catalogue.risk_measures import RULE_OUT_TAILS_WITHOUT_A_MEAN
 from services.messages.codes import Code
 from services.messages.templates import Phrase, remedy, warning
 
@@ -33,9 +34,13 @@ INFINITE_MEAN = warning(
     "An unlimited loss has no finite mean, since the tail index, {tail_index:.4g}, is 1 or less. "
     + _WITHOUT_A_MEAN,
 )
+_POSTERIOR_TOO_HEAVY = "The posterior allows tails so heavy that an unlimited loss has no finite mean. "
+INFINITE_TAIL_AVERAGE_MEAN = warning(
+    Code.INFINITE_MEAN, _POSTERIOR_TOO_HEAVY + _WITHOUT_A_MEAN, RULE_OUT_TAILS_WITHOUT_A_MEAN
+)
 INFINITE_PREDICTIVE_MEAN = warning(
     Code.INFINITE_MEAN,
-    "The posterior allows tails so heavy that an unlimited loss has no finite mean. " + _WITHOUT_A_MEAN,
+    _POSTERIOR_TOO_HEAVY + _WITHOUT_A_MEAN,
     remedy(
         "To take the parameters of one model as known, set `severity.basis` to `plug_in`.",
         literals=["plug_in"],

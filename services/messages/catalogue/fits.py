@@ -44,6 +44,21 @@ INDEXED_CENSORING = warning(
     "the money of the day, some capped losses pass for whole ones, and the tail is too light.",
     "In that case set `censoring` to the lowest indexed limit.",
 )
+_NOT_A_LIMIT = "If it is not a limit, fit with `detect_limit` set to false."
+PILE_UP_AT_LIMIT = warning(
+    Code.PILE_UP_AT_LIMIT,
+    "The {count:,} largest losses are all {limit:exact}, far more repeats than the amounts below them have. "
+    "The fit takes that amount for a policy limit, and those losses as known only to have reached it.",
+    _NOT_A_LIMIT,
+)
+REFUSED_AT_DETECTED_LIMIT = error(
+    None,
+    "The {count:,} largest losses are all {limit:exact}, which is taken for a policy limit. {cause}",
+    _NOT_A_LIMIT,
+)
+TOO_FEW_BELOW_DETECTED_LIMIT = error(
+    Code.TOO_FEW_LOSSES, "A fit needs at least {minimum} losses clearly below it."
+)
 POSSIBLE_TRUNCATION = warning(
     Code.POSSIBLE_TRUNCATION,
     "The losses start abruptly at {smallest:exact}, as if smaller ones were not recorded. A fit that ignores "
@@ -61,6 +76,30 @@ MANY_TIES = warning(
     "{tied:,} of the {n:,} losses equal {loss:exact}, and there are {distinct:,} distinct amounts. The "
     "models take amounts as exact, so rounded or capped ones distort the estimates and the checks of fit.",
     "For a cap, set `censoring`.",
+)
+
+# The prior of a tail average.
+
+TAIL_AVERAGE_PRIOR_FORM = error(
+    Code.PRIOR_MISMATCH,
+    "{field}.prior does not fit the model: tail_average takes only a normal prior on xi, as "
+    '{{parameters: {{xi: {{family: "normal", mean, sd}}}}}}.',
+)
+TAIL_AVERAGE_PRIOR_RANGE = error(
+    Code.PRIOR_MISMATCH,
+    "{field}.prior does not fit the model: the mean of xi must lie from {least:g} to {greatest:g}.",
+    "State the prior for xi, which is one over the tail index.",
+)
+_SHAPE_BY_LOSSES = "By themselves the losses put the tail's shape xi at {xi:.2f} ± {sd:.2f}, "
+GIVEN_SHAPE_PRIOR_CONFLICT = warning(
+    Code.PRIOR_DATA_CONFLICT,
+    _SHAPE_BY_LOSSES + "which the prior makes improbable. The figures are a compromise between the two.",
+    "Check that the `prior` is for xi, which is one over the tail index, and compare with the default.",
+)
+DEFAULT_SHAPE_PRIOR_CONFLICT = warning(
+    Code.PRIOR_DATA_CONFLICT,
+    _SHAPE_BY_LOSSES + "far out in its default prior. The figures are a compromise between the two.",
+    "Check the largest losses. If such a shape is plausible, give a `prior` that allows it.",
 )
 
 # The models. The fit gives each of these warnings the model's label as its subject.

@@ -52,13 +52,19 @@ _NO_PREDICTIVE_MEAN = "The predictive mean and TVaR are infinite, and so are not
 _PLUG_IN = remedy(
     "To take the parameters of one model as known, set `severity.basis` to `plug_in`.", literals=["plug_in"]
 )
+RULE_OUT_TAILS_WITHOUT_A_MEAN = remedy(
+    "If such tails can be ruled out, fit again with a `prior` on xi whose `max` is below 1.", literals=["max"]
+)
+_SOME_TAILS_HAVE_NO_MEAN = (
+    _NO_PREDICTIVE_MEAN + "The posterior probability of a tail with no mean (a tail index of 1 or less) is "
+    "{probability:percentage}, and any weight on such tails makes the average over them infinite."
+)
 
 POSTERIOR_ALLOWS_INFINITE_MEAN = warning(
-    Code.INFINITE_MEAN,
-    _NO_PREDICTIVE_MEAN + "The posterior probability of a tail with no mean (a tail index of 1 or less) is "
-    "{probability:percentage}, and any weight on such tails makes the average over them infinite.",
-    USE_A_LIMIT.text,
-    _PLUG_IN,
+    Code.INFINITE_MEAN, _SOME_TAILS_HAVE_NO_MEAN, USE_A_LIMIT.text, _PLUG_IN
+)
+TAIL_AVERAGE_ALLOWS_INFINITE_MEAN = warning(
+    Code.INFINITE_MEAN, _SOME_TAILS_HAVE_NO_MEAN, USE_A_LIMIT.text, RULE_OUT_TAILS_WITHOUT_A_MEAN
 )
 AVERAGE_OF_MEANS_DIVERGES = warning(
     Code.INFINITE_MEAN,

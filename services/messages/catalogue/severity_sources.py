@@ -33,8 +33,13 @@ AVERAGE_HAS_NO_PARAMETERS = error(
     "Remove `basis`.",
     alternative("Name one `model`."),
 )
+TAIL_AVERAGE_HAS_NO_PARAMETERS = error(
+    Code.NO_AVERAGE, "A tail average has no single set of parameters to plug in.", "Remove `basis`."
+)
 ONLY_GPD_TO_AVERAGE = error(
-    Code.NO_AVERAGE, "Fit {fit_id} has only gpd, which is never averaged.", _CHOOSE_A_MODEL
+    Code.NO_AVERAGE,
+    "Fit {fit_id} has only gpd or tail_average, which are never averaged with other models.",
+    _CHOOSE_A_MODEL,
 )
 
 # Given parameters.
@@ -87,7 +92,22 @@ RECORDED_POPULATION = warning(
 )
 UNCAPPED_LOSSES = warning(
     Code.UNCAPPED_LOSSES,
-    "The fitted losses were capped at {censoring:exact}. The figures refer to losses before that cap, and "
-    "above it rest on the model's shape alone.",
-    "For the amounts paid, apply it as a `limit`.",
+    "The fitted losses were capped at {censoring:exact}. The uncapped figures refer to losses before that "
+    "cap, and above it rest on the model's shape alone.",
+    "For the amounts paid, set `severity.capped` to true.",
 )
+CAPPED_LOSSES = warning(
+    Code.CAPPED_LOSSES,
+    "The figures cap each loss at the policy limit, {censoring:exact}. They are too low if the limit is now "
+    "higher, or if you bear what lies above it.",
+    "For the losses before the cap, set `severity.capped` to false.",
+)
+NO_LIMIT_TO_CAP_AT = error(
+    Code.NO_POLICY_LIMIT,
+    "Fit {fit_id} has no policy limit at which to cap the losses.",
+    "Remove `severity.capped`.",
+    alternative("Fit again with `censoring`."),
+)
+# These are the subjects of warnings about the figures that stand beside a result's own.
+CAPPED_FIGURES = Phrase("Capped loss")
+UNCAPPED_FIGURES = Phrase("Uncapped loss")

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from schemas.posteriors import PosteriorSummary
+from schemas.tail_averages import TailAverageDraws
 from services.numerics.arrays import Floats
+from services.severity.bayes.empirical_with_tail import EmpiricalWithTail
 from services.severity.bayes.points import thin_mixture
 from services.severity.bayes.result import PosteriorNodes, central_levels
 from services.severity.distributions.base import Distribution
+from services.severity.distributions.empirical import Empirical
 from services.severity.distributions.mixture import Mixture
 from services.severity.families import FAMILIES
 from services.severity.families.gpd import Gpd
+from services.severity.tail_average import TailDraws
+from services.severity.tail_average.tails import FORMULAS
 
 # A model less probable than this changes no level that floating point can tell from 1.
 _NEGLIGIBLE_PROBABILITY = 1e-20
@@ -28,6 +33,14 @@ class Predictive:
     infinite_mean_probability: float
 
     @property
+    def is_tail_average(self) -> bool:
+        return isinstance(self.distribution.families[0], EmpiricalWithTail)
+
+    def capped(self, limit: float) -> "Predictive":
+        """Returns the predictive of min(X, limit)."""
+        return replace(self, distribution=replace(self.distribution, limit=limit))
+
+    @property
     def tail_share(self) -> float:
         """Returns the probability of the losses that it describes, which is less than 1 for a `gpd`."""
         family = self.distribution.families[0]
@@ -40,7 +53,9 @@ class Predictive:
 
         Each row of `matched` is a figure of every member, whose mean the scenarios are to keep.
         """
-        positions, weights = thin_mixture(self.distribution, count, self.tail_share, matched)
+        # The members are picked by their far quantiles, which a limit would make all equal.
+        uncapped = replace(self.distribution, limit=math.inf)
+        positions, weights = thin_mixture(uncapped, count, self.tail_share, matched)
         return list(zip(weights.tolist(), self.distribution.members(positions), strict=True))
 
     def var_ranks(self, levels: Sequence[float], amounts: Floats) -> Floats:
@@ -57,11 +72,19 @@ class Predictive:
     def var_intervals(
         self, levels: Sequence[float], probability: float
     ) -> list[tuple[float | None, float | None]]:
-        """Returns the equal-tailed credible interval of each VaR. An end beyond floating point is None."""
-        nodes, ends = PosteriorNodes({}, self.distribution.weights), central_levels(probability)[::2]
+        """Returns the equal-tailed credible interval of each VaR. An end beyond floating point is None.
+
+        A tail average takes its body as exact. Where half or more of its draws put the VaR there, the
+        interval is widened to hold that of the order statistics, whose lower end may be None too.
+        """
+        weights, family = self.distribution.weights, self.distribution.families[0]
+        nodes, ends = PosteriorNodes({}, weights), central_levels(probability)[::2]
         intervals = []
-        for row in self._member_vars(levels):
+        for level, row in zip(levels, self._member_vars(levels), strict=True):
             low, high = sorted(nodes.quantile(row, end) for end in ends)
+            if isinstance(family, EmpiricalWithTail) and np.isin(row, family.losses) @ weights >= 0.5:
+                least, most = Empirical(family.losses).quantile_interval(level, probability)
+                low, high = math.inf if least is None else min(low, least), max(high, most or high)
             intervals.append((low if low < math.inf else None, high if high < math.inf else None))
         return intervals
 
@@ -91,3 +114,34 @@ def posterior_predictive(
         Mixture(tuple(families), joined / joined.sum(), index, member_truncation),
         min(math.fsum(share * posterior.infinite_mean_probability for share, _, posterior in parts), 1.0),
     )
+
+
+def tail_average_members(stored: TailAverageDraws, losses: Floats) -> list[EmpiricalWithTail]:
+    """Returns the draws' distributions, with those of one kind of tail together. `losses` are sorted."""
+    draws = TailDraws.from_json(dict(stored))
+    sums = np.append(0.0, losses.cumsum())
+    by_kind = {kind: draws.take(np.flatnonzero(draws.kind == kind)) for kind in FORMULAS}
+    return [
+        EmpiricalWithTail(
+            losses=losses,
+            sums=sums,
+            kind=kind,
+            threshold=each.threshold,
+            tail_probability=each.tail_probability,
+            shape=each.shape,
+            scale=each.scale,
+        )
+        for kind, each in by_kind.items()
+        if len(each)
+    ]
+
+
+def tail_average_predictive(draws: TailAverageDraws, losses: Floats) -> Predictive:
+    """Returns the predictive distribution of a recorded loss under a tail average of these losses.
+
+    It is the equal mixture of the stored draws, so the heaviest of them sets its tail index.
+    """
+    members = tail_average_members(draws, np.sort(losses))
+    indices = np.concatenate([each.tail_index for each in members])
+    mixture = Mixture(tuple(members), np.full(indices.size, 1 / indices.size), float(indices.min()))
+    return Predictive(mixture, float(np.mean(indices <= 1)))

@@ -1,6 +1,6 @@
 """The parametric families, one in each file, and the registry of them.
 
-The registry finds a family's file by itself. A new family needs only that file and its name in `ModelName`.
+The registry finds a family's file by itself. A new family needs only that file and its name in `FamilyName`.
 """
 
 import importlib
@@ -8,7 +8,7 @@ import inspect
 import pkgutil
 from typing import get_args
 
-from schemas.distributions import ModelName
+from schemas.distributions import FamilyName
 from services.severity.families.family import Family
 from services.severity.families.gpd_tail import GpdTail
 
@@ -23,6 +23,6 @@ def defined_families() -> set[type[Family]]:
 
 _BY_NAME = {family.name: family for family in defined_families()}
 # A name without a family fails here, when the service starts, rather than in a request.
-FAMILIES: dict[str, type[Family]] = {name: _BY_NAME[name] for name in get_args(ModelName)}
+FAMILIES: dict[str, type[Family]] = {name: _BY_NAME[name] for name in get_args(FamilyName)}
 # The families without a threshold.
 PLAIN_FAMILIES = {name: family for name, family in FAMILIES.items() if not issubclass(family, GpdTail)}

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from schemas.distributions import ModelName
+from schemas.distributions import FamilyName
 from services.errors import InputError
 from services.severity.families import (
     FAMILIES,
@@ -116,7 +116,7 @@ def points(distribution):
 
 
 def test_the_schema_names_the_registered_families():
-    assert get_args(ModelName) == tuple(FAMILIES)
+    assert get_args(FamilyName) == tuple(FAMILIES)
     assert defined_families() == set(FAMILIES.values())
 
 
