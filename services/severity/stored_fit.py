@@ -11,7 +11,7 @@ from services.errors import InputError
 from services.messages import Code, Message
 from services.messages.catalogue import risk_measures as risk_messages
 from services.messages.catalogue import severity_sources as messages
-from services.severity.bayes.predictive import Predictive, posterior_predictive
+from services.severity.bayes.predictive import Predictive, posterior_predictive, tail_average_predictive
 from services.severity.distributions.mixture import Mixture
 from services.severity.distributions.truncated import Truncated, recorded_distribution
 from services.severity.families import FAMILIES
@@ -23,7 +23,13 @@ from services.severity.sample import Sample
 from services.tables import event_losses
 
 # What a fit says of its sample holds for every model in it.
-_SAMPLE_WARNINGS = (Code.SMALL_SAMPLE, Code.MANY_TIES, Code.POSSIBLE_TRUNCATION, Code.INDEXED_BOUNDS)
+_SAMPLE_WARNINGS = (
+    Code.SMALL_SAMPLE,
+    Code.MANY_TIES,
+    Code.POSSIBLE_TRUNCATION,
+    Code.INDEXED_BOUNDS,
+    Code.PILE_UP_AT_LIMIT,
+)
 # A model that holds this share of an average passes on its warnings.
 _INFLUENTIAL_SHARE = 0.05
 
@@ -34,11 +40,11 @@ class FittedModel:
 
     model: str
     label: str
-    # The family at the estimates or the posterior means. An average has none.
+    # The family at the estimates or the posterior means. An average, of models or of tails, has none.
     family: Family | None
     sample: Sample
     threshold_search: ThresholdSearch | None = None
-    # Every Bayesian fit has this, whatever the basis.
+    # Every Bayesian fit and every tail average has this, whatever the basis.
     predictive: Predictive | None = None
     basis: Basis = "plug_in"
 
@@ -93,8 +99,6 @@ def restore_fitted_model(
     """
     stored = context.analyses[fit_id]
     result = FitResult.model_validate(stored.result)
-    if basis == "predictive" and result.method != "bayes":
-        raise InputError(messages.PREDICTIVE_NEEDS_BAYES(fit_id=fit_id))
     losses = event_losses(FitRequest.model_validate(stored.request).data, context.repeating(stored)).losses
     sample = recorded_sample(losses, result.truncation, result.censoring)
     _pass_on((each for each in stored.warnings if each.code in _SAMPLE_WARNINGS), context)
@@ -107,8 +111,15 @@ def restore_fitted_model(
             messages.MODEL_NOT_FITTED(label=fit.label, fit_id=fit_id, cause=fit.reason, labels=labels)
         )
     _pass_on(fit.warnings, context)
+    if fit.tail_average is not None:
+        if basis == "plug_in":
+            raise InputError(messages.TAIL_AVERAGE_HAS_NO_PARAMETERS())
+        mixture = tail_average_predictive(fit.tail_average.draws, sample.losses)
+        return FittedModel(fit.model, fit.label, None, sample, predictive=mixture, basis="predictive")
     family = FAMILIES[fit.model](**fit.parameters)
     if fit.posterior is None:
+        if basis == "predictive":
+            raise InputError(messages.PREDICTIVE_NEEDS_BAYES(fit_id=fit_id))
         return FittedModel(fit.model, fit.label, family, sample, fit.threshold_search)
     mixture = posterior_predictive([(1.0, fit.model, fit.posterior)], sample.truncation)
     return FittedModel(fit.model, fit.label, family, sample, predictive=mixture, basis=basis or "predictive")
@@ -128,7 +139,7 @@ def _model_average(
         if fit.posterior and fit.posterior.model_probability is not None
     ]
     if not parts:
-        raise InputError(messages.ONLY_GPD_TO_AVERAGE(fit_id=fit_id, labels=_fitted_labels(result.models)))
+        raise InputError(messages.NOTHING_TO_AVERAGE(fit_id=fit_id, labels=_fitted_labels(result.models)))
     for probability, fit, _ in parts:
         if probability >= min(_INFLUENTIAL_SHARE, 1 / len(parts)):
             _pass_on(fit.warnings, context)

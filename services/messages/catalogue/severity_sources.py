@@ -36,7 +36,7 @@ AVERAGE_HAS_NO_PARAMETERS = error(
 TAIL_AVERAGE_HAS_NO_PARAMETERS = error(
     Code.NO_AVERAGE, "A tail average has no single set of parameters to plug in.", "Remove `basis`."
 )
-ONLY_GPD_TO_AVERAGE = error(
+NOTHING_TO_AVERAGE = error(
     Code.NO_AVERAGE,
     "Fit {fit_id} has only gpd or tail_average, which are never averaged with other models.",
     _CHOOSE_A_MODEL,
