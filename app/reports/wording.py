@@ -16,6 +16,7 @@ LONGEST_CELL = 1500
 
 _NAMES = {
     **{model: model_name(model) for model in get_args(ModelName)},
+    "tail_average": "tail average",
     "poisson": "Poisson",
     "buhlmann": "Bühlmann",
     "buhlmann_straub": "Bühlmann-Straub",

@@ -1,5 +1,7 @@
 """The report of a year's loss: gross, in each layer, and net."""
 
+from dataclasses import replace
+
 from app.reports.charts import SERIES_COLOURS, Axis, Chart, Mark, band, needs_log_scale
 from app.reports.description import (
     Blocks,
@@ -12,7 +14,7 @@ from app.reports.description import (
     Section,
     facts_table,
 )
-from app.reports.shared.severity import severity_table
+from app.reports.shared.severity import UNCAPPED_NOTE, UNCAPPED_SECTION, limit_text, severity_table
 from app.reports.stored import StoredAnalysis
 from app.reports.wording import format_value, interval_aside, level_percent, percent, title
 from schemas.annual_losses import (
@@ -49,10 +51,30 @@ _FREQUENCY_SOURCES = {
 
 
 def describe(analysis: StoredAnnualLosses) -> Findings:
+    """Returns the findings. Where the result has capped figures beside its own, those lead."""
+    result = analysis.result
+    if result.capped is None or result.severity is None:
+        return _describe_figures(analysis)
+    capped = dict(result.capped) | {"severity": result.severity.model_copy(update={"capped": True})}
+    findings = _describe_figures(replace(analysis, result=result.model_copy(update=capped)))
+    second: Blocks = [
+        UNCAPPED_NOTE,
+        replace(_return_periods_table(analysis), title="Return periods before the limit"),
+        replace(_moments_table(_bases(result)), title="Means before the limit"),
+        replace(_measures_table(_bases(result)), title="VaR and TVaR before the limit"),
+        replace(_cost_table(_titled_layers(result.layers)), title="Layers before the limit"),
+    ]
+    return replace(findings, sections=[*findings.sections, Section(UNCAPPED_SECTION, second)])
+
+
+def _bases(result: AnnualLossesResult) -> list[_BasisRow]:
+    net = [LabelledRow("Net", result.net)] if result.net and result.layers else []
+    return [LabelledRow("Gross", result.gross), *_titled_layers(result.layers), *net]
+
+
+def _describe_figures(analysis: StoredAnnualLosses) -> Findings:
     result, severity = analysis.result, analysis.result.severity
-    layers = _titled_layers(result.layers)
-    net = [LabelledRow("Net", result.net)] if result.net and layers else []
-    bases: list[_BasisRow] = [LabelledRow("Gross", result.gross), *layers, *net]
+    layers, bases = _titled_layers(result.layers), _bases(result)
     totals: Blocks = [
         _moments_table(bases),
         _measures_table(bases),
@@ -67,7 +89,12 @@ def describe(analysis: StoredAnnualLosses) -> Findings:
     ]
     return Findings(
         "Annual loss",
-        [_headline_text(analysis), _expected_loss_text(analysis, layers), _return_periods_table(analysis)],
+        [
+            _headline_text(analysis),
+            limit_text(severity.censoring, capped=severity.capped) if severity else None,
+            _expected_loss_text(analysis, layers),
+            _return_periods_table(analysis),
+        ],
         [
             Section("Exceedance curves", [_exceedance_chart(analysis), _layers_chart(analysis, layers)]),
             Section("Layers", [_terms_table(layers), _cost_table(layers), _burning_cost_table(layers)]),
@@ -92,10 +119,12 @@ def _headline_text(analysis: StoredAnnualLosses) -> str:
     if not rows:
         return ""
     row = min(rows, key=lambda row: (row.aep is None, abs(row.years - HEADLINE_YEARS)))
+    severity = analysis.result.severity
+    verb = "reaches" if severity and severity.capped and row.oep == severity.censoring else "exceeds"
     return (
         f"Once in {format_value(row.years, 'exact')} years, the year's total loss exceeds {money(row.aep)}"
         f"{interval_aside(row.aep_interval, analysis.request.confidence, money)}, and the largest single "
-        f"event exceeds {money(row.oep)}."
+        f"event {verb} {money(row.oep)}."
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from app.reports.description import Blocks, Findings, LabelledRow, ReportColumn, ReportTable, Section, Style
-from app.reports.shared import fit_charts
+from app.reports.shared import fit_charts, tail_averages
 from app.reports.shared.fit_charts import StoredFit, fit_title
 from app.reports.warnings import report_markup
 from app.reports.wording import format_value, level_percent, parameter_name, percent, readable_name, rounded
@@ -37,7 +37,7 @@ def describe(analysis: StoredFit) -> Findings:
         _tail_checks_table([best], "The best model's upper quantiles", workbook_only=False),
     ]
     detail: Blocks = [
-        parameters_table(analysis, fitted),
+        parameters_table(analysis, [model for model in fitted if not model.tail_average]),
         _not_fitted_table(result),
         _tail_checks_table(fitted, "Upper quantiles of all models", workbook_only=True),
         _threshold_profiles_table(fitted),
@@ -45,14 +45,22 @@ def describe(analysis: StoredFit) -> Findings:
     ]
     return Findings(
         "Bayesian severity fit" if result.method == "bayes" else "Severity fit",
-        [_ranking_text(result, best, fitted), _tail_text(best), _truncation_and_censoring_text(result)],
+        [
+            _ranking_text(result, best, fitted),
+            "" if best.tail_average else _tail_text(best),
+            *(tail_averages.summary_text(analysis, model) for model in fitted),
+            _truncation_and_censoring_text(result),
+        ],
         [
             Section("Ranking", [ranking_table(result), _bayes_factors_table(result, best)]),
             Section("Fit to the losses", fit_to_data),
+            Section("The tail average", tail_averages.blocks(analysis, fitted)),
             Section("Prior against posterior", fit_charts.posterior_charts(analysis, best_first)),
             Section("The models", detail),
         ],
-        other_model_warnings=[warning for model in others for warning in model.warnings],
+        other_model_warnings=[
+            warning for model in others if not model.tail_average for warning in model.warnings
+        ],
         labels=[entry.label for entry in analysis.request.models if isinstance(entry, ModelEntry)],
     )
 
@@ -106,6 +114,8 @@ def _truncation_and_censoring_text(result: FitResult) -> str:
     if result.censoring:
         censored, limit = counted(result.censored, "loss", "losses"), format_value(result.censoring, "exact")
         sentences.append(f"It takes {censored} as known only to have reached the limit of {limit}.")
+    if result.limit_detected:
+        sentences.append("That limit was not given, but found from the equal losses at the maximum.")
     return " ".join(sentences)
 
 
@@ -179,7 +189,8 @@ def ranking_table(result: FitResult) -> ReportTable[ModelFit]:
         f"{scores} is better, and so is a lower Anderson-Darling distance. "
         "A tail test below 0.01 means that the model does not match the largest losses."
     )
-    fitted = [model for model in result.models if model.parameters]
+    # A tail average has none of these scores.
+    fitted = [model for model in result.models if model.parameters and not model.tail_average]
     return ReportTable(f"Models by {readable_name(result.rank_by)}", fitted, columns, note)
 
 

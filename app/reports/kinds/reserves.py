@@ -1,9 +1,11 @@
 """The report of reserves: their paths, the probability of ruin, and the capital that keeps it small."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from app.reports.charts import Axis, Chart, Mark, ReferenceLine, band
 from app.reports.description import Blocks, Findings, ReportColumn, ReportTable, Section
+from app.reports.shared.severity import UNCAPPED_NOTE, UNCAPPED_SECTION, limit_text
 from app.reports.stored import StoredAnalysis
 from app.reports.wording import interval_aside, level_percent, percent
 from schemas.reserves import ReserveQuantile, ReservesRequest, ReservesResult, ReserveYear
@@ -21,14 +23,34 @@ class _QuantileRow(NamedTuple):
 
 
 def describe(analysis: StoredReserves) -> Findings:
+    """Returns the findings. Where the result has capped figures beside its own, those lead."""
+    result = analysis.result
+    if result.capped is None:
+        return _describe_figures(analysis)
+    capped = result.model_copy(update=dict(result.capped) | {"losses_capped": True})
+    findings = _describe_figures(replace(analysis, result=capped))
+    second: Blocks = [
+        _ruin_text(analysis),
+        UNCAPPED_NOTE,
+        replace(_years_table(result), title="Reserve before the limit"),
+        replace(_quantiles_table(result), title="Quantiles before the limit"),
+    ]
+    return replace(findings, sections=[*findings.sections, Section(UNCAPPED_SECTION, second)])
+
+
+def _ruin_text(analysis: StoredReserves) -> str:
     result, request, money = analysis.result, analysis.request, analysis.money
     ruin, needed, span = result.ruin, result.capital_needed, counted(len(result.years), "year")
     probability = percent(ruin.probability) if ruin.probability else f"below {percent(ruin.interval[1])}"
-    answer = (
+    return (
         f"With initial capital of {money(request.initial_capital)}, the probability of ruin within "
         f"{span} is {probability}. To hold it to {level_percent(request.target_ruin_probability)} takes "
         f"{money(needed.capital)}{interval_aside(needed.interval, 0.95, money)}."
     )
+
+
+def _describe_figures(analysis: StoredReserves) -> Findings:
+    result, money, span = analysis.result, analysis.money, counted(len(analysis.result.years), "year")
     basis = (
         f"Premiums come to {money(result.cumulative_premium)} over the {span}. {_net_profit_text(analysis)} "
         f"Intervals show the error of simulating {counted(result.paths, 'path')}, not that of the model."
@@ -39,7 +61,8 @@ def describe(analysis: StoredReserves) -> Findings:
         _years_table(result),
         _quantiles_table(result),
     ]
-    return Findings("Reserves and ruin", [answer, basis], [Section("Year by year", detail)])
+    answer = [_ruin_text(analysis), limit_text(result.censoring, capped=result.losses_capped), basis]
+    return Findings("Reserves and ruin", answer, [Section("Year by year", detail)])
 
 
 def _net_profit_text(analysis: StoredReserves) -> str:

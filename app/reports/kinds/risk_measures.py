@@ -1,8 +1,16 @@
 """The report of the VaR and TVaR of a single loss."""
 
+from dataclasses import replace
+
 from app.reports.charts import Axis, Chart, Mark
 from app.reports.description import Blocks, Cell, Findings, ReportColumn, ReportTable, Section
-from app.reports.shared.severity import severity_table, severity_title
+from app.reports.shared.severity import (
+    UNCAPPED_NOTE,
+    UNCAPPED_SECTION,
+    limit_text,
+    severity_table,
+    severity_title,
+)
 from app.reports.stored import StoredAnalysis
 from app.reports.wording import format_value, interval_aside, level_percent, rounded
 from schemas.risk_measures import RiskMeasure, RiskMeasuresRequest, RiskMeasuresResult, SeverityCurvePoint
@@ -14,10 +22,32 @@ _NO_VAR = "Too large to state, or below the part of the tail that the model desc
 
 
 def describe(analysis: StoredRiskMeasures) -> Findings:
+    """Returns the findings. Where the result has capped and uncapped figures, the capped ones lead."""
+    result = analysis.result
+    if result.capped is None and result.uncapped is None:
+        return _describe_figures(analysis)
+    capped, uncapped = (
+        replace(analysis, result=result.model_copy(update=dict(figures or {}) | {"severity": severity}))
+        for figures, severity in (
+            (result.capped, result.severity.model_copy(update={"capped": True})),
+            (result.uncapped, result.severity),
+        )
+    )
+    findings = _describe_figures(capped)
+    second: Blocks = [
+        UNCAPPED_NOTE,
+        replace(_measures_table(uncapped), title="VaR and TVaR before the limit"),
+        replace(_exceedance_table(uncapped.result), title="Exceedance before the limit"),
+    ]
+    return replace(findings, sections=[*findings.sections, Section(UNCAPPED_SECTION, second)])
+
+
+def _describe_figures(analysis: StoredRiskMeasures) -> Findings:
     result, severity = analysis.result, analysis.result.severity
     top = max(result.measures, key=lambda row: (row.var is not None, row.level))
+    verb = "reaches" if severity.capped and top.var == severity.censoring else "exceeds"
     answer = (
-        f"One loss in {rounded(1 / (1 - top.level))} exceeds {analysis.money(top.var)}"
+        f"One loss in {rounded(1 / (1 - top.level))} {verb} {analysis.money(top.var)}"
         f"{interval_aside(top.var_interval, analysis.request.confidence, analysis.money)}: "
         f"that is the VaR at {level_percent(top.level)}."
     )
@@ -31,7 +61,7 @@ def describe(analysis: StoredRiskMeasures) -> Findings:
     ]
     return Findings(
         "Risk measures of a single loss",
-        [answer, basis, _measures_table(analysis)],
+        [answer, limit_text(severity.censoring, capped=severity.capped), basis, _measures_table(analysis)],
         [Section("The distribution of a loss", detail)],
         labels=[severity.label],
     )

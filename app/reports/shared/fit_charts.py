@@ -13,7 +13,7 @@ from schemas.fits import FitRequest, FitResult, OrderedLoss
 from schemas.posteriors import DensityCurve
 from services.errors import InputError
 from services.numerics.arrays import Floats
-from services.severity.bayes.predictive import posterior_predictive
+from services.severity.bayes.predictive import posterior_predictive, tail_average_predictive
 from services.severity.distributions.base import Distribution
 from services.severity.distributions.truncated import recorded_distribution
 from services.severity.families import FAMILIES
@@ -23,6 +23,7 @@ StoredFit = StoredAnalysis[FitRequest, FitResult]
 
 CURVE_POINTS = 120
 MOST_POSTERIORS = 4
+_MOST_INTERPOLATED = 20_000
 # A threshold profile is drawn where its log-likelihood is within this much of its best.
 PROFILE_HEIGHT = 15
 # The parameters that are in the unit of the losses.
@@ -37,10 +38,19 @@ def fit_title(model: ModelFit) -> str:
 def _recorded_distribution(result: FitResult, model: ModelFit) -> Distribution:
     """Returns the distribution of a recorded loss. For a Bayesian fit, it is the posterior predictive."""
     truncation = result.truncation or 0.0
+    if model.tail_average:
+        return tail_average_predictive(model.tail_average.draws, _approximate_losses(result)).distribution
     if model.posterior:
         return posterior_predictive([(1.0, model.model, model.posterior)], truncation).distribution
     family = FAMILIES[model.model](**(model.parameters or {}))
     return family if isinstance(family, Gpd) else recorded_distribution(family, truncation)
+
+
+def _approximate_losses(result: FitResult) -> Floats:
+    """Returns losses interpolated between those that the result keeps, which are all of a small sample."""
+    count = min(result.n, _MOST_INTERPOLATED)
+    levels, losses = zip(*((row.level, row.loss) for row in result.empirical), strict=True)
+    return np.asarray(np.interp((np.arange(count) + 0.5) / count, levels, losses))
 
 
 def _values_or_gaps(curve: Callable[[], Floats], count: int) -> list[float | None]:
