@@ -85,6 +85,14 @@ def _judged(column: str, rows: Ints, coincidence: float, limits: tuple[float, fl
     return Match(column, rows, coincidence <= limits[0]) if coincidence <= limits[1] else None
 
 
+def _joint_coincidence(stated: Floats, coincidences: Floats) -> float:
+    """Returns the probability that all the matches are coincidences.
+
+    A sum that recurs counts once, since a cycle such as 100, 200, 300 repeats one and the same coincidence.
+    """
+    return float(coincidences[np.unique(stated, return_index=True)[1]].prod())
+
+
 def sum_of_the_rest(figures: dict[str, Amounts], losses: Sequence[str], dated: Bools) -> Match | None:
     """Returns the row that equals the sum of all the others in a column of losses, if there is one.
 
@@ -173,7 +181,7 @@ def sums_of_groups(name: str, amounts: Amounts, groups: pl.Series) -> Match | No
     pairs = (parts == 1) & (stated == amounts.values[last])
     at_end = 2 * (rows == last)[matched].sum() > matched.sum()
     totals = np.sort(np.concatenate([rows[matched], (last if at_end else rows)[pairs]]))
-    match = _judged(name, totals, float(coincidences[matched].prod()), _PATTERN_LIMITS)
+    match = _judged(name, totals, _joint_coincidence(stated[matched], coincidences[matched]), _PATTERN_LIMITS)
     # Gross, ceded and net add up too, and there it is the sum that is wanted.
     return Match(name, totals, False) if match and parts[matched].max() == 2 else match
 
@@ -198,7 +206,8 @@ def sums_of_runs(name: str, amounts: Amounts) -> Match | None:
                 continue
             ends, coincidences = zip(*runs, strict=True)
             # Runs that use up the table are a hundred times better evidence than those that stop short.
-            coincidence = math.prod(coincidences) * (0.1 if ends[-1] == len(order) - 1 else 10)
+            coincidence = _joint_coincidence(version[order][list(ends)], np.array(coincidences))
+            coincidence *= 0.1 if ends[-1] == len(order) - 1 else 10
             if len(ends) == 1 and ends[0] < _PARTS_OF_LONE_RUN:
                 continue
             # One run that fills the table is the sum of the rest.

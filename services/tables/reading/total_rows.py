@@ -1,6 +1,6 @@
 """Finds the rows that sum up other rows, and that would otherwise pass for the largest losses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from services.messages.formatting import counted
 from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, is_filled, matches_pattern
 from services.tables.names import column_name_meaning
+from services.tables.reading.amount_columns import AmountColumns, amount_columns
 from services.tables.reading.left_out_amounts import describe_amounts
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.plain_columns import TypedColumn
@@ -84,7 +85,8 @@ def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog) -> TotalRo
         (name, column.cells, labels) for name, column in texts if (labels := has_total_label(column)).any()
     ]
     with np.errstate(all="ignore"):
-        if not labelled and not _may_hide_totals({name: columns[name].cells for name in losses}, keys):
+        summed = amount_columns(columns, figures, losses)
+        if not labelled and not _may_hide_totals({name: columns[name].cells for name in summed.names}, keys):
             return totals
         every_figure = {name: as_numbers(columns[name].cells).to_numpy() for name in figures}
         amounts = {name: every_figure[name] for name in losses}
@@ -95,12 +97,13 @@ def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog) -> TotalRo
             rows = row_figures(name, labels, amounts, keys, rest)
             evident[rest], mismatched[rest] = labelled_totals(name, text.filter(rest), labels[rest], rows)
             possible.append((name, text, labels & matches_pattern(text, PLAIN_LABEL_PATTERN)))
-        summing |= _unlabelled_subtotals(amounts, list(keys.values()), totals.all, log)
-        evident[_unlabelled_last_total(columns, amounts, list(keys.values()), totals.all, log)] = True
-        _add_sums(every_figure, losses, keys, totals, log)
+        if amounts := {name: every_figure[name] for name in summed.names}:
+            summing |= _unlabelled_subtotals(amounts, list(keys.values()), totals.all, log)
+            evident[_unlabelled_last_total(columns, amounts, list(keys.values()), totals.all, log)] = True
+            _add_sums({name: every_figure[name] for name in summed.figures}, summed, keys, totals, log)
         evident[_summary_rows(losses, list(keys.values()), totals, log)] = True
     for name, text, plain in possible:
-        if name not in amounts and (kept := plain & ~totals.all).any():
+        if name not in losses and (kept := plain & ~totals.all).any():
             warning = messages.MISMATCHED_TOTAL_KEPT(column=name, label=text[int(kept.argmax())])
             log.warn_of_columns(losses, warning)
     return totals
@@ -112,6 +115,8 @@ def _may_hide_totals(losses: dict[str, pl.Series], keys: dict[str, pl.Series]) -
     Such a total is a row of figures alone, or is near half of its column's sum, or is one of a pattern that
     shows in the first rows.
     """
+    if not losses:
+        return False
     if len(next(iter(losses.values()))) <= PROBE_ROWS:
         return True
     if keys and all(cells.null_count() for cells in keys.values()):
@@ -136,12 +141,13 @@ def _subtotals(name: str, amounts: Amounts, keys: list[pl.Series]) -> Match | No
 
 def _add_sums(
     figures: dict[str, Floats],
-    losses: list[str],
+    summed: AmountColumns,
     keys: dict[str, pl.Series],
     totals: TotalRows,
     log: ReadingLog,
 ) -> None:
     """Adds the rows that sum others to `totals`, whatever they are called, or warns if that may be chance."""
+    losses = summed.names
 
     def remaining() -> tuple[Ints, dict[str, Amounts]]:
         rows = np.flatnonzero(~totals.all)
@@ -169,6 +175,14 @@ def _add_sums(
     ]
     dated = any_of([is_filled(cells) for cells in dates], len(totals.evident))
     match = sum_of_the_rest(amounts, losses, dated[rows])
+    # A row whose loss does not add up is a loss, whatever its other figures do.
+    if (
+        match
+        and summed.is_named
+        and match.column != losses[0]
+        and amounts[losses[0]].values[match.rows].any()
+    ):
+        match = replace(match, certain=False)
     # If a total that was found already counts this row among its parts, the row is a loss.
     if match and totals.evident.any():
         values = figures[match.column]
