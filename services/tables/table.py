@@ -42,6 +42,8 @@ class Notes(BaseModel):
     # The warnings about how each column was read, which every analysis that uses the column repeats.
     # The alias is the key in stored frames.
     column_warnings: dict[str, list[Message]] = Field(default={}, alias="doubts")
+    # The positions of a request's inline rows that were left out as sums. A dataset has none.
+    left_out_rows: list[int] = []
 
 
 @dataclass(frozen=True)

@@ -127,6 +127,7 @@ def table_from_columns(
     tidy = {name: tidy_column(column, options) for name, (_, column) in zip(names, cells, strict=True)}
     columns = infer_column_types(tidy, units, options, log)
     wanted = _rows_to_keep(options, 0, len(cells[0][1]), log)
+    left_out_rows: list[int] = []
     if options.total_rows != "keep" and (totals := find_total_rows(columns, log)).all.any():
         if refuse_labelled_totals and (labelled := totals.evident | totals.mismatched).any():
             index = int(labelled.argmax())
@@ -137,7 +138,9 @@ def table_from_columns(
         grid = CellGrid([as_grid_text(column.cells) for column in tidy.values()])
         skips = SkippedRowTracker(grid)
         left_out = _skip_totals(totals, skips.kept(0), 0, wanted, skips)
-        if not refuse_labelled_totals:
+        if refuse_labelled_totals:
+            left_out_rows = np.flatnonzero(~skips.kept(0)).tolist()
+        else:
             skips.write_to(log)
         if not (kept := skips.kept(0)).any():
             raise _empty_table_error()
@@ -145,7 +148,7 @@ def table_from_columns(
         warn_of_left_out_amounts(
             grid, {name: n for n, name in enumerate(names)}, columns, units, left_out, log
         )
-    return _build_table(columns, units, log)
+    return _build_table(columns, units, log, left_out_rows)
 
 
 def _rows_to_keep(options: ReadOptions, start: int, height: int, log: ReadingLog) -> Bools:
@@ -252,7 +255,12 @@ def _column_units(
     return units
 
 
-def _build_table(columns: dict[str, TypedColumn], stated: dict[str, MoneyUnit], log: ReadingLog) -> Table:
+def _build_table(
+    columns: dict[str, TypedColumn],
+    stated: dict[str, MoneyUnit],
+    log: ReadingLog,
+    left_out_rows: Sequence[int] = (),
+) -> Table:
     """Returns the table of the typed columns, and completes the log with its source, roles and unit."""
     series = {name: column.cells for name, column in columns.items()}
     units = {
@@ -267,7 +275,7 @@ def _build_table(columns: dict[str, TypedColumn], stated: dict[str, MoneyUnit], 
             _record_unread_cells(name, column.unread, log)
     frame, reading = pl.DataFrame(series), log.reading
     notes = (recognise_source(list(columns)) or Notes()).model_copy(
-        update={"units": units, "column_warnings": log.column_warnings}
+        update={"units": units, "column_warnings": log.column_warnings, "left_out_rows": list(left_out_rows)}
     )
     reading.source = notes.source
     roles: tuple[Role, ...] = ("loss", "year")

@@ -28,7 +28,7 @@ def with_one_version_of_each_event(
 
     def rows_meeting(names: list[str]) -> Ints:
         where = {key: each for key, each in data.where.items() if find_column(frame, key, "") in names}
-        return np.flatnonzero(matching_rows(frame, where, context.aside()))
+        return np.flatnonzero(matching_rows(frame, where, context.aside(), selection.number_of_frame_row))
 
     if (latest := take_latest_valuations(meaning, data, rows, rows_meeting, context)) is None:
         return replace(selection, rows=rows, columns=columns, sample=sample)

@@ -110,10 +110,20 @@ def _interpreted(
         for role, name in defaults.items()
         if name in columns and name not in (column for other, column in named.items() if other != "group")
     }
-    rows = np.flatnonzero(matching_rows(frame, data.where, context))
-    meaning = interpret(Meaning(columns, given | named, any_period=any_period), data, rows, layout)
-    selection = Selection(data, frame, {}, rows, context.warn, stacked=wide, layout=meaning.layout)
-    return meaning, replace(selection, period_column=meaning.period_column)
+    selection = _matching(data, frame, notes, wide, context)
+    meaning = interpret(Meaning(columns, given | named, any_period=any_period), data, selection.rows, layout)
+    return meaning, replace(selection, layout=meaning.layout, period_column=meaning.period_column)
+
+
+def _matching(
+    data: Data, frame: pl.DataFrame, notes: Notes, wide: StackedTable | None, context: Context
+) -> Selection:
+    """Returns the selection of the rows that `where` keeps, with no columns yet."""
+    empty = Selection(
+        data, frame, {}, np.zeros(0, np.int64), context.warn, stacked=wide, left_out_rows=notes.left_out_rows
+    )
+    kept = matching_rows(frame, data.where, context, empty.number_of_frame_row)
+    return replace(empty, rows=np.flatnonzero(kept))
 
 
 def _with_roles(
@@ -192,8 +202,7 @@ def _as_first_released(
     # It did not record a standard deviation, which changes no loss but is warned of.
     if "rate" in columns and (sds := spread_candidates(list(gather_evidence(frame).values()))[0]):
         columns["sd"] = sds[0]
-    rows = np.flatnonzero(matching_rows(frame, data.where, context))
-    selection = Selection(data, frame, columns, rows, context.warn, stacked=wide)
+    selection = replace(_matching(data, frame, notes, wide, context), columns=columns)
     return _with_years(selection, True, context) if recorded.period else selection
 
 
@@ -205,10 +214,7 @@ def _extent(used: DataUsed) -> tuple[object, ...]:
 def _load_frame(data: Data, context: Context) -> pl.DataFrame:
     """Returns the whole table that `data` gives, whether it is inline or stored."""
     if data.rows is not None:
-        table = table_from_rows(data.rows)
-        if totals := table.reading.skipped_rows:
-            raise InputError(messages.INLINE_TOTAL_ROW(index=totals[0].first - 1, text=totals[0].text))
-        return table.frame
+        return table_from_rows(data.rows).frame
     if data.losses is not None:
         years = [] if data.years is None else [("year", pl.Series(data.years, dtype=pl.Int64))]
         return inline_table([("loss", pl.Series(data.losses, dtype=pl.Float64)), *years]).frame

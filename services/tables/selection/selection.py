@@ -1,6 +1,6 @@
 """The part of a table that a selector picked, and its cells as arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,6 +66,8 @@ class Selection:
     summed: SummedRows | None = None
     # Why there are no `years`, if the table seems to have some.
     year_error: Message | None = None
+    # The positions of the request's inline rows that are not in the frame, in order.
+    left_out_rows: Sequence[int] = ()
 
     def cells(self, role: Role) -> pl.Series:
         """Returns the selected cells of the role's column, with unread cells as they were written."""
@@ -137,7 +139,14 @@ class Selection:
 
     def row_number(self, index: int) -> int:
         """Returns the number of a selected row in the table as the user has it, counted from 1."""
-        return int(self.rows[index]) // (self.stacked.width if self.stacked else 1) + 1
+        return self.number_of_frame_row(int(self.rows[index]))
+
+    def number_of_frame_row(self, row: int) -> int:
+        """Returns the number that the user knows a row of the whole frame by, counted from 1."""
+        position = row // (self.stacked.width if self.stacked else 1)
+        for left_out in self.left_out_rows:
+            position += left_out <= position
+        return position + 1
 
     def cell_location(self, index: int, role: Role) -> str:
         """Returns the words that tell a user where to find a selected row's cell."""

@@ -1,7 +1,7 @@
 """Finds the rows that `data.where` keeps."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
@@ -27,8 +27,13 @@ from services.tables.table import cells_as_written, unread_text
 Condition = Cell | list[Cell] | Range
 
 
-def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: Context) -> Bools:
-    """Returns whether each row meets every condition, or raises an error if none does."""
+def matching_rows(
+    frame: pl.DataFrame, where: Mapping[str, Condition], context: Context, row_number: Callable[[int], int]
+) -> Bools:
+    """Returns whether each row meets every condition, or raises an error if none does.
+
+    `row_number` gives the number by which an error calls a row of the frame.
+    """
     kept = np.ones(frame.height, dtype=np.bool_)
     ranges = []
     for key, condition in where.items():
@@ -55,7 +60,7 @@ def matching_rows(frame: pl.DataFrame, where: Mapping[str, Condition], context: 
         if unread is not None and (dropped := np.flatnonzero(is_filled(unread) & kept)).size:
             rows, first = counted(len(dropped), "row"), unread[int(dropped[0])]
             context.warn(messages.RANGE_LEFT_OUT_UNREAD_CELLS(column=name, rows=rows, value=first))
-        kept &= _within_range(name, cells, bounds, kept)
+        kept &= _within_range(name, cells, bounds, kept, row_number)
     if not kept.any():
         raise InputError(messages.NO_ROW_MEETS_CONDITIONS(columns=list(where)))
     return kept
@@ -103,7 +108,9 @@ def _cast_like(cells: pl.Series, texts: list[str]) -> pl.Series:
     return values.cast(cells.dtype, strict=False)
 
 
-def _within_range(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bools:
+def _within_range(
+    name: str, cells: pl.Series, bounds: Range, kept: Bools, row_number: Callable[[int], int]
+) -> Bools:
     """Returns whether each cell lies in the range.
 
     A cell that cannot be compared is an error only in a row that is marked in `kept`.
@@ -124,7 +131,7 @@ def _within_range(name: str, cells: pl.Series, bounds: Range, kept: Bools) -> Bo
         row = int(unreadable[0])
         raise InputError(
             messages.CELL_NOT_COMPARABLE(
-                kind=kind, row=row + 1, column=name, value=cells[row], compares_dates=dated
+                kind=kind, row=row_number(row), column=name, value=cells[row], compares_dates=dated
             )
         )
     # An open end is NaN, which no value is beyond.

@@ -209,3 +209,56 @@ def test_inline_rows_follow_the_same_rule():
     assert selected({"event": "US", "loss": 431}) == (10, ["doubtful_total_row"])
     with pytest.raises(InputError, match=r"data.rows\[4\]"):
         selected({"event": "Total", "loss": 431})
+
+
+@pytest.mark.parametrize(
+    ("header", "cycle"),
+    [
+        ("Year,Claims,Severity,Amount", [1, 2, 3]),
+        ("Year,Claims,Severity,Amount", [3, 1, 1, 1]),
+        ("Jahr,Anzahl,Mittel,Schaden", [1, 2, 3]),
+        ("Year,Cost centre,Severity,Amount", [1100, 2300, 3400]),
+        ("Year,Claims,Severity,Amount", [113, 207, 320, 150, 171, 321, 95, 402, 497]),
+    ],
+)
+def test_counts_and_codes_that_add_up_make_no_subtotal(header, cycle):
+    sizes = np.random.default_rng(4).integers(500, 90_000, 36)
+    counts = np.resize(cycle, 36)
+    lines = [
+        f"{2000 + row // len(cycle)},{counts[row]},{size},{counts[row] * size}"
+        for row, size in enumerate(sizes)
+    ]
+    table = read("\n".join([header, *lines]))
+    assert (losses(table), table.warnings) == ((counts * sizes).tolist(), [])
+
+
+def test_a_cycle_of_fixed_amounts_is_one_coincidence():
+    assert losses(read(named([100, 200, 300] * 12))) == [100, 200, 300] * 12
+
+
+def test_subtotals_are_found_in_the_amounts_behind_a_column_of_counts():
+    amounts = [1200, 3331, 670, 5201, 10_007, 512, 10_519, 3004, 771, 3775]
+    text = "name,claims,amount\n" + "".join(
+        f"N{row},{row % 4 + 1},{each}\n" for row, each in enumerate(amounts)
+    )
+    assert losses(read(text)) == [1200, 3331, 670, 10_007, 512, 3004, 771]
+
+
+def test_a_row_whose_loss_does_not_add_up_stays():
+    claims = [1200, 4001, 703, 9500, 3107, 18_511]
+    lines = [
+        f"N{row},{count},{loss}000.5" for row, (count, loss) in enumerate(zip(claims, LOSSES, strict=False))
+    ]
+    assert read("\n".join(["name,claims,damage", *lines])).frame.height == 6
+
+
+@pytest.mark.parametrize("place", [2, 8])
+@pytest.mark.parametrize(
+    "selector", [{"period": {"first": 2000, "last": 2020}}, {"where": {"size": {"min": 0}}}]
+)
+def test_inline_rows_keep_their_numbers_after_a_sum_is_left_out(place, selector):
+    rows = [{"year": 2000 + row, "size": None, "loss": loss} for row, loss in enumerate(LOSSES)]
+    rows.insert(4, {"year": 2004, "size": None, "loss": 431})
+    rows[place] |= {"year": None, "size": "large"}
+    with pytest.raises(InputError, match=rf"(?i)row {place + 1}\b"):
+        select(Data(rows=rows, **selector), Context(), ["loss"])
