@@ -4,13 +4,17 @@ import numpy as np
 import polars as pl
 
 from services.numerics.arrays import Ints
-from services.tables.cells import as_dates, as_numbers
+from services.tables.cells import as_dates, as_numbers, is_filled, null_except
 
 NO_YEAR = -1
 _LAST_YEAR = 9999
 _YEAR = "((?:1[89]|2[01])[0-9]{2})"
-# Matches dates whose day is ambiguous or not given, quarters and financial years, but not a split year
-# such as 2019/20, which belongs to neither.
+# Unless the user says otherwise, a two-digit year lies in the hundred years from this one.
+FIRST_TWO_DIGIT_YEAR = 1930
+SPLIT_YEAR = (
+    r"(?i)^(?:(?:[FUTAP]Y|UWY?) ?)?(?P<start>(?:1[89]|2[01])?[0-9]{2}) ?[-–/] ?(?P<end>[0-9]{2}|[0-9]{4})$"
+)
+# Matches dates whose day is ambiguous or not given, quarters and financial years.
 _WITH_YEAR = (
     rf"(?i)^(?:(?:[0-9]{{1,2}}[-/. ]+){{1,2}}|\p{{L}}{{2,9}}\.?[-/ ]?|[QH][1-4][-/ ]?)"
     rf"{_YEAR}(?:[ T,]+[0-9]{{1,2}}:.*)?$|"
@@ -19,7 +23,10 @@ _WITH_YEAR = (
 
 
 def parse_years(cells: pl.Series) -> Ints:
-    """Returns the year of each cell that holds a date or a whole number, and NO_YEAR for any other."""
+    """Returns the year of each cell that holds a date or a whole number, and NO_YEAR for any other.
+
+    A split year, such as the treaty year 2019/20, counts as the year in which it starts.
+    """
     if cells.dtype.is_numeric():
         values = as_numbers(cells).to_numpy()
     else:
@@ -28,6 +35,18 @@ def parse_years(cells: pl.Series) -> Ints:
             years = years.fill_null(as_numbers(cells))
             for group in (1, 2):
                 years = years.fill_null(as_numbers(cells.str.extract(_WITH_YEAR, group)))
+            if years.null_count() > cells.null_count():
+                years = years.fill_null(split_year_starts(null_except(cells, ~is_filled(years))))
         values = years.to_numpy()
     valid = (values >= 0) & (values <= _LAST_YEAR) & (values == np.floor(values))
     return np.where(valid, values, NO_YEAR).astype(np.int64)
+
+
+def split_year_starts(cells: pl.Series) -> pl.Series:
+    """Returns the first year of each cell of text such as 2019/20 or 98/99, and null for any other cell."""
+    start, end = pl.col("start").cast(pl.Int64), pl.col("end").cast(pl.Int64)
+    is_split = (start + 1 == end) | ((start + 1) % 100 == end)
+    first = FIRST_TWO_DIGIT_YEAR
+    year = pl.when(start < 100).then(first + (start - first) % 100).otherwise(start)
+    parts = cells.str.extract_groups(SPLIT_YEAR).struct.unnest()
+    return parts.select(pl.when(is_split).then(year)).to_series().alias("")

@@ -73,9 +73,7 @@ def _type_text_column(
     if 4 * sample.str.contains(r"\d").sum() < len(sample):
         return _as_text_column(column)
     if (years := read_split_years(name, cells, sample, options, log)) is not None:
-        return TypedColumn(
-            years, unparsed_text(null_except(cells, ~matches_pattern(cells, MISSING_PATTERN)), years)
-        )
+        return _as_text_column(TypedColumn(years))
     is_money = column_name_meaning(name) == "loss"
     dated = 2 * count_date_like_cells(sample) > len(sample)
     # A short column is no more work than its sample.

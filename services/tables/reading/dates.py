@@ -10,8 +10,8 @@ from services.messages.catalogue import reading as messages
 from services.tables.cells import as_numbers, is_filled, matches_pattern, null_except
 from services.tables.names import column_name_meaning
 from services.tables.reading.log import ReadingLog
+from services.tables.years import FIRST_TWO_DIGIT_YEAR
 
-_FIRST_TWO_DIGIT_YEAR = 1930
 _MONTH_NAMES = [
     "jan january januar janv janvier ene enero",
     "feb february februar févr février febrero",
@@ -111,7 +111,7 @@ def _compact_numbers_to_dates(numbers: np.ndarray) -> pl.Series:
 
 def expand_two_digit_years(name: str, short: np.ndarray, options: ReadOptions, log: ReadingLog) -> np.ndarray:
     """Returns two-digit years as full ones, and records the century in which they were placed."""
-    start = options.two_digit_years_from or _FIRST_TWO_DIGIT_YEAR
+    start = options.two_digit_years_from or FIRST_TWO_DIGIT_YEAR
     years: np.ndarray = start + (short - start) % 100
     first, last = years.min(), years.max()
     if options.two_digit_years_from:

@@ -1,4 +1,4 @@
-"""Reads treaty and financial years that span two calendar years, such as 2019/20."""
+"""Recognises treaty and financial years that span two calendar years, such as 2019/20."""
 
 import numpy as np
 import polars as pl
@@ -9,25 +9,26 @@ from services.tables.cells import is_filled, matches_pattern, null_except
 from services.tables.names import column_name_meaning
 from services.tables.reading.dates import expand_two_digit_years
 from services.tables.reading.log import ReadingLog
+from services.tables.years import SPLIT_YEAR, parse_years
 
-_SPLIT_YEAR = (
-    r"(?i)^(?:(?:[FUTAP]Y|UWY?) ?)?(?P<start>(?:1[89]|2[01])?[0-9]{2}) ?[-–/] ?(?P<end>[0-9]{2}|[0-9]{4})$"
-)
 _CALENDAR_YEAR = r"^(1[89]|2[01])[0-9]{2}$"
 
 
 def read_split_years(
     name: str, cells: pl.Series, sample: pl.Series, options: ReadOptions, log: ReadingLog
 ) -> pl.Series | None:
-    """Returns the year in which each cell's year starts, or None if the column does not hold split years.
+    """Returns the cells as labels of years, or None if the column does not hold split years.
+
+    They stay as they are written, since requests filter by them and results name periods by them. Only a
+    two-digit year that the options put in an unusual century is written out in full.
 
     2011-12 may also be a month. The column is taken for months if any cell can be nothing else, as 2011-11,
     or if it has a single value and its name does not say that it is a year.
     """
     meaning = column_name_meaning(name)
-    if meaning not in ("year", "date", "period", None) or not sample.str.contains(_SPLIT_YEAR).any():
+    if meaning not in ("year", "date", "period", None) or not sample.str.contains(SPLIT_YEAR).any():
         return None
-    parts = cells.str.extract_groups(_SPLIT_YEAR).struct.unnest()
+    parts = cells.str.extract_groups(SPLIT_YEAR).struct.unnest()
     start, end = (parts[key].cast(pl.Int64).fill_null(-1).to_numpy().copy() for key in ("start", "end"))
     shaped, short = start >= 0, (start >= 0) & (start < 100)
     split = (
@@ -47,4 +48,7 @@ def read_split_years(
     first = int(split.argmax())
     warning = messages.SPLIT_YEARS(column=name, example=cells[first], year=int(start[first]))
     log.record_uncertain_decision(name, warning)
-    return null_except(pl.Series(start), split).fill_null(null_except(cells, calendar).cast(pl.Int64))
+    if short.any() and (moved := short & (start != parse_years(cells))).any():
+        in_full = pl.Series(start).cast(pl.String) + "/" + pl.Series(start + 1).cast(pl.String)
+        return null_except(in_full, moved).fill_null(cells)
+    return cells

@@ -122,7 +122,7 @@ def _stack_periods(frame: pl.DataFrame, measures: dict[str, dict[int, str]]) -> 
         for name in column_names(frame)
         if not (is_total_column_name(name) and frame.schema[name].is_numeric())
     ]
-    # 2019/20 is a period of a panel, but not a calendar year.
+    # A split year keeps its label, as it does in a long table.
     split = [found[0] for name in next(iter(source_columns.values())) if (found := _SPLIT_YEAR.search(name))]
     keys = pl.Series(split if len(split) == len(periods) else periods)
     return _stack(frame, source_columns, others, "year", keys, ("year",))

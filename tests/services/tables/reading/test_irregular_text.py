@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from services.tables.years import parse_years
 from tests.reference import warning_codes
 from tests.services.tables.files import cells, read, read_error
 
@@ -121,5 +122,6 @@ def test_tabs_that_leave_a_cell_in_doubt_are_refused():
 )
 def test_treaty_years_are_told_from_months(name, written, years):
     table = read(f"{name},loss\n" + "".join(f"{cell},5.5\n" for cell in written))
-    assert table.frame[name].to_list() == (years or written)
+    assert table.frame[name].to_list() == written
+    assert years is None or parse_years(table.frame[name]).tolist() == years
     assert ("split_years" in warning_codes(table)) == bool(years)
