@@ -50,6 +50,27 @@ PERIODS_OR_NOT = error(
     "The rows have dates, as past losses do, but column {column:quoted} seems to number simulated years.",
     remedy("Set `data.layout` to events or to period_table.", choices="layouts"),
 )
+UNDATED_PERIODS_OR_NOT = error(
+    Code.AMBIGUOUS_LAYOUT,
+    "The events have no dates, and column {column:quoted} may number simulated years.",
+    remedy("Set `data.layout` to events or to period_table.", choices="layouts"),
+    "For period_table, name that column in `data.columns.year`, and give the number of `periods`.",
+)
+PERIODS_UNUSED = warning(
+    Code.COLUMN_INFERRED,
+    "The rows were taken as losses with no years, although column {column:quoted} may number simulated "
+    "years.",
+    "If it does, name it in `data.columns.year`, set `data.layout` to period_table, and give the number of "
+    "`periods`.",
+    "If it does not, set `data.layout` to events.",
+)
+EVENTS_WITH_RETURN_PERIODS = error(
+    Code.AMBIGUOUS_LAYOUT,
+    "The rows have no dates, and column {column:quoted} gives each a return period, so they may be scenarios "
+    "that are not equally likely.",
+    "If so, add a column called rate, with each scenario's yearly rate.",
+    _IF_LOSSES,
+)
 TRIANGLE = error(
     Code.TRIANGLE,
     "The table is a development triangle: it values each {origin:quoted} again at each {development:quoted}, "

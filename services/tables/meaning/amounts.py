@@ -7,7 +7,7 @@ import numpy as np
 
 from services.tables.cells import as_numbers, fold_case_and_space
 from services.tables.meaning.evidence import Candidates, ColumnEvidence, Strength, of_kind
-from services.tables.meaning.labels import model_columns
+from services.tables.meaning.labels import event_name_columns, model_columns
 from services.tables.units import parse_unit
 
 # A column is the sum of others if it is within this share of their sum, in this share of the first rows.
@@ -194,6 +194,13 @@ def rate_candidates(free: Sequence[ColumnEvidence]) -> Candidates:
             found[column] = Strength.HINTED
         elif name.kind == "probability" and name.has_only("probability", "event", "annual"):
             found[column] = Strength.POSSIBLE
+    events = (column.sample for column in event_name_columns(free) if column.name.has("event"))
+    if not found and any(2 * names.n_unique() > len(names) for names in events):
+        # Beside events, small fractions may be their rates under a name that is not known.
+        unknown = [
+            each for each in of_kind(free, None, "weight") if not each.name.has("period", "simulation")
+        ]
+        found = {each: Strength.POSSIBLE for each in unknown if _holds_small_fractions(each)}
     if not found:
         return Candidates()
     keys = {column: (strength, holds_small_rates(column)) for column, strength in found.items()}
@@ -204,6 +211,12 @@ def rate_candidates(free: Sequence[ColumnEvidence]) -> Candidates:
         keys[other] < best and keys[other][1] <= best[1] for other in ranked[1:]
     )
     return Candidates([column.header for column in ranked], is_clear, best[0])
+
+
+def _holds_small_fractions(column: ColumnEvidence) -> bool:
+    """Returns whether the numbers all lie between 0 and 1, and most are below a tenth."""
+    values = column.numbers if column.cells.dtype.is_numeric() else np.zeros(0)
+    return values.size > 0 and bool(values.min() > 0 and values.max() < 1 and column.median < 0.1)
 
 
 def holds_small_rates(column: ColumnEvidence) -> bool:

@@ -109,9 +109,19 @@ def _earliest(columns: Sequence[ColumnEvidence], timing: _Timing) -> ColumnEvide
         return None
     if (known == known[0]).all():
         return columns[0]
+    # `Start date` may be that of the cover, but `Loss date` can only be the loss's.
+    if timing == _Timing.LOSS and len(plain := [each for each in columns if _names_the_loss(each)]) == 1:
+        return plain[0]
     if timing not in (_Timing.UNKNOWN, _Timing.LATER):
         return None
     return next((each for each, row in zip(columns, known, strict=True) if (row <= known).all()), None)
+
+
+def _names_the_loss(column: ColumnEvidence) -> bool:
+    """Returns whether the name speaks of the loss or the event, and has no word that might qualify that."""
+    name = column.name
+    is_named = name.has("loss", "event") or bool({"accident", "ay", "dol"} & set(name.words))
+    return is_named and not name.has(None)
 
 
 def valuation_candidates(free: Sequence[ColumnEvidence]) -> list[ColumnEvidence]:

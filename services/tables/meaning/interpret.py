@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import polars as pl
 
 from schemas.data import Data, Layout, Role
 from services.errors import InputError
@@ -39,6 +40,7 @@ class Meaning:
     # The question to ask where the layout matters, if the evidence for it is not clear.
     doubt: Message | None = None
     any_period: bool = False
+    is_layout_given: bool = False
     _ranked: dict[Role, Candidates] = field(default_factory=dict, repr=False)
 
     def free(self, *taken: str | None) -> list[ColumnEvidence]:
@@ -64,6 +66,14 @@ class Meaning:
         """Whether the rows have dates or calendar years, as past losses do."""
         year = self.best("year")
         return year is not None and year.holds_calendar_years
+
+    @property
+    def possible_periods(self) -> str | None:
+        """The column that may number simulated years in an undated table, although that is not clear."""
+        if self.is_dated or "year" in self.given:
+            return None
+        found = labels.possible_period_columns(self.free(self.candidates("loss").choice))
+        return found[0].header if found else None
 
 
 def rank_columns(
@@ -104,7 +114,9 @@ def interpret(meaning: Meaning, data: Data, rows: Ints, expected: Layout | None)
     if layout is None:
         layout, doubt = _infer_layout(meaning, data)
     period_column = _period(meaning) if layout == "period_table" else None
-    return replace(meaning, layout=layout, doubt=doubt, period_column=period_column)
+    return replace(
+        meaning, layout=layout, doubt=doubt, period_column=period_column, is_layout_given=bool(data.layout)
+    )
 
 
 def _refuse_other_tables(meaning: Meaning, rows: Ints) -> None:
@@ -122,15 +134,43 @@ def _refuse_other_tables(meaning: Meaning, rows: Ints) -> None:
                 raise InputError(messages.EXCEEDANCE_TABLE(column=column))
     if loss is None or has_events:
         return
+    if meaning.is_dated and (column := _dated_exceedance_column(meaning, loss, rows)):
+        raise InputError(messages.EXCEEDANCE_TABLE(column=column))
     if labels.summary_columns(columns) and loss.name.has("mean") and not labels.period_columns(columns):
         raise InputError(messages.ANNUAL_MEANS(column=loss.header))
     if (axes := find_triangle(columns, loss, rows)) and not _lists_claims(meaning, rows, *axes):
         raise InputError(messages.TRIANGLE(origin=axes[0], development=axes[1]))
 
 
+def _dated_exceedance_column(meaning: Meaning, loss: ColumnEvidence, rows: Ints) -> str | None:
+    """Returns the column of return periods, if each of several dates has a curve at the same ones.
+
+    Past events may have return periods too, but not the same ones in every year.
+    """
+    columns, year = list(meaning.columns.values()), meaning.best("year")
+    assert year is not None
+    for column in (each for each in columns if each.name.has("return") or each.name.kind == "probability"):
+        dates, levels = take(year.cells, rows), take(column.cells, rows)
+        if dates.n_unique() > 1 and count_distinct(dates, levels) == dates.n_unique() * levels.n_unique():
+            first = rows[dates.eq_missing(dates[0]).to_numpy()]
+            if find_exceedance_column(columns, loss, first) == column.header:
+                return column.header
+    return None
+
+
 def _lists_claims(meaning: Meaning, rows: Ints, origin: str, development: str) -> bool:
-    """Returns whether some column names several claims in an origin, none of which is in another origin."""
+    """Returns whether some column names claims, none of which is in two origins.
+
+    There must be several in an origin, unless the origins are the days of single losses. Those fall on many
+    days of the month, whereas periods are dated by their first day, their last or their middle.
+    """
     origins = take(meaning.columns[origin].cells, rows)
+    if origins.dtype == pl.Date and origins.dt.day().clip(upper_bound=28).n_unique() > 2:
+        free = meaning.free(origin, development)
+        for column in (each for each in free if each.is_text or each.name.kind == "id"):
+            cells = take(column.cells, rows)
+            if cells.n_unique() == count_distinct(cells, origins) < len(rows):
+                return True
     for column in labels.event_name_columns(meaning.free(origin, development)):
         cells = take(column.cells, rows)
         if origins.n_unique() < cells.n_unique() == count_distinct(cells, origins) < len(rows):
@@ -164,6 +204,11 @@ def _infer_layout(meaning: Meaning, data: Data) -> tuple[Layout, Message | None]
             is_clear = (is_explicit or is_small) and (has_events or event is None)
         else:
             is_clear = rates.strength == Strength.HINTED and has_events
+            # A model lists events. Beside claims, a rate of some unknown kind is not an event's.
+            if not has_events and any(
+                each.name.has("claim") for each in labels.event_name_columns(meaning.free())
+            ):
+                return "events", None
         return ("event_table", None) if is_clear else ("events", doubt)
     columns = list(meaning.columns.values())
     loss = meaning.best("loss")
@@ -171,7 +216,21 @@ def _infer_layout(meaning: Meaning, data: Data) -> tuple[Layout, Message | None]
     if event and not meaning.is_dated and (labels.summary_columns(columns) or has_spread):
         # Its rates are in another file.
         return "event_table", None
-    return "events", None
+    return "events", _doubt_about_undated_events(meaning)
+
+
+def _doubt_about_undated_events(meaning: Meaning) -> Message | None:
+    """Returns the question to ask if undated events have a column that may say how often they occur."""
+    if meaning.is_dated:
+        return None
+    free = meaning.free(meaning.candidates("loss").choice)
+    if periods := [each for each in free if each.name.has("return") and each.name.has("period", "year")]:
+        return messages.EVENTS_WITH_RETURN_PERIODS(column=periods[0].header)
+    if any(each.name.has("event") for each in labels.event_id_columns(free)) and meaning.possible_periods:
+        return messages.UNDATED_PERIODS_OR_NOT(
+            column=meaning.possible_periods, layouts=["events", "period_table"]
+        )
+    return None
 
 
 def _is_panel_of_ratios(meaning: Meaning) -> bool:

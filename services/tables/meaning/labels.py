@@ -3,10 +3,17 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from schemas.data import Role
 from services.tables.cells import fold_case_and_space
 from services.tables.meaning.evidence import Candidates, ColumnEvidence, Strength, of_kind
 from services.tables.names import column_name_meaning
+
+# A simulation has at least this many years, and fewer rows than this show no pattern.
+_MIN_PERIODS = 20
+# Evenly spread numbers lie within 2 / √n of the uniform distribution in all but 1 in 1,500 samples of n.
+_KOLMOGOROV_LIMIT = 2
 
 
 def event_id_columns(columns: Sequence[ColumnEvidence]) -> list[ColumnEvidence]:
@@ -75,6 +82,36 @@ def period_columns(columns: Sequence[ColumnEvidence]) -> list[ColumnEvidence]:
         and column.name.has_only("period", "simulation", "year", "id", "code", "event", "unrelated")
     ]
     return sorted(found, key=lambda each: (not each.name.has("period"), not each.name.has("simulation")))
+
+
+def possible_period_columns(columns: Sequence[ColumnEvidence]) -> list[ColumnEvidence]:
+    """Returns the columns that may number simulated years, by a word of the name or else by the cells."""
+    named = [column for column in columns if column.name.has("simulation") and column.name.kind != "loss"]
+    unknown = [
+        column
+        for column in of_kind(columns, None, "id", "code", "alternative", "period", "year")
+        if column.name.has(None, "alternative") and not column.name.has("event", "claim", "loss", "contract")
+    ]
+    has_events = bool(event_id_columns(columns))
+    return named + [column for column in unknown if _counts_periods(column, needs_order=not has_events)]
+
+
+def _counts_periods(column: ColumnEvidence, *, needs_order: bool) -> bool:
+    """Returns whether whole numbers are spread evenly from 1 upwards, and some recur, as simulated years do.
+
+    With `needs_order` they must also be sorted, or else end just short of a round number such as 10,000.
+    """
+    values = column.numbers
+    if not column.holds_whole_numbers or values.size < _MIN_PERIODS or column.cells.null_count():
+        return False
+    distinct, high = np.unique(values), values.max()
+    if not 0 <= values.min() <= high / 4 or high < _MIN_PERIODS or 2 * distinct.size < _MIN_PERIODS:
+        return False
+    gap = np.abs(distinct / high - np.linspace(0, 1, distinct.size)).max()
+    if gap > _KOLMOGOROV_LIMIT / np.sqrt(distinct.size):
+        return False
+    is_round = high > 90 and high / 10 ** np.ceil(np.log10(high)) > 0.97
+    return bool(not needs_order or is_round or (np.diff(values) >= 0).all()) and column.holds_labels
 
 
 def panel_candidates(role: Role, free: Sequence[ColumnEvidence]) -> Candidates:

@@ -17,14 +17,12 @@ from services.tables.cells import as_numbers, as_text, is_filled, matches_patter
 from services.tables.meaning import labels
 from services.tables.meaning.evidence import ColumnEvidence, are_distinct, count_distinct, first_alike, take
 from services.tables.meaning.interpret import MODEL_LAYOUTS, Meaning
-from services.tables.meaning.samples import mixed_samples_error
+from services.tables.meaning.samples import MEASURES, mixed_samples_error
 from services.tables.years import parse_years
 
 # What is written where a loss belongs to no event.
 _NO_ID = r"(?i)^(0|-1|-+|\?|n/?a|none|null|unknown|unnamed|not named|various|other|tb[acd])$"
 _TOTAL_LABEL = r"(?i)^\s*((grand|sub|event)[ -]?)?(total|totals|all|sum|gesamt)\b[\w\s]{0,12}$"
-# Labels that mark the same loss measured in different ways.
-_MEASURES = r"(?i)^(gross|net|ground[ -]?up|gu|gr|rl|paid|incurred|insured|economic|nominal|indexed)$"
 # A total may differ from the sum of its rounded parts by this share.
 _ROUNDING = 0.005
 # The losses of one event are dated within this many days of one another.
@@ -247,7 +245,7 @@ class _Events:
         """Refuses rows that give an event's loss in several ways, such as gross and net."""
         for column in dividing:
             values = as_text(take(column.cells, self.rows).unique().sort()).drop_nulls()
-            if column.name.has("alternative") or matches_pattern(values, _MEASURES).sum() > 1:
+            if column.name.has("alternative") or matches_pattern(values, MEASURES).sum() > 1:
                 raise mixed_samples_error(column.header, values.to_list())
 
     def _vary(self) -> bool:

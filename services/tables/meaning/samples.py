@@ -9,7 +9,7 @@ from services.errors import InputError
 from services.messages.catalogue import meaning as messages
 from services.messages.formatting import quoted_list
 from services.numerics.arrays import Ints
-from services.tables.cells import as_numbers, as_text
+from services.tables.cells import as_numbers, as_text, matches_pattern
 from services.tables.meaning.evidence import ColumnEvidence, count_distinct, take
 from services.tables.meaning.interpret import MODEL_LAYOUTS, Meaning
 
@@ -19,6 +19,8 @@ NUMBERED_SAMPLES = "positive"
 _MEAN_SAMPLE = "-1"
 _ANALYTICAL_TYPES = ("1", "analytical")
 _MAX_CHOICES = 100
+# Labels that mark the same loss measured in different ways.
+MEASURES = r"(?i)^(gross|net|ground[ -]?up|gu|gr|rl|paid|incurred|insured|economic|nominal|indexed)$"
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,27 @@ def _is_complete(meaning: Meaning, rows: Ints, samples: pl.Series) -> bool:
     assert event is not None
     ids = take(event.cells, rows)
     return len(rows) == count_distinct(ids, samples) == ids.n_unique() * samples.n_unique()
+
+
+def refuse_alternatives_in_each_year(meaning: Meaning, rows: Ints) -> None:
+    """Refuses rows that give every year once for each sample, or for each measure such as gross and net.
+
+    This needs no event ids. A column that the request gives a role is taken to be meant as it is.
+    """
+    year = meaning.columns.get(meaning.period_column or meaning.candidates("year").choice or "")
+    if year is None:
+        return
+    # The samples of a period loss table are kept apart as runs of their own.
+    samples = () if meaning.layout == "period_table" else meaning.candidates("sample").names
+    for column in meaning.free(year.header):
+        is_measure = column.cells.dtype == pl.String and matches_pattern(column.sample, MEASURES).all()
+        if not (is_measure or column.header in samples):
+            continue
+        years, cells = take(year.cells, rows), take(column.cells, rows)
+        counts = cells.unique_counts()
+        is_complete = count_distinct(years, cells) == years.n_unique() * len(counts)
+        if len(counts) > 1 and counts.n_unique() == 1 and is_complete:
+            raise mixed_samples_error(column.header, as_text(cells.unique().sort()).drop_nulls().to_list())
 
 
 def mixed_samples_error(column: str, values: list[str]) -> InputError:

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import polars as pl
 
-from services.numerics.arrays import Floats, Ints
+from services.numerics.arrays import Bools, Floats, Ints
 from services.tables.cells import as_numbers, matches_pattern
 from services.tables.meaning.dates import valuation_candidates
 from services.tables.meaning.evidence import ColumnEvidence, count_distinct, take
@@ -81,7 +81,8 @@ def _is_triangle(cells: pl.DataFrame, *, is_named: bool) -> bool:
 def find_wide_triangle(columns: Sequence[ColumnEvidence]) -> list[str]:
     """Returns the columns of a triangle with a row for each origin, or nothing if the table is not one.
 
-    Each such column is filled from the top, and one row less far than the one before it.
+    Each such column is filled from the top, and one row less far than the one before it. A triangle that
+    has been completed has no such shape, and is told by amounts that grow under the headers 12, 24, 36.
     """
     if not _MIN_ORIGINS <= len(columns[0].cells) <= _MAX_UNNAMED_ROWS:
         return []
@@ -91,14 +92,21 @@ def find_wide_triangle(columns: Sequence[ColumnEvidence]) -> list[str]:
         if column.cells.dtype.is_numeric()
         and any(map(str.isdigit, column.header))
         and not is_total_column_name(column.header)
+        # Under a blank corner, the origins are called column_1.
+        and not (column is columns[0] and column.holds_dates)
     ]
     if len(numeric) < _MIN_ORIGINS:
         return []
-    filled = np.array([as_numbers(column.cells).fill_null(0).to_numpy() != 0 for column in numeric])
-    lengths = np.unique(filled.sum(axis=1))
-    changes = np.diff(filled.astype(np.int8), axis=1)
-    is_nested = bool((changes <= 0).all() or (changes >= 0).all())
-    if not (is_nested and len(lengths) >= _MIN_ORIGINS and (np.diff(lengths) == 1).all()):
+    headers = [column.header for column in numeric]
+    values = np.array([as_numbers(column.cells).to_numpy() for column in numeric])
+    known = np.isfinite(values)
+    filled = known & (values != 0)
+    grows = (values[1:] >= values[:-1])[filled[1:] & filled[:-1]]
+    is_cumulative = grows.size > 0 and bool(grows.mean() >= _MIN_SHARE_GROWING)
+    if is_cumulative and headers == [str(12 * age) for age in range(1, len(headers) + 1)]:
+        return headers
+    # A 0 may stand for a cell that is not yet known, or for a year in which nothing was paid.
+    if not (_is_staircase(filled) or _is_staircase(known)):
         return []
     # A panel whose risks join one by one has this shape too, but its rows are not years.
     has_origins = any(
@@ -106,7 +114,15 @@ def find_wide_triangle(columns: Sequence[ColumnEvidence]) -> list[str]:
         for column in columns
         if column not in numeric
     )
-    return [column.header for column in numeric] if has_origins else []
+    return headers if has_origins or (is_cumulative and len(numeric) == len(columns) and grows.all()) else []
+
+
+def _is_staircase(filled: Bools) -> bool:
+    """Returns whether columns, given as rows, are filled from the same end to lengths that differ by one."""
+    lengths = np.unique(filled.sum(axis=1))
+    changes = np.diff(filled.astype(np.int8), axis=1)
+    is_nested = (changes <= 0).all() or (changes >= 0).all()
+    return bool(is_nested and len(lengths) >= _MIN_ORIGINS and (np.diff(lengths) == 1).all())
 
 
 def find_exceedance_column(columns: Sequence[ColumnEvidence], loss: ColumnEvidence, rows: Ints) -> str | None:
@@ -120,16 +136,13 @@ def find_exceedance_column(columns: Sequence[ColumnEvidence], loss: ColumnEviden
         is_named |= column.cells.dtype == pl.String and bool(matches_pattern(column.sample, _ONE_IN).any())
         if column is loss or not (is_named or len(rows) <= len(_USUAL_RETURN_PERIODS)):
             continue
-        if not is_named and name.kind not in (None, "year", "period", "calendar", "rate"):
+        if not is_named and name.kind not in (None, "year", "period", "calendar", "code", "ratio"):
             continue
         levels = _levels(take(column.cells, rows))
         # A bare probability may be that of each event, unless it has the values that curves are quoted at.
         if not is_named or name.words in (("probability",), ("prob",)):
-            with np.errstate(all="ignore"):
-                periods = levels if name.kind != "rate" and (levels > 1).all() else 1 / levels
-                is_usual = np.isclose(periods[:, None], _USUAL_RETURN_PERIODS).any(axis=1)
             is_distinct = len(np.unique(levels)) == len(levels) >= _MIN_CURVE_POINTS
-            if name.kind == "rate" or not is_distinct or is_usual.mean() < _MIN_SHARE_FILLED:
+            if not is_distinct or not _are_usual_levels(levels):
                 continue
         others = [each for each in columns if each not in (column, loss) and each.holds_labels]
         curves = [take(each.cells, rows) for each in others if each.is_text or each.is_grade or each.is_flag]
@@ -137,6 +150,17 @@ def find_exceedance_column(columns: Sequence[ColumnEvidence], loss: ColumnEviden
         if _is_monotone(levels, values, []) or (is_named and _is_monotone(levels, values, curves)):
             return column.header
     return None
+
+
+def _are_usual_levels(levels: Floats) -> bool:
+    """Returns whether most are usual return periods, or the probabilities or confidence levels of those."""
+    with np.errstate(all="ignore"):
+        readings = [levels] if (levels > 1).all() else [1 / levels, 1 / (1 - levels)]
+        # Whole percentages, such as 1, 2, 4 and 5, may as well be codes.
+        if (levels % 1 > 0).any():
+            readings += [100 / levels, 100 / (100 - levels)]
+        is_usual = np.isclose(np.array(readings)[:, :, None], _USUAL_RETURN_PERIODS).any(axis=2)
+    return bool(is_usual.mean(axis=1).max() >= _MIN_SHARE_FILLED)
 
 
 def _levels(cells: pl.Series) -> Floats:

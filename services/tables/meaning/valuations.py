@@ -139,7 +139,8 @@ def _recurs_by_valuation(
         return False
     if years is None:
         return 2 * valuation.cells.n_unique() <= len(cells)
-    return count_distinct(cells, years.cells) == distinct > years.cells.n_unique()
+    # Each claim may have a date of its own, but a label for each year names no claims.
+    return count_distinct(cells, years.cells) == distinct > len(np.unique(parse_years(years.cells.unique())))
 
 
 def _refuse_unidentified_claims(

@@ -42,14 +42,14 @@ _WORDS = {
     "code": "code codes cd fips zip postcode postal index idx obs row seq sequence phone grade level band",
     "flag": "flag indicator ind is has censored status",
     "measure": "deaths fatalities injuries injured affected age latitude longitude lat lon magnitude speed "
-    "pressure depth duration delay days hours months length width area distance temperature rainfall tote "
-    "share factor cpi",
+    "pressure depth duration delay days hours months length width area acres hectares distance temperature "
+    "rainfall tote share factor cpi",
     # Catastrophe models.
     "rate": "rate rates frequency freq lambda haufigkeit frequence frecuencia taux tasa",
     "probability": "probability prob exceedance exceedence ep aep oep percentile quantile",
     "return": "return rp recurrence wiederkehrperiode jahrlichkeit retour retorno",
     "event": "event evt occurrence storm cat catastrophe disaster incident ereignis evenement evento",
-    "simulation": "trial sim simulation simulated iteration",
+    "simulation": "trial sim simulation simulated iteration realisation realization",
     "period": "period periode",
     "weight": "weight weights",
     "sample": "sample sidx",
@@ -62,10 +62,10 @@ _WORDS = {
     "annual": "annual ann yearly annum poisson arrival",
     "start": "accident occurred occ begin began start first origin onset landfall survenance ocurrencia "
     "beginn debut inicio",
-    "contract": "policy underwriting uw treaty inception effective",
-    "later": "end ended last report reported reporting notified notification advised received open opened "
-    "close closed closing settled entry entered created updated modified booked transaction expiry melde "
-    "meldung declaration cloture ende fin aviso",
+    "contract": "policy underwriting uw treaty cover inception effective",
+    "later": "end ended finish last report reported reporting notified notification advised received open "
+    "opened close closed closing settled entry entered created updated modified booked transaction expiry "
+    "melde meldung declaration cloture ende fin aviso",
     "valuation": "valuation valued evaluation eval asof asat development dev lag maturity snapshot extract "
     "version revision stichtag stand bewertung bewertungs abwicklung abwicklungs arrete inventaire "
     "developpement valoracion desarrollo",

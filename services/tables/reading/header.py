@@ -25,6 +25,8 @@ _UNIT_WORD = (
 )
 _UNITS = re.compile(rf"(?i)[\W_]*(({_UNIT_WORD})(?![a-z])[\W_]*|(?<=\D)(19|20)\d\d\b\W*)*")
 _PERIOD = re.compile(r"([0-9]+)(\.0|(?<=[0-9]{4})/([0-9]{2}){1,2})?")
+# The months between a triangle's valuations, and the latest that its first may be.
+_AGE_STEPS, _MAX_FIRST_AGE = {3, 6, 12}, 24
 _TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*")
 
 
@@ -116,7 +118,7 @@ def _could_be_header(row: Sequence[str], *, under_names: bool) -> bool:
 def is_row_of_periods(row: Sequence[str]) -> bool:
     """Returns whether the row's numbers name periods, as in `region,2019,2020` or `risk,1,2,3`.
 
-    Split years, as in `region,2019/20,2020/21`, count too.
+    Split years, as in `region,2019/20,2020/21`, count too, and so do ages in months, as in `AY,12,24,36`.
     """
     found = [_PERIOD.fullmatch(cell.removeprefix(STORED_NUMBER_PREFIX)) for cell in row if is_value(cell)]
     if not all(found):
@@ -131,6 +133,8 @@ def is_row_of_periods(row: Sequence[str]) -> bool:
     if all(1800 <= number <= 2200 for number in numbers):
         ordered = all(step > 0 for step in steps) or all(step < 0 for step in steps)
         return steps in ({1}, {-1}) or (ordered and (len(numbers) > 2 or (labelled and bool(row[0]))))
+    if len(numbers) > 2 and steps <= _AGE_STEPS and 0 <= numbers[0] <= _MAX_FIRST_AGE:
+        return labelled or is_word(row[0])
     return steps == {1} and (labelled or (len(numbers) > 2 and is_word(row[0])))
 
 

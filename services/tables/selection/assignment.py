@@ -94,11 +94,20 @@ def _unresolved(meaning: Meaning, roles: Sequence[Role], found: dict[Role, Candi
 
 
 def warn_of_inferred_columns(meaning: Meaning, columns: dict[Role, str], context: Context) -> None:
-    """Says so if the loss was taken on its cells alone, or the year from one of several dates."""
+    """Says so if the loss was taken on its cells alone, or the year from one of several dates.
+
+    It also says so if the losses are taken as undated, although a column may number simulated years.
+    """
     if "loss" in columns and len(meaning.columns) > 1:
         losses = meaning.candidates("loss")
         if losses.strength == Strength.CONTENTS:
             context.warn(meaning_messages.LOSS_INFERRED(column=columns["loss"], choices=losses.names))
+        if (
+            meaning.layout == "events"
+            and not meaning.is_layout_given
+            and (column := meaning.possible_periods)
+        ):
+            context.warn(meaning_messages.PERIODS_UNUSED(column=column))
     if "year" in columns and meaning.period_column is None:
         years = meaning.candidates("year")
         if len(years.names) > 1 and fold_case_and_space(columns["year"]) != "year":

@@ -10,7 +10,7 @@ from services.tables.cells import as_numbers
 from services.tables.meaning.evidence import take
 from services.tables.meaning.interpret import Meaning
 from services.tables.meaning.parts import find_repeated_rows
-from services.tables.meaning.samples import choose_sample
+from services.tables.meaning.samples import choose_sample, refuse_alternatives_in_each_year
 from services.tables.meaning.valuations import take_latest_valuations
 from services.tables.roles import find_column
 from services.tables.selection.selection import Selection, SummedRows
@@ -25,6 +25,8 @@ def with_one_version_of_each_event(
     rows, sample = selection.rows, None
     if chosen := choose_sample(meaning, rows, context, keep_numbered=keep_numbered):
         rows, sample, columns["sample"] = chosen.rows, chosen.value, chosen.column
+    if not (data.repeated_events or meaning.any_period):
+        refuse_alternatives_in_each_year(meaning, rows)
 
     def rows_meeting(names: list[str]) -> Ints:
         where = {key: each for key, each in data.where.items() if find_column(frame, key, "") in names}
