@@ -65,6 +65,8 @@ class AnnualLossesRequest(AnnualLossModel):
     """The relative error within which the FFT is to keep each VaR, TVaR and return period."""
     seed: Seed = DEFAULT_SEED
     """For the figures that are simulated: the net, and a layer's `oep`, under annual terms."""
+    intervals: bool = True
+    """False leaves out the intervals of the return periods, which take most of the time for a fit."""
 
 
 class YearCount(Result):

@@ -76,6 +76,8 @@ class RiskMeasuresRequest(Request):
     """The most that is paid on one loss, in the losses' currency unit. It is used by `limited_tvar` alone."""
     confidence: Level = 0.95
     """The probability with which `var_interval` is to cover the true VaR."""
+    intervals: bool = True
+    """False leaves out `var_interval`, which takes most of the time for a fit."""
 
 
 class SeverityUsed(Result):

@@ -70,7 +70,9 @@ def _compute_figures(
     )
     estimates = _estimate_tails(programme, inputs, probabilities, selection_error, context)
 
-    interval_method, intervals = return_period_intervals(programme, events, probabilities, context)
+    interval_method, intervals = None, None
+    if request.intervals:
+        interval_method, intervals = return_period_intervals(programme, events, probabilities, context)
     gross = describe_annual_loss(estimates[_GROSS], probabilities, intervals)
     layers = [
         describe_layer_loss(

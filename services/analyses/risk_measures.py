@@ -39,7 +39,9 @@ def compute(request: RiskMeasuresRequest, inputs: ResolvedSeverity, context: Con
     """
     levels = [each for each in request.levels if risk_warnings.is_level_modelled(each, inputs.lowest_level)]
     whole, whole_context = inputs.uncapped(), context.aside() if inputs.is_capped else context
-    intervals = _var_intervals(whole, levels, request.confidence, whole_context)
+    intervals = (
+        _var_intervals(whole, levels, request.confidence, whole_context) if request.intervals else None
+    )
     uncapped = _measure(request, whole, levels, intervals, whole_context)
     if inputs.is_capped:
         capped = _measure(request, inputs, levels, intervals, context)
