@@ -5,12 +5,24 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from .annual_models import MAX_PERIODS
-from .common import DEFAULT_SEED, WHOLE, Interval, NonNegative, Positive, Request, Result, Seed
+from .common import DEFAULT_SEED, WHOLE, AddedLater, NonNegative, Positive, Request, Result, Seed
 from .data import Data, Layout
 from .distributions import ModelName
+from .headlines import Headline, ShapePrior, StudyGroup
+from .headlines import StudyReturnPeriod as StudyReturnPeriod
 from .messages import Notice
 
-Topic = Literal["data", "model", "return_periods", "disagreement", "forecast", "credibility"]
+Topic = Literal[
+    "data",
+    "model",
+    "return_periods",
+    "disagreement",
+    "forecast",
+    "credibility",
+    "conflict",
+    "verdict",
+    "groups",
+]
 
 
 class StudyRequest(Request):
@@ -25,7 +37,8 @@ class StudyRequest(Request):
     """The reporting threshold, in the unit of the losses; 0 for none. Default: that of a known source, or the
     one that the losses suggest."""
     censoring: Positive | None = None
-    """A policy limit, in the same unit: a loss at or above it is known only to have reached it."""
+    """A policy limit, in the same unit: a loss at or above it is known only to have reached it. The figures
+    then cap each loss there. Default: the amount at which the largest losses pile up, if they do."""
     return_periods: Annotated[
         list[Annotated[float, Field(ge=2, le=1e6)]], Field(min_length=1, max_length=20)
     ] = Field(default=[10.0, 25.0, 50.0, 100.0, 200.0, 250.0])
@@ -38,6 +51,13 @@ class StudyRequest(Request):
     """The number of years in a period loss table, loss-free ones included. Default: from its weights."""
     samples: Annotated[int, Field(ge=1, le=MAX_PERIODS), WHOLE] | None = None
     """The number of samples in a period loss table, each a run of all the periods. Default: its highest."""
+    shape_prior: ShapePrior | None = None
+    """Your own prior on the shape of the tail, for every peril. Default: that of the `tail_average`."""
+
+    @property
+    def sorted_periods(self) -> list[float]:
+        """The return periods asked for, shortest first and each once."""
+        return sorted(set(self.return_periods))
 
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
@@ -61,7 +81,7 @@ class Finding(Result):
 
 
 class ChosenModel(Result):
-    """The severity model on which the return periods rest."""
+    """The single family that leads the cross-check of the return periods."""
 
     model: ModelName
     """The family."""
@@ -73,30 +93,12 @@ class ChosenModel(Result):
     """The reporting threshold allowed for, in the unit of the losses."""
     reason: str
     """Why it was chosen."""
-
-
-class StudyReturnPeriod(Result):
-    """What is exceeded once in so many years. Amounts are in `unit`, and null where they cannot be had."""
-
-    years: float
-    """The return period; a number of losses where `return_period_basis` is `single_loss`."""
-    loss: float | None
-    """The year's total; or the single loss, where that is the basis."""
-    interval: Interval | None
-    """[low, high] at 95%, from the uncertainty of the chosen model's estimates."""
-    largest_event: float | None = None
-    """The same for the year's largest event."""
-    largest_event_interval: Interval | None = None
-    """[low, high] at 95%."""
-    model_range: Interval | None = None
-    """The lowest and highest `loss` among the chosen model and its plausible alternatives."""
-    empirical_loss: float | None = None
-    """`loss` with the recorded losses in place of a model, at the same frequency. It allows no event above
-    the largest seen. Null for a return period longer than the record, and where losses are censored."""
+    losses: Annotated[list[float | None], AddedLater] = Field(default_factory=list)
+    """Its figure at each of `return_periods`, in their order; null where that is not believable."""
 
 
 class Alternative(Result):
-    """What another model says."""
+    """What another family says."""
 
     model: ModelName
     """The family."""
@@ -107,7 +109,7 @@ class Alternative(Result):
     plausible: bool
     """Its tail passes the test, and its AIC on the largest losses is within 6 of the best."""
     losses: list[float | None]
-    """Its `loss` at each of `return_periods`, in their order."""
+    """Its figure at each of `return_periods`, in their order; null where that is not believable."""
     analysis_id: str
     """The analysis that they come from."""
 
@@ -117,7 +119,8 @@ class StudyPart(Result):
 
     name: str
     """`diagnostics`, `fit`, `risk_measures`, `annual_losses`, `forecast`, `forecast_backtest`,
-    `credibility_premiums`, `empirical_annual_losses`, or `alternative` for each of `alternatives`."""
+    `credibility_premiums`, `empirical_annual_losses`, `tail_average`, or `alternative` for each of
+    `alternatives`."""
     kind: str
     """The kind of the analysis."""
     analysis_id: str | None
@@ -136,7 +139,7 @@ class StudyResult(Result):
     layout: Layout
     """What the table's rows were taken to be."""
     chosen: ChosenModel | None
-    """Null where no model was fitted."""
+    """Null where no single family could be fitted."""
     return_period_basis: Literal["annual_loss", "single_loss"] | None
     """`single_loss` where the table does not tell how often losses occur; null with no `return_periods`."""
     return_periods: list[StudyReturnPeriod]
@@ -145,3 +148,7 @@ class StudyResult(Result):
     """Up to four models, the plausible ones first. The heaviest and lightest of those are among them."""
     parts: list[StudyPart]
     """In the order run."""
+    headline: Annotated[Headline | None, AddedLater] = None
+    """Null where there are no `return_periods`, or they come from a catastrophe model's table."""
+    by_group: Annotated[list[StudyGroup], AddedLater] = Field(default_factory=list)
+    """Each peril's figures, that with the largest rare loss first. Empty without a column of perils."""

@@ -66,6 +66,15 @@ class Code(StrEnum):
     COLUMN_INFERRED = "column_inferred", "A column was chosen for a role that another might have had."
     COMPACT_DATES = "compact_dates", "Numbers such as 19800410 were read as dates."
     CONFLICTING_COLUMNS = "conflicting_columns", "The columns named contradict each other."
+    CONFLICT_WITH_COUNTS = (
+        "conflict_with_counts",
+        "The expected number of events is far from that of the latest years.",
+    )
+    CONFLICT_WITH_FORECAST = "conflict_with_forecast", "A study's return periods and its forecast disagree."
+    CONFLICT_WITH_RECORD = (
+        "conflict_with_record",
+        "The record exceeds a return period too often or too seldom.",
+    )
     CONSTANT_COUNTS = "constant_counts", "Every year has the same number of losses."
     DATA_NOT_REPEATABLE = (
         "data_not_repeatable",
@@ -222,6 +231,10 @@ class Code(StrEnum):
     )
     NEGATIVE_VAR = "negative_var", "Every VaR is negative, so the signs may be reversed."
     NEGATIVE_WEIGHT = "negative_weight", "A weight is negative."
+    NOT_EXCHANGEABLE = (
+        "not_exchangeable",
+        "The groups are perils, between which credibility gives no premiums.",
+    )
     NO_AVERAGE = "no_average", "The fit has no average of models to use in that way."
     NO_CONVERGENCE = "no_convergence", "The search for the likelihood's maximum did not settle."
     NO_EVENTS = "no_events", "Every event's rate is zero."

@@ -1,4 +1,4 @@
-"""A study's credibility premiums, for the risks of a panel or for the groups in a list of losses."""
+"""A study's credibility premiums, which are for risks of one kind and never for perils."""
 
 from schemas import kinds
 from schemas.credibility_premiums import CredibilityRequest
@@ -7,6 +7,7 @@ from schemas.studies import StudyRequest
 from services.errors import InputError
 from services.messages.catalogue import studies as messages
 from services.studies.findings import credibility_finding
+from services.studies.headline import NextYear
 from services.studies.steps import Steps
 from services.studies.table_profile import TableProfile
 from services.tables import annual_series_by_group
@@ -16,20 +17,25 @@ _MAX_COLUMN_NAME = 200
 
 
 def run_panel_credibility(request: StudyRequest, table: TableProfile, steps: Steps) -> str | None:
-    """Returns the finding about the premiums of a table that is a panel, or None if there are none."""
-    premiums = steps.run(kinds.CREDIBILITY_PREMIUMS, CredibilityRequest(data=request.data))
-    return credibility_finding(premiums.result, table.used.unit, of_groups=False) if premiums else None
+    """Returns the finding about the premiums of a panel of ratios, or None if there are none."""
+    return _run_premiums(CredibilityRequest(data=request.data), table, steps)
 
 
-def run_group_credibility(table: TableProfile, steps: Steps) -> str | None:
-    """Returns the finding about Bühlmann's premiums for the groups, or None if there are none.
+def run_group_credibility(
+    request: StudyRequest, table: TableProfile, next_year: NextYear, steps: Steps
+) -> str | None:
+    """Returns the finding about Bühlmann's premiums for the risks in a table of losses, or else None.
 
-    They rest on annual totals, since a group's loss-free years count and the table has no rows for them.
+    Groups count as risks in a panel, or if the request names them so. The premiums rest on annual totals,
+    since a risk's loss-free years count and the table may have no rows for them.
     """
     if table.used.period is None:
         return None
     if table.grouped is None:
         steps.skip(kinds.CREDIBILITY_PREMIUMS, messages.NO_GROUPS())
+        return None
+    if not (request.data.columns.risk or (table.fixed_count and not next_year.record.annual_totals)):
+        steps.skip(kinds.CREDIBILITY_PREMIUMS, messages.PERILS_NOT_EXCHANGEABLE())
         return None
     try:
         series = annual_series_by_group(table.grouped, steps.context.aside())
@@ -43,5 +49,11 @@ def run_group_credibility(table: TableProfile, steps: Steps) -> str | None:
         for year, total in zip(each.years.tolist(), each.totals.tolist(), strict=True)
     ]
     data = Data(rows=rows, columns=Columns(risk="group", year="year", loss=loss))
-    premiums = steps.run(kinds.CREDIBILITY_PREMIUMS, CredibilityRequest(data=data, model="buhlmann"))
-    return credibility_finding(premiums.result, table.used.unit, of_groups=True) if premiums else None
+    return _run_premiums(CredibilityRequest(data=data, model="buhlmann"), table, steps)
+
+
+def _run_premiums(request: CredibilityRequest, table: TableProfile, steps: Steps) -> str | None:
+    if (premiums := steps.run(kinds.CREDIBILITY_PREMIUMS, request)) is None:
+        return None
+    steps.pass_on_warnings(kinds.CREDIBILITY_PREMIUMS, premiums.warnings)
+    return credibility_finding(premiums.result, table.used.unit, of_groups=table.events is not None)

@@ -1,24 +1,21 @@
-"""A study's conclusions, in words that a risk committee would use."""
+"""The findings that follow a study's answer, in words that a risk committee would use."""
 
 import numpy as np
 
-from schemas.common import Interval
 from schemas.credibility_premiums import CredibilityResult
 from schemas.forecast_backtests import ForecastBacktestResult
 from schemas.forecasts import ForecastResult
-from schemas.studies import StudyReturnPeriod
+from schemas.studies import ChosenModel
 from services.messages.formatting import amount, counted, listed, model_name, money, quoted
+from services.studies.answer import figure_name, headline_index
 from services.studies.choice import ModelChoice
-from services.studies.return_periods import ReturnPeriodTable
+from services.studies.cross_check import CrossCheck
+from services.studies.headline import NextYear
 from services.studies.table_profile import TableProfile
 from services.tables.meaning.samples import NUMBERED_SAMPLES
 
-# The findings quote the return period that is nearest to this one, which is Solvency II's.
-_HEADLINE_YEARS = 200
 # A backtest with fewer forecasts is not quoted.
 _MIN_BACKTEST_FORECASTS = 10
-# A headline loss further above the worst year on record should be checked against the values at risk.
-_MAX_MULTIPLE_OF_WORST_YEAR = 5
 # On the scale of Kass and Raftery (1995), a difference in BIC under 2 is no evidence.
 _MIN_BIC_DIFFERENCE = 2.0
 # A forecast from fewer years with a loss is called a guess.
@@ -96,20 +93,23 @@ def _reading_sentences(table: TableProfile) -> str:
 
 
 def model_finding(choice: ModelChoice) -> str:
-    """Returns the finding that says which severity model was chosen, and why."""
+    """Returns the finding that says which single family leads the cross-check, and why."""
     chosen, best, plausible = choice.chosen, choice.fitted[0], choice.plausible
-    name, fitted = model_name(chosen.fit.model), counted(len(choice.fitted), "model")
+    name, fitted = (
+        model_name(chosen.fit.model),
+        counted(len(choice.fitted), "single family", "single families"),
+    )
     if not plausible:
         return (
-            f"No model describes the largest losses. The {name} has the best score (BIC) of the "
-            f"{fitted} fitted and is used for want of a better: do not set capital by its figures."
+            f"None of the {fitted} fitted as a cross-check describes the largest losses. The {name} has the "
+            "best score (BIC) and is chosen for want of a better: do not set capital by its figures."
         )
     largest = f"the {choice.tail_size:,} largest losses"
     if len(plausible) == 1:
-        text = f"Of the {fitted} fitted, the {name} describes {largest} best, and the study goes by it."
+        text = f"Of the {fitted} fitted as a cross-check, the {name} describes {largest} best."
     else:
-        text = f"Of the {fitted} fitted, {len(plausible)} are plausible for {largest}. "
-        text += f"The study goes by the {name}"
+        text = f"Of the {fitted} fitted as a cross-check, {len(plausible)} are plausible for {largest}. "
+        text += f"The one chosen is the {name}"
         text += ", whose tail is near the middle of theirs." if len(plausible) > 2 else "."
     if best is chosen:
         text += " It also has the best score over all the losses (BIC)."
@@ -128,68 +128,36 @@ def model_finding(choice: ModelChoice) -> str:
     return text
 
 
-def return_periods_finding(periods: ReturnPeriodTable, table: TableProfile) -> str:
-    """Returns the finding that quotes the shortest and the headline return period, beside the record."""
-    unit = table.used.unit
-    first, headline = periods.rows[0], periods.rows[_headline_index(periods.rows)]
-    subject = "a year's total loss" if periods.per_year else "a single loss"
-    period_unit = "years" if periods.per_year else "losses"
-    clauses = [
-        f"{money(row.loss, unit)} once in {amount(row.years)} {period_unit}"
-        f"{_interval_clause(row.interval, unit)}"
-        for row in ([headline] if first is headline else [first, headline])
-    ]
-    text = f"By the model, {subject} exceeds {', and '.join(clauses)}."
-    if frequency := periods.annual and periods.annual.frequency:
-        text += f" That takes {amount(frequency.mean, 3)} events a year"
-        if frequency.annual_growth is not None:
-            past = np.mean([year.events for year in frequency.history])
-            text += f" in {frequency.year}, on a trend of {frequency.annual_growth:+.1%} a year"
-            text += f"; the past average is {amount(float(past), 3)}"
-        text += "."
-    if first.empirical_loss is not None:
-        drawn = ", drawn at that rate with no model," if periods.annual else ""
-        text += (
-            f" The recorded losses themselves{drawn} give {money(first.empirical_loss, unit)} once in "
-            f"{amount(first.years)} {period_unit}."
-        )
-    events, span = table.events, table.span
-    if periods.per_year and events is not None and events.years is not None:
-        totals = np.bincount(events.years, events.losses)
-        text += f" In {counted(span, 'year')} on record the worst, {totals.argmax()}, "
-        text += f"cost {money(totals.max(), unit)}"
-        text += "; longer return periods are extrapolated." if periods.rows[-1].years > span else "."
-        if headline.loss and headline.loss > _MAX_MULTIPLE_OF_WORST_YEAR * totals.max():
-            text += (
-                f" The {amount(headline.years)}-year loss is {amount(headline.loss / totals.max(), 2)} times "
-                "that, and the model knows no limit to what is exposed: hold it against the values at risk."
-            )
-    return text
+def disagreement_finding(
+    chosen: ChosenModel, check: CrossCheck, next_year: NextYear, unit: str | None
+) -> str:
+    """Returns the finding that compares the single families' figures with the headline."""
+    index = headline_index(check.rows)
+    row = check.rows[index]
 
+    def figures(*, plausible: bool) -> str:
+        others = [each for each in check.alternatives if each.plausible == plausible]
+        known = [each for each in others if each.losses[index] is not None]
+        clauses = [f"{money(each.losses[index], unit)} ({model_name(each.model)})" for each in known]
+        if unknown := [model_name(each.model) for each in others if each not in known]:
+            clauses.append(f"no believable figure ({', '.join(unknown)})")
+        return listed(clauses)
 
-def disagreement_finding(periods: ReturnPeriodTable, unit: str | None) -> str:
-    """Returns the finding that compares the chosen model's headline loss with those of the alternatives."""
-    index = _headline_index(periods.rows)
-    row = periods.rows[index]
-    figure = f"{amount(row.years)}-year loss" if periods.per_year else f"1-in-{amount(row.years)} loss"
-
-    def listed_losses(*, plausible: bool) -> str:
-        others = [each for each in periods.alternatives if each.plausible == plausible]
-        return listed([f"{money(each.losses[index], unit)} ({model_name(each.model)})" for each in others])
-
-    text = f"The chosen model puts the {figure} at {money(row.loss, unit)}."
-    if row.model_range is None:
-        text += " No other model is plausible."
+    own = "no believable figure" if chosen.losses[index] is None else money(chosen.losses[index], unit)
+    name = figure_name(row.years, per_year=next_year.per_year)
+    text = f"For the {name}, the {model_name(chosen.model)} gives {own}."
+    if any(each.plausible for each in check.alternatives):
+        text += f" Other plausible families give {figures(plausible=True)}."
     else:
-        text += f" Other plausible models give {listed_losses(plausible=True)}"
-        low, high = row.model_range
-        if low and high:
-            spread = f"{high / low - 1:.0%} above" if high < 2 * low else f"{amount(high / low, 2)} times"
-            text += f"; the highest of all is {spread} the lowest"
-        text += "."
-    if not all(each.plausible for each in periods.alternatives):
-        text += f" Models that fit the largest losses less well give {listed_losses(plausible=False)}."
-    return f"{text} The intervals take the chosen model as right, and so leave this out."
+        text += " No other family is plausible."
+    if not all(each.plausible for each in check.alternatives):
+        text += f" Families that fit the largest losses less well give {figures(plausible=False)}."
+    trend = next_year.loss.figures.trend if next_year.loss.figures else None
+    if next_year.record.annual_totals and trend and trend.form != "none":
+        return (
+            f"{text} They take the totals as they stand, without the trend that the study's figure follows."
+        )
+    return f"{text} A single family lets the small losses set the tail, so the study's figure rests on none."
 
 
 def forecast_finding(
@@ -232,19 +200,5 @@ def credibility_finding(premiums: CredibilityResult, unit: str | None, *, of_gro
         f"for {quoted(low.risk)} to {money(high.premium, unit)} for {quoted(high.risk)}."
     )
     if of_groups:
-        text += " This takes the groups to be equally volatile and free of trend, which perils seldom are."
+        text += " This takes the groups to be equally volatile and free of trend."
     return text
-
-
-def _headline_index(rows: list[StudyReturnPeriod]) -> int:
-    """Returns the index of the row whose return period is nearest to the headline's."""
-    return min(range(len(rows)), key=lambda index: abs(rows[index].years - _HEADLINE_YEARS))
-
-
-def _interval_clause(interval: Interval | None, unit: str | None) -> str:
-    """Returns the interval in brackets, to follow an amount, or nothing if it has no lower end."""
-    if interval is None or interval[0] is None:
-        return ""
-    if interval[1] is None:
-        return f" (95% interval from {money(interval[0], unit)}, with no upper end)"
-    return f" (95% interval {money(interval[0], unit)} to {money(interval[1], unit)})"

@@ -2,13 +2,14 @@
 
 from schemas import kinds
 from schemas.annual_losses import AnnualLossesRequest
-from schemas.studies import StudyRequest
-from services.studies.return_periods import ReturnPeriodTable, annual_rows, sorted_periods
-from services.studies.steps import Steps, result_of
+from schemas.studies import StudyRequest, StudyReturnPeriod
+from services.studies.steps import Steps
 from services.studies.table_profile import TableProfile
 
 
-def model_table_return_periods(request: StudyRequest, table: TableProfile, steps: Steps) -> ReturnPeriodTable:
+def model_table_return_periods(
+    request: StudyRequest, table: TableProfile, steps: Steps
+) -> list[StudyReturnPeriod]:
     """Returns the return periods of the table's own annual losses, or none if those cannot be computed."""
     annual = steps.run(
         kinds.ANNUAL_LOSSES,
@@ -16,10 +17,23 @@ def model_table_return_periods(request: StudyRequest, table: TableProfile, steps
             data=table.data,
             periods=table.periods,
             samples=table.samples,
-            return_periods=sorted_periods(request),
+            return_periods=request.sorted_periods,
             seed=request.seed,
         ),
     )
-    # A period loss table says nothing of years rarer than its own, as the annual losses warn.
-    rows = [row for row in annual_rows(annual) if row.loss is not None or table.periods is None]
-    return ReturnPeriodTable(rows, annual=result_of(annual))
+    if annual is None:
+        return []
+    steps.pass_on_warnings(kinds.ANNUAL_LOSSES, annual.warnings)
+    return [
+        StudyReturnPeriod(
+            years=row.years,
+            loss=row.aep,
+            interval=row.aep_interval,
+            largest_event=row.oep,
+            largest_event_interval=row.oep_interval,
+            predictive_loss=row.aep,
+        )
+        for row in annual.result.gross.return_periods
+        # A period loss table says nothing of years rarer than its own, as the annual losses warn.
+        if row.aep is not None or table.periods is None
+    ]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from schemas import kinds
 from schemas.common import Request, Result
 from schemas.kinds import Kind
 from schemas.studies import StudyPart, StudyRequest
@@ -31,8 +30,6 @@ _NOT_PASSED_ON = {
     Code.PLUG_IN_QUANTILES,
     Code.RECORDED_POPULATION,
 }
-# For these kinds, the caller chooses which warnings to pass on.
-_FILTERED_BY_CALLER = (kinds.DIAGNOSTICS, kinds.FIT, kinds.RISK_MEASURES, kinds.FORECAST_BACKTEST)
 
 
 @dataclass(frozen=True)
@@ -57,18 +54,13 @@ class Steps:
     parts: list[StudyPart] = field(default_factory=list)
 
     def run(self, kind: Kind[Q, R], request: Q, *, name: str | None = None) -> FinishedPart[R] | None:
-        """Returns the finished part, or None after listing it with the error that stopped it.
-
-        A part with a `name` of its own, such as an alternative model's, passes on none of its warnings.
-        """
+        """Returns the finished part, or None after listing it with the error that stopped it."""
         try:
             analysis_id, stored = self.context.run_part(kind.name, request)
         except InputError as error:
             self.skip(kind, error.message, name=name)
             return None
         self._add(StudyPart(name=name or kind.name, kind=kind.name, analysis_id=analysis_id, reason=None))
-        if name is None and kind not in _FILTERED_BY_CALLER:
-            self.pass_on_warnings(kind, stored.warnings)
         return FinishedPart(analysis_id, kind.result_schema.model_validate(stored.result), stored.warnings)
 
     def skip(self, kind: Kind[Any, Any], reason: Message, *, name: str | None = None) -> None:

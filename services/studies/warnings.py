@@ -12,13 +12,18 @@ from services.severity.goodness_of_fit import AD_CRITICAL
 from services.studies.steps import FinishedPart, Steps
 
 
-def pass_on_diagnostics_warnings(diagnostics: FinishedPart[DiagnosticsResult], steps: Steps) -> None:
-    """Warns of whatever contradicts the study's assumption that losses are alike and independent."""
+def pass_on_diagnostics_warnings(
+    diagnostics: FinishedPart[DiagnosticsResult], steps: Steps, *, is_trend_projected: bool
+) -> None:
+    """Warns of whatever contradicts the study's assumption that losses are alike and independent.
+
+    `is_trend_projected` says that the headline allows for a trend in their size, as for annual totals.
+    """
     result = diagnostics.result
     # The diagnostics' own estimate of the tail would stand unexplained beside the chosen model's.
     left_out = {Code.HEAVY_TAIL, *(part.reason.code for part in result.omitted)}
     warnings = [warning for warning in diagnostics.warnings if warning.code not in left_out]
-    if result.trend and (trend := result.trend.severity) and trend.reject:
+    if not is_trend_projected and result.trend and (trend := result.trend.severity) and trend.reject:
         template = messages.FALLING_SEVERITY if trend.statistic < 0 else messages.RISING_SEVERITY
         warnings.append(template(reading=trend.reading))
     if (years := result.identical_across_years) and years.reject:

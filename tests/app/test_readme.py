@@ -57,4 +57,4 @@ def test_the_calls_in_the_guide_work_in_order(service):
     for route, body in calls:
         body = body.replace("$FIT", made.get("fits", "")).replace("$ANNUAL", made.get("annual-losses", ""))
         made[route] = service.analyse(route, json.loads(body))["id"]
-    assert len(made) == 8
+    assert len(made) == 9

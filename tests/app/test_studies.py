@@ -9,7 +9,6 @@ from tests.app.service import error_detail, eventually, example_analysis, on_sql
 from tests.reference import column, data_file
 
 US = {"data": {"dataset_id": "us-disasters"}}
-# Each return period's interval takes time.
 TWO_RETURN_PERIODS = {"return_periods": [10, 200]}
 
 
@@ -46,16 +45,15 @@ def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
     assert (annual["kind"], annual["study_id"]) == ("annual_losses", study["id"])
     again = service.analyse("annual-losses", annual["request"])
     assert again["result"] == annual["result"]
-    assert [(row["years"], row["loss"], row["interval"]) for row in result["return_periods"]] == [
-        (row["years"], row["aep"], row["aep_interval"]) for row in annual["result"]["gross"]["return_periods"]
-    ]
+    assert result["chosen"]["losses"] == [row["aep"] for row in annual["result"]["gross"]["return_periods"]]
     for index, row in enumerate(result["return_periods"]):
         losses = [
-            row["loss"],
+            result["chosen"]["losses"][index],
             *(each["losses"][index] for each in result["alternatives"] if each["plausible"]),
         ]
         assert row["model_range"] == [min(losses), max(losses)]
         assert row["interval"][0] < row["loss"] < row["interval"][1]
+    assert part(service, study, "tail_average")["result"]["models"][0]["model"] == "tail_average"
 
     ids = {each["analysis_id"] for each in result["parts"]} - {None}
     fit_id = parts(study)["fit"]["analysis_id"]
@@ -67,7 +65,7 @@ def test_a_study_s_parts_are_ordinary_analyses_that_go_with_it(service):
 
 
 @on_sqlite
-def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service):
+def test_the_cross_check_agrees_with_a_simulation_of_the_stated_model(service):
     study = example_analysis(service, "studies", US)
     frequency = part(service, study, "annual_losses")["result"]["frequency"]
     burr, rng = study["result"]["chosen"]["parameters"], np.random.default_rng(1)
@@ -77,7 +75,8 @@ def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service)
     counts = rng.poisson(rates)
     losses = stats.burr12.rvs(burr["c"], burr["d"], scale=burr["scale"], size=counts.sum(), random_state=rng)
     totals = np.bincount(np.repeat(np.arange(counts.size), counts), losses, counts.size)
-    reported = [row["loss"] for row in study["result"]["return_periods"] if row["years"] in (10, 50)]
+    # These are the return periods of 10 and 50 years.
+    reported = study["result"]["chosen"]["losses"][0:3:2]
     assert reported == pytest.approx(np.quantile(totals, [0.9, 0.98]), rel=0.015)
     assert frequency["year"] == 2017
     drawn = rng.choice(column("us-disasters.csv", "loss"), counts.sum())
@@ -88,13 +87,13 @@ def test_the_return_periods_agree_with_a_simulation_of_the_stated_model(service)
     assert empirical[2:] == [None] * 4
     extrapolation = next(each["message"] for each in study["warnings"] if each["code"] == "extrapolation")
     assert "reach 250 years" in extrapolation
-    assert f"brings in {462 / frequency['mean']:.3g}." in extrapolation
+    assert "holds only 37." in extrapolation
 
 
 @on_sqlite
 def test_noaa_s_list_needs_no_further_input(service):
     study = study_of(service, "events-US-1980-2025.csv")
-    assert skipped_parts(study) == {}
+    assert skipped_parts(study) == {"credibility_premiums": "not_exchangeable"}
     assert (
         study["result"]["chosen"]["truncation"] == part(service, study, "fit")["result"]["truncation"] == 1000
     )
@@ -107,10 +106,9 @@ def test_noaa_s_list_needs_no_further_input(service):
     assert ten["model_range"][1] == burr["losses"][0]
     assert "The Burr scores better" in finding(study, "model")
     assert "below US$1 billion were not recorded" in finding(study, "data")
-    # A peril's loss-free years count: 45 years each, and the collective mean is the total over them.
-    premiums = part(service, study, "credibility_premiums")["result"]
-    assert [risk["observations"] for risk in premiums["risks"]] == [45] * 7
-    assert premiums["collective_mean"] == pytest.approx(2_949_201.4 / 45 / 7)
+    assert len(result["by_group"]) == 7
+    report = service.http.get(f"/v1/analyses/{study['id']}/report").text
+    assert all(each in report for each in ("For capital", "Tropical Cyclone", "All together"))
 
 
 @on_sqlite
@@ -131,7 +129,7 @@ def test_without_years_the_return_periods_count_losses(service):
     assert result["return_period_basis"] == "single_loss"
     assert set(skipped_parts(study).values()) == {"no_years"}
     expected = stats.burr12.isf(1 / 250, burr["c"], burr["d"], scale=burr["scale"])
-    assert result["return_periods"][-1]["loss"] == pytest.approx(expected)
+    assert result["chosen"]["losses"] == pytest.approx([expected])
     # Of 462 losses, one in 250 leaves room for just one above it.
     assert result["return_periods"][-1]["empirical_loss"] == np.sort(losses)[-2]
     assert "extrapolation" not in [each["code"] for each in study["warnings"]]
@@ -148,7 +146,7 @@ def test_annual_totals_are_not_taken_for_events(service):
     assert (result["layout"], result["chosen"]["model"]) == ("annual_totals", "lognormal")
     # 45 of the 50 years have a loss.
     expected = math.exp(np.log(totals).std() * stats.norm.isf(0.01 / 0.9))
-    assert result["return_periods"][0]["loss"] == pytest.approx(expected)
+    assert result["chosen"]["losses"] == pytest.approx([expected])
 
 
 @on_sqlite

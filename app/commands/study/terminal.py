@@ -86,10 +86,7 @@ def print_study(study: "StudyOutput", written: Mapping[str, Path]) -> None:
                 console.print(Text("  ") + paragraph, end="\n\n", soft_wrap=True)
 
     section(f"Findings for {study.name}", [finding.text for finding in result.findings])
-    if result.return_periods:
-        console.print(_text("Loss by return period" + (f" ({result.unit})" if result.unit else ""), "bold"))
-        console.print(Padding(_return_period_table(result), (0, 0, 0, 2), expand=False))
-        console.line()
+    _print_tables(result, console)
     section("Warnings", [command_text(warning) for warning in study.warnings], "bold yellow")
     skipped: dict[str, list[str]] = {}
     for part in result.parts:
@@ -100,37 +97,73 @@ def print_study(study: "StudyOutput", written: Mapping[str, Path]) -> None:
         console.print(_text(f"{label}: ", "bold") + _text(str(path)), soft_wrap=True)
 
 
-def _return_period_table(result: "StudyResult") -> Table:
-    """Returns the table of losses by return period, without the columns that would be empty."""
+def _print_tables(result: "StudyResult", console: Console) -> None:
+    tables = {"Loss by return period": _return_period_columns(result)} if result.return_periods else {}
+    if result.by_group:
+        tables["Perils"] = _peril_columns(result)
+    if any(row.model_range or row.empirical_loss is not None for row in result.return_periods):
+        tables["Cross-check"] = _cross_check_columns(result)
+    for heading, columns in tables.items():
+        console.print(_text(heading + (f" ({result.unit})" if result.unit else ""), "bold"))
+        console.print(Padding(_table(columns), (0, 0, 0, 2), expand=False))
+        console.line()
+
+
+def _return_period_columns(result: "StudyResult") -> dict[str, list[str]]:
+    rows, annual = result.return_periods, result.return_period_basis == "annual_loss"
+    missing = "no figure" if result.headline else "too large"
+    return {
+        "Years" if annual else "One loss in": [_rounded(row.years, digits=7) for row in rows],
+        "Year's total" if annual else "Single loss": [_rounded(row.loss) or missing for row in rows],
+        "95% interval": [_interval_text(row.interval) for row in rows],
+        "For capital": [_rounded(row.predictive_loss) for row in rows] if result.headline else [],
+        "Largest event": [_rounded(row.largest_event) for row in rows],
+    }
+
+
+def _cross_check_columns(result: "StudyResult") -> dict[str, list[str]]:
+    rows = result.return_periods
+    return dict(list(_return_period_columns(result).items())[:2]) | {
+        "Plausible single families": [_interval_text(row.model_range) for row in rows],
+        "Record alone": [_rounded(row.empirical_loss) for row in rows],
+    }
+
+
+def _peril_columns(result: "StudyResult") -> dict[str, list[str]]:
+    from services.studies.answer import headline_index
+
+    groups, index = result.by_group, headline_index(result.return_periods)
+    rows = [each.return_periods[index] if each.return_periods else None for each in groups]
+    heading = f"1 in {_rounded(result.return_periods[index].years, digits=7)}"
+    return {
+        "Peril": [each.group for each in groups],
+        "Events": [_rounded(each.expected_count) for each in groups],
+        "Expected loss": [_rounded(each.expected_loss) for each in groups],
+        heading: [_rounded(row.loss if row else None) for row in rows],
+        "95% interval": [_interval_text(row.interval if row else None) for row in rows],
+        "For capital": [_rounded(row.predictive_loss if row else None) for row in rows],
+    }
+
+
+def _rounded(value: float | None, digits: int = 3) -> str:
     from services.messages.formatting import amount
 
-    def rounded(value: float | None) -> str:
-        return "too large" if value is None else amount(value, 3)
+    return "" if value is None else amount(value, digits)
 
-    def rounded_or_blank(value: float | None) -> str:
-        return "" if value is None else amount(value, 3)
 
-    def interval_text(interval: "Interval | None") -> str:
-        if interval is None or interval[0] is None:
-            return ""
-        return f"{rounded(interval[0])} " + (
-            "and up" if interval[1] is None else f"to {rounded(interval[1])}"
-        )
+def _interval_text(interval: "Interval | None") -> str:
+    if interval is None or interval[0] is None:
+        return ""
+    return f"{_rounded(interval[0])} " + ("and up" if interval[1] is None else f"to {_rounded(interval[1])}")
 
-    rows, annual = result.return_periods, result.return_period_basis == "annual_loss"
-    columns = {
-        "Years" if annual else "One loss in": [amount(row.years, 7) for row in rows],
-        "Year's total" if annual else "Single loss": [rounded(row.loss) for row in rows],
-        "95% interval": [interval_text(row.interval) for row in rows],
-        "Plausible models": [interval_text(row.model_range) for row in rows],
-        "Record alone": [rounded_or_blank(row.empirical_loss) for row in rows],
-        "Largest event": [rounded_or_blank(row.largest_event) for row in rows],
-    }
+
+def _table(columns: dict[str, list[str]]) -> Table:
+    """Returns a table of these columns by their headings, without those that would be empty."""
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in columns:
         # A long number is folded, since one cut short would be wrong.
-        table.add_column(heading, justify="right", overflow="fold")
+        table.add_column(heading, justify="left" if heading == "Peril" else "right", overflow="fold")
     for cells in zip(*columns.values(), strict=True):
-        table.add_row(*cells)
+        table.add_row(*map(_text, cells))
     return table

@@ -17,7 +17,7 @@ from app.reports.kinds import (
     risk_measures,
 )
 from app.reports.kinds.annual_losses import HEADLINE_YEARS, OUT_OF_REACH, UNBOUNDED
-from app.reports.shared import fit_charts
+from app.reports.shared import fit_charts, headlines
 from app.reports.stored import AnyAnalysis, RequestT, ResultT, StoredAnalysis
 from app.reports.wording import format_value, title
 from schemas.kinds import (
@@ -60,6 +60,7 @@ _LEADING_TOPICS: tuple[Topic, ...] = ("return_periods", "model", "disagreement")
 _SECTION_TOPICS: tuple[Topic, ...] = ("data", "forecast", "credibility")
 _EMPIRICAL = "The recorded losses alone allow no event above the largest seen, and so run low in the tail."
 _TOO_LONG = "Longer than the record."
+_NOT_BELIEVABLE = "Far beyond what the record supports."
 _GROUPS_SHOWN = 12
 _MODEL_COLOURS: tuple[Colour, ...] = (*SERIES_COLOURS, "muted")
 
@@ -95,6 +96,8 @@ class _SkippedParts(NamedTuple):
 def describe(analysis: StoredStudy) -> Findings:
     result, parts = analysis.result, _LoadedParts(analysis)
     texts = {finding.topic: finding.text for finding in result.findings}
+    if result.headline:
+        return _describe_with_headline(analysis, texts, parts)
     # Where no model was fitted, whatever else was found takes the lead.
     leading = [topic for topic in _LEADING_TOPICS if topic in texts]
     lead = [texts.pop(topic) for topic in leading or sorted(texts, key=lambda topic: topic == "data")]
@@ -111,11 +114,54 @@ def describe(analysis: StoredStudy) -> Findings:
         "Loss study",
         answer,
         [
-            Section("The data", [data, *_data_blocks(parts)]),
+            Section("The data", [data, *_data_blocks(result, parts)]),
             Section("The model", _model_blocks(result, parts)),
             Section("The years ahead", [ahead, *_forecast_blocks(parts)]),
             Section("Credibility", [credibility, *_credibility_blocks(parts)]),
             Section("The analyses behind this study", [_parts_table(result), *_workbook_tables(parts)]),
+        ],
+    )
+
+
+def _describe_with_headline(analysis: StoredStudy, texts: dict[Topic, str], parts: _LoadedParts) -> Findings:
+    """Returns the report of a study whose return periods come from the tail average.
+
+    The first release stored none such, and a catastrophe model's table gives none.
+    """
+    result = analysis.result
+    if result.chosen and None in result.chosen.losses:
+        # The workbook must not bring back the figures that the cross-check leaves out.
+        for kind in (RISK_MEASURES, ANNUAL_LOSSES):
+            parts.by_name.pop(kind.name, None)
+    answer: Blocks = [
+        # The first paragraph stands out on the page, and a conflict must not push the answer out of it.
+        " ".join(texts[topic] for topic in ("conflict", "return_periods") if topic in texts),
+        texts.get("verdict"),
+        _headline_table(result),
+        headlines.uncapped_table(result),
+        _return_periods_chart(analysis),
+        headlines.perils_chart(result),
+        texts.get("groups"),
+        headlines.perils_table(result),
+        headlines.peril_periods_table(result),
+    ]
+    cross_check: Blocks = [
+        texts.get("model"),
+        texts.get("disagreement"),
+        _cross_check_table(result),
+        _alternatives_chart(analysis),
+        *_model_blocks(result, parts),
+    ]
+    behind = [_skipped_parts_table(result), _parts_table(result), *_workbook_tables(parts)]
+    return Findings(
+        "Loss study",
+        answer,
+        [
+            Section("The data", [texts.get("data"), *_data_blocks(result, parts)]),
+            Section("Cross-check by single families", cross_check),
+            Section("The years ahead", [texts.get("forecast"), *_forecast_blocks(parts)]),
+            Section("Credibility", [texts.get("credibility"), *_credibility_blocks(parts)]),
+            Section("The analyses behind this study", behind),
         ],
     )
 
@@ -154,9 +200,63 @@ def _return_periods_table(result: StudyResult) -> ReportTable[StudyReturnPeriod]
     return ReportTable(f"Loss by return period{unit}", result.return_periods, columns, note)
 
 
+def _headline_table(result: StudyResult) -> ReportTable[StudyReturnPeriod]:
+    column = ReportColumn[StudyReturnPeriod]
+    columns = [
+        headlines.period_column(result),
+        *headlines.estimate_columns(),
+        column("Largest event", lambda row: row.largest_event, "amount", optional=True, wide_only=True),
+        column(
+            "Its 95% interval",
+            lambda row: row.largest_event_interval,
+            "amount",
+            interval=True,
+            optional=True,
+            wide_only=True,
+        ),
+    ]
+    subject = "a year's total" if _is_annual(result) else "a single loss"
+    note = (
+        f"The figures are for {subject}. The true one is as likely to be above the best estimate as below. "
+        "The figure for capital is the predictive loss, which also counts the uncertainty of that estimate."
+    )
+    return ReportTable(
+        headlines.with_unit("Loss by return period", result), result.return_periods, columns, note
+    )
+
+
+def _cross_check_table(result: StudyResult) -> ReportTable[StudyReturnPeriod] | None:
+    rows, column = result.return_periods, ReportColumn[StudyReturnPeriod]
+    if not any(row.model_range or row.empirical_loss is not None for row in rows):
+        return None
+    columns = [
+        headlines.period_column(result),
+        column("The study's estimate", lambda row: row.loss, "amount", missing=headlines.WITHHELD),
+        column(
+            "Range of plausible families",
+            lambda row: row.model_range,
+            "amount",
+            interval=True,
+            optional=True,
+            missing=_NOT_BELIEVABLE,
+        ),
+        column(
+            "Recorded losses alone",
+            lambda row: row.empirical_loss,
+            "amount",
+            optional=True,
+            missing=_TOO_LONG,
+        ),
+    ]
+    note = _EMPIRICAL if any(row.empirical_loss is not None for row in rows) else ""
+    return ReportTable(headlines.with_unit("Other estimates", result), rows, columns, note)
+
+
 def _return_period_axes(analysis: StoredStudy) -> tuple[Axis, Axis]:
     # The two charts stand side by side, and so take the same kind of scale.
-    log = needs_log_scale([row.loss for row in analysis.result.return_periods], 8)
+    rows = analysis.result.return_periods
+    ends = [end for row in rows for end in row.interval or ()] if analysis.result.headline else []
+    log = needs_log_scale([*(row.loss for row in rows), *ends], 8)
     return (
         Axis(f"Return period ({'years' if _is_annual(analysis.result) else 'losses'})", log=True),
         Axis(analysis.with_unit("Loss"), log=log, from_zero=not log),
@@ -166,6 +266,16 @@ def _return_period_axes(analysis: StoredStudy) -> tuple[Axis, Axis]:
 def _return_periods_chart(analysis: StoredStudy) -> Chart:
     rows, label = analysis.result.return_periods, "Year's total" if _is_annual(analysis.result) else "Loss"
     years, intervals = [row.years for row in rows], [row.interval for row in rows]
+    if analysis.result.headline:
+        marks = [
+            Mark("line", years, [row.loss for row in rows], "Best estimate"),
+            band(years, intervals, "95% interval"),
+            Mark("dashes", years, [row.predictive_loss for row in rows], "For capital", "second"),
+        ]
+        note = (
+            "The band shows what the record leaves uncertain: the tail, the number of events and any trend."
+        )
+        return Chart("return-periods", "Loss by return period", *_return_period_axes(analysis), marks, note)
     marks = [
         Mark("line", years, [row.loss for row in rows], label),
         band(years, intervals, "95% interval"),
@@ -180,7 +290,8 @@ def _compared_models(result: StudyResult) -> list[_ComparedModel]:
     """Returns the chosen model and then its alternatives, or nothing if it has none."""
     if not result.chosen or not result.alternatives:
         return []
-    chosen = _ComparedModel(result.chosen.model, 0, 0, True, [row.loss for row in result.return_periods])
+    losses = result.chosen.losses if result.headline else [row.loss for row in result.return_periods]
+    chosen = _ComparedModel(result.chosen.model, 0, 0, True, losses)
     alternatives = [
         _ComparedModel(each.model, each.bic_difference, each.tail_aic_difference, each.plausible, each.losses)
         for each in result.alternatives
@@ -195,6 +306,9 @@ def _alternatives_chart(analysis: StoredStudy) -> Chart:
         for each, colour in zip(models, _MODEL_COLOURS, strict=False)
     ]
     note = "The heavy line is the chosen model. The spread is what the choice of model leaves uncertain."
+    if analysis.result.headline and models:
+        intervals = [row.interval for row in analysis.result.return_periods]
+        marks.append(band(years, intervals, "The study's 95% interval", "muted"))
     if not all(each.plausible for each in models):
         note += " * Fits the largest losses too poorly to be plausible."
     return Chart("alternatives", "What other models say", *_return_period_axes(analysis), marks, note)
@@ -213,7 +327,7 @@ def _alternatives_table(result: StudyResult) -> ReportTable[_ComparedModel]:
             f"1 in {format_value(periods[index].years, 'exact')}",
             lambda row: row.losses[index],
             "amount",
-            missing=OUT_OF_REACH,
+            missing=_NOT_BELIEVABLE if result.headline else OUT_OF_REACH,
             workbook_only=index not in on_page,
         )
 
@@ -243,11 +357,12 @@ def _skipped_parts_table(result: StudyResult) -> ReportTable[_SkippedParts]:
     return ReportTable("What could not be done", [_SkippedParts(*each) for each in titles.items()], columns)
 
 
-def _data_blocks(parts: _LoadedParts) -> Blocks:
+def _data_blocks(result: StudyResult, parts: _LoadedParts) -> Blocks:
     if not (diagnosed := parts.of_kind(DIAGNOSTICS)):
         return []
     totals, counts = diagnostics.yearly_charts(diagnosed)
-    annual = parts.of_kind(ANNUAL_LOSSES)
+    # Beside a headline, the counts that the annual losses expect are only the cross-check's.
+    annual = None if result.headline else parts.of_kind(ANNUAL_LOSSES)
     modelled = annual_losses.frequency_chart(annual.result) if annual else None
     if modelled and not modelled.is_empty:
         counts = replace(modelled, note=f"{counts.note} {modelled.note}")

@@ -82,6 +82,9 @@ def from_events(record: LossRecord, periods: Sequence[float], sizes: SizeFitter)
             years_observed=float(exposure.shares.sum()),
             largest_on_record=float(np.bincount(positions, record.losses).max()),
             overdispersion_probability=pooled_counts.overdispersion_probability,
+            count_size=1 / float(np.median(pooled_counts.dispersion))
+            if pooled_counts.overdispersion_probability > 0.5
+            else None,
         ),
     )
 

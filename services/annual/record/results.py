@@ -96,6 +96,8 @@ class RecordFindings:
     largest_on_record: float = 0.0
     # The posterior probability that the yearly counts vary more than a Poisson's.
     overdispersion_probability: float | None = None
+    # The posterior median of the negative binomial's size, which is None where a Poisson is likelier.
+    count_size: float | None = None
     # The return periods whose figures are withheld, because the record cannot support them.
     withheld: list[float] = field(default_factory=list)
 

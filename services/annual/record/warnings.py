@@ -9,9 +9,9 @@ from services.messages.catalogue import next_year as messages
 from services.messages.formatting import counted
 
 # A trend or overdispersion is mentioned from this posterior probability.
-_PROBABLE = 0.9
+PROBABLE = 0.9
 # With fewer years or losses than these, the priors decide much of the answer.
-_FEW_YEARS, _FEW_LOSSES = 5, 20
+FEW_YEARS, FEW_LOSSES = 5, 20
 # Large losses are said to grow if next year has this many times their average number.
 _GROWING_TAIL = 1.3
 
@@ -35,9 +35,9 @@ def _about_support(result: NextYearLoss, figures: Figures, record: LossRecord) -
     if tail and tail.has_conflict:
         prior = messages.USERS_PRIOR() if record.shape_prior else messages.DEFAULT_PRIOR()
         yield messages.PRIOR_CONFLICT(shape=tail.data_shape, sd=tail.data_shape_sd, prior=prior)
-    if findings.years_observed is not None and findings.years_observed < _FEW_YEARS:
+    if findings.years_observed is not None and findings.years_observed < FEW_YEARS:
         yield messages.FEW_YEARS(years=findings.years_observed)
-    if figures.losses < _FEW_LOSSES:
+    if figures.losses < FEW_LOSSES:
         yield messages.FEW_LOSSES(count=figures.losses)
     if figures.expected_loss is None:
         yield messages.NO_EXPECTED_LOSS(probability=figures.infinite_mean_probability)
@@ -75,7 +75,7 @@ def _about_missing_data(result: NextYearLoss, record: LossRecord) -> Iterator[Me
 
 def _about_next_year(result: NextYearLoss, figures: Figures) -> Iterator[Message]:
     trend = figures.trend
-    if trend and trend.probability >= _PROBABLE:
+    if trend and trend.probability >= PROBABLE:
         factor, form = trend.factor.value, _form(trend)
         if trend.tail_factor is None:
             yield messages.TOTALS_PROJECTED(form=form, year=result.year, factor=factor)
@@ -86,7 +86,7 @@ def _about_next_year(result: NextYearLoss, figures: Figures) -> Iterator[Message
             )
     elif trend and trend.tail_factor and trend.tail_factor.value > _GROWING_TAIL:
         yield messages.LARGE_LOSSES_GROW(year=result.year, factor=trend.tail_factor.value)
-    if (result.findings.overdispersion_probability or 0.0) >= _PROBABLE:
+    if (result.findings.overdispersion_probability or 0.0) >= PROBABLE:
         yield messages.OVERDISPERSED()
 
 

@@ -88,6 +88,7 @@ def test_it_prints_the_findings_and_writes_the_report(study, tmp_path):
         "What the table holds",
         "Findings for losses.csv",
         "Loss by return period (US$ millions)",
+        "Cross-check (US$ millions)",
         "Warnings",
         "Not run",
         "Report: losses-report.html",
@@ -98,7 +99,8 @@ def test_it_prints_the_findings_and_writes_the_report(study, tmp_path):
     report = html.unescape(re.sub(r"<[^>]*>", " ", (tmp_path / "here/losses-report.html").read_text()))
     rows = re.findall(r"^ +(?:20|200) +[\d,]+ +[\d,]+ to [\d,]+", ended.stdout, re.MULTILINE)
     headline = next(line for line in ended.stdout.splitlines() if "once in 200 years" in line)
-    assert len(rows) == 2
+    # The answer and the cross-check each have both return periods.
+    assert len(rows) == 4
     for printed in (*rows, headline):
         assert " ".join(printed.split()) in " ".join(report.split())
     assert "xl/workbook.xml" in zipfile.ZipFile("tables.xlsx").namelist()

@@ -56,9 +56,10 @@ def test_a_study_leads_with_its_findings_and_exports_its_parts(service):
     assert all(finding in text for finding in findings.values())
     order = [
         findings["return_periods"],
-        findings["model"],
+        findings["verdict"],
         "Before you rely on this",
         findings["data"],
+        findings["model"],
         "Provenance",
     ]
     assert order == sorted(order, key=text.index)

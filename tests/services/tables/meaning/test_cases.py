@@ -82,7 +82,9 @@ def test_simulated_years_run_once_their_number_is_given():
 def test_annual_totals_with_loss_free_years_are_not_compounded():
     result, _ = study(case("annual-totals-with-zeros"), only=["fit", "risk_measures"], return_periods=[200])
     assert result.layout == "annual_totals"
-    assert 104 <= result.return_periods[0].loss < 115
+    assert 104 <= result.chosen.losses[0] < 115
+    # No year passes 104, and the rows compounded as events give 398.
+    assert 104 <= result.return_periods[0].loss <= result.return_periods[0].interval[1] < 398
 
 
 def test_a_return_period_whose_year_is_loss_free_costs_nothing():

@@ -264,5 +264,5 @@ def test_other_kinds_refuse_what_a_study_does():
 
 def test_a_table_whose_years_cannot_be_read_is_not_said_to_have_none():
     result, _ = study(table({"Year": ["", *YEARS[1:]], "Loss": LOSSES}), only=["diagnostics"])
-    assert "whose years could not be used" in result.findings[0].text
+    assert "whose years could not be used" in {each.topic: each.text for each in result.findings}["data"]
     assert {part.reason.code for part in result.parts if part.kind == "forecast"} == {"invalid_year"}
