@@ -9,6 +9,7 @@ from benchmarks.headline.models import DEVELOPMENT, HELD_OUT
 
 def run() -> Iterator[Figure]:
     """Yields every figure. A part that lacks its data or the release is reported last."""
+    simulated.check_against_whole_study(DEVELOPMENT)
     trials = {
         "development models": simulated.run_trial(DEVELOPMENT, first_seed=0),
         "held-out models": simulated.run_trial(HELD_OUT, first_seed=1000),

@@ -7,7 +7,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +23,13 @@ _STEPS = Path(__file__).with_name("release_steps.py")
 
 def release_headlines(records: Sequence[Record], *, whole_study: bool = False) -> Floats:
     """Returns a row for each record: the 200-year loss and the ends of its interval, NaN where not given."""
-    lines = "".join(json.dumps(_as_data(record)) + "\n" for record in records)
+    lines = "".join(json.dumps(as_data(record)) + "\n" for record in records)
     steps = "whole" if whole_study else "headline"
     return cached(f"{RELEASE} {steps} {lines}", lambda: _run(lines, steps))
 
 
-def _as_data(record: Record) -> dict[str, object]:
+def as_data(record: Record) -> dict[str, object]:
+    """Returns the record as a request's `data`."""
     columns = {"year": record.years.tolist(), "loss": record.losses.tolist()}
     if record.perils:
         columns["peril"] = record.perils
@@ -37,19 +39,23 @@ def _as_data(record: Record) -> dict[str, object]:
     }
 
 
-def _run(lines: str, steps: str) -> Floats:
+@contextmanager
+def release_source() -> Iterator[str]:
+    """Yields a temporary folder that holds the release's source."""
     try:
         archive = subprocess.run(
-            ["git", "archive", RELEASE, "services", "schemas"],
-            cwd=_STEPS.parents[2],
-            capture_output=True,
-            check=True,
+            ["git", "archive", RELEASE], cwd=_STEPS.parents[2], capture_output=True, check=True
         )
     except (OSError, subprocess.CalledProcessError):
         raise UnavailableError(f"needs git, and commit {RELEASE} in the checkout's history") from None
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
+        yield folder
+
+
+def _run(lines: str, steps: str) -> Floats:
+    with release_source() as folder:
         output = subprocess.run(
             [sys.executable, "-P", str(_STEPS), steps],
             input=lines,

@@ -49,6 +49,15 @@ def run_trial(half: Sequence[Model], first_seed: int, records: int = RECORDS) ->
     return Trial(half, first_seed, truth, errors, exceedance)
 
 
+def check_against_whole_study(half: Sequence[Model]) -> None:
+    """Raises an error unless a whole study gives the same figures, for one record of each size."""
+    for model, size in zip(half, SIZES, strict=False):
+        record = model.record(size, 0)
+        np.testing.assert_array_equal(
+            headlines(record, [YEARS]), headlines(record, [YEARS], whole_study=True)
+        )
+
+
 def release_errors(trial: Trial, records: int = RELEASE_RECORDS) -> Floats:
     """Returns the release's errors on the trial's first records, in the form of `Trial.errors`."""
     by_seed = [
