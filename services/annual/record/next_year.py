@@ -25,6 +25,7 @@ from services.errors import InputError
 from services.messages import Code
 from services.messages.catalogue import next_year as messages
 from services.numerics.arrays import Floats
+from services.severity.distributions.empirical import Empirical
 from services.severity.tail_average import find_pile_up
 from services.severity.tail_average.posterior import check_losses
 
@@ -34,6 +35,7 @@ _WIDEST = 1000.0
 _FARTHEST = 50.0
 # An uncapped figure is given only if the upper end of its interval is within this factor of the lower.
 _WIDEST_UNCAPPED = 30.0
+_CONFIDENCE = 0.95
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 1.0, 1e6
 # A loss this close, relatively, to the limit differs from it only by rounding.
 _ROUNDING = 1e-12
@@ -91,7 +93,10 @@ def _from_losses_alone(record: LossRecord, periods: Sequence[float], sizes: Size
 
     def figures(severity: SeverityDraws, losses: Floats) -> Figures:
         mean, infinite = expected_loss(occurs * severity.limited_mean(math.inf))
-        return Figures(periods_of_one_loss(severity, occurs, periods), losses.size, None, mean, infinite)
+        rows = periods_of_one_loss(severity, occurs, periods)
+        recorded = record.losses if record.annual_totals and severity is pool else losses
+        rows = [_with_error_of_body(row, severity, Empirical(recorded)) for row in rows]
+        return Figures(rows, losses.size, None, mean, infinite)
 
     pool = sizes.severity(positive.losses, tail)
     members = {name: positive.losses[rows] for name, rows in positive.rows_by_peril().items()}
@@ -109,6 +114,21 @@ def _from_losses_alone(record: LossRecord, periods: Sequence[float], sizes: Size
         tail=tail,
         findings=RecordFindings(largest_on_record=float(record.losses.max())),
     )
+
+
+def _with_error_of_body(
+    row: ReturnPeriodFigures, severity: SeverityDraws, recorded: Empirical
+) -> ReturnPeriodFigures:
+    """Returns the row with its interval widened to that of the order statistics, if it lies in the body.
+
+    Every draw has the same losses below its threshold, so the draws do not show their sampling error.
+    """
+    if row.total is None or row.total.loss > severity.unscaled.draws.threshold.max():
+        return row
+    low, high = recorded.quantile_interval(1 - 1 / row.years, _CONFIDENCE)
+    own_low, own_high = row.total.interval
+    interval = (own_low if low is None else min(low, own_low), max(high or 0.0, own_high))
+    return replace(row, total=replace(row.total, interval=interval))
 
 
 def _without_unsupported(result: NextYearLoss) -> NextYearLoss:

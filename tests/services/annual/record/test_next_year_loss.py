@@ -292,3 +292,10 @@ def test_a_record_that_contradicts_itself_is_refused(changes, periods, code):
     with pytest.raises(InputError) as raised:
         next_year_loss(replace(LossRecord(np.arange(1.0, 11), np.arange(2000, 2010)), **changes), periods)
     assert raised.value.code == code
+
+
+def test_the_interval_of_a_single_loss_in_the_body_holds_its_sampling_error():
+    # One exponential loss in 10 exceeds ln 10, which lies below every threshold of so many losses.
+    samples = np.random.default_rng(5).exponential(size=(12, 20_000))
+    intervals = [level(next_year_loss(LossRecord(each), [10])).interval for each in samples]
+    assert sum(low < math.log(10) < high for low, high in intervals) >= 10
