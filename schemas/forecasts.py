@@ -69,7 +69,7 @@ class ForecastSettings(Request):
     """Probabilities at which to give bounds and quantiles."""
     window: Annotated[int, Field(ge=MIN_YEARS, le=10_000), WHOLE] = 10
     """How many of the latest years to calibrate on. It grows until it holds 5 years with a loss. Up
-    to three times as many years set the `regime_probabilities` of the calibrated bounds."""
+    to three times as many years set the `regime_probabilities` and `pareto_indices` of the bounds."""
     transform: Transform = "log"
     """The log-loss of a year. `log`: ln(loss), with a probability for loss-free years; another currency unit
     only rescales the forecast. `log1p`: ln(1 + loss). `cumulative_log_return`: ln(Cₜ/Cₜ₋₁), where C is the
@@ -273,6 +273,15 @@ class EnsembleMember(Result):
     """Its share of the ensemble, from how well it forecast past years out of sample."""
 
 
+class ParetoIndex(Result):
+    """The posterior of the Pareto index of annual losses. The lower the index, the heavier the tail."""
+
+    mean: float
+    """The posterior mean."""
+    sd: float
+    """The posterior standard deviation."""
+
+
 class SeriesForecast(Result):
     """The model of one series, the history that it was calibrated on, and the years ahead."""
 
@@ -294,6 +303,9 @@ class SeriesForecast(Result):
     """Model → regime → its probability in the `calibrated` bounds, judged on up to three times `window`
     years. It lists `two_factor` and `extreme_value`, if they were run on data. It is absent or empty where
     the first release stored the forecast, whose bounds had no Pareto regime."""
+    pareto_indices: Annotated[dict[Regime, ParetoIndex], AddedLater] = Field(default={})
+    """Pareto regime → its index in the `calibrated` bounds, estimated from the same years. It is empty where
+    `regime_probabilities` is, and where those years' losses are all equal."""
 
 
 class GroupForecast(SeriesForecast):
