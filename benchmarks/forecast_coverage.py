@@ -16,9 +16,11 @@ import polars as pl
 
 from benchmarks.harness import Figure, reference_file
 from schemas.forecast_backtests import ForecastBacktestRequest, ModelBacktest
-from schemas.forecasts import ForecastRequest
+from schemas.forecasts import ForecastModel, ForecastRequest, ForecastSettings
 from services.analyses import forecast_backtests, forecasts
 from services.context import Context
+from services.forecasting.rolling_origin import RollingModels
+from services.tables import AnnualSeries
 
 InlineData = dict[str, Any]
 _MAIN_PERILS = ("Severe Storm", "Tropical Cyclone", "Flooding", "Drought")
@@ -106,19 +108,41 @@ def _figures(name: str, results: Sequence[ModelBacktest]) -> Iterator[Figure]:
             )
 
 
-def _money_ratio(results: Sequence[ModelBacktest]) -> float:
-    """Returns the ensemble's one-year pinball loss in money over that of `window_mean`.
+def _money_ratio(results: Sequence[ModelBacktest], model: str) -> float:
+    """Returns a model's one-year pinball loss in money over that of `window_mean`.
 
     It is the geometric mean over the series, because their currencies differ.
     """
-    ensemble, reference = (
+    losses, reference = (
         np.array(
-            [each.pinball_loss_in_money for each in results if (each.model, each.horizon) == (model, 1)],
+            [each.pinball_loss_in_money for each in results if (each.model, each.horizon) == (name, 1)],
             float,
         )
-        for model in ("ensemble", "window_mean")
+        for name in (model, "window_mean")
     )
-    return float(np.exp(np.log(ensemble / reference).mean()))
+    return float(np.exp(np.log(losses / reference).mean()))
+
+
+def bound_over_record(data: InlineData, model: ForecastModel) -> float:
+    """Returns the median of a series' one-year 99% bounds, as a multiple of its worst year."""
+    losses = np.array(data["losses"])
+    rolling = RollingModels(AnnualSeries(np.array(data["years"]), losses), ForecastSettings())
+    bounds = [
+        rolling.calibrated_distribution(model, origin).bounds([1], [0.99])
+        for origin in range(20, len(losses))
+    ]
+    return float(np.median(bounds) / losses.max())
+
+
+def _sharpness(name: str, series: Sequence[InlineData], results: Sequence[ModelBacktest]) -> Iterator[Figure]:
+    for model in ("two_factor", "ensemble"):
+        yield Figure(f"{name}, {model}: pinball loss in money over window_mean", _money_ratio(results, model))
+        multiples = [bound_over_record(data, model) for data in series]
+        yield Figure(
+            f"{name}, {model}: median 99% bound over the worst year, median of the series",
+            float(np.median(multiples)),
+            detail="by series " + ", ".join(f"{each:.1f}" for each in multiples),
+        )
 
 
 def _plug_in_exceedances(series: Sequence[InlineData]) -> list[int]:
@@ -143,7 +167,7 @@ def run() -> Iterator[Figure]:
     yield Figure("Exceedances of the calibrated 90% bound", exceedances[0.9], at_least=16, at_most=35)
     ratio = pool_results(eight, "ensemble")[2] / pool_results(eight, "window_mean")[2]
     yield Figure("Pooled pinball loss, ensemble over window_mean", ratio, at_most=1)
-    yield Figure("The same in money", _money_ratio(eight))
+    yield from _sharpness("Eight series", eight_series(), eight)
     size, exceedances, _ = pool_results(
         run_backtests(eight_series(), [1], models=["two_factor"], bound="gpd_mean"), "two_factor"
     )
@@ -151,7 +175,6 @@ def run() -> Iterator[Figure]:
     for level, count in zip((90, 99), _plug_in_exceedances(eight_series()), strict=True):
         yield Figure(f"Exceedances of the plug-in {level}% quantile", count, detail=f"of {size}")
     yield from _figures("Eight series", eight)
-    yield from _figures(
-        "Other series",
-        run_backtests(other_series(), [1, 5, 10], models=["two_factor", "window_mean", "ensemble"]),
-    )
+    others = run_backtests(other_series(), [1, 5, 10], models=["two_factor", "window_mean", "ensemble"])
+    yield from _figures("Other series", others)
+    yield from _sharpness("Other series", other_series(), others)

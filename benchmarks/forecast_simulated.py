@@ -2,8 +2,8 @@
 
 Each row draws 500 histories of 20 years, forecasts from each with the defaults, and checks the bounds on
 500 futures of that history. The method was chosen on the processes in `SERIES`, with another seed. Those in
-`HELD_OUT` had no part in the choice. The bounds do not depend on the standard deviation of ln(loss), so a
-Pareto or a Weibull stands for every other.
+`HELD_OUT` had no part in the choice. The prior on the Pareto index makes the rates depend on the standard
+deviation of ln(loss) where that is about 1 or more, so some rows differ only in that.
 
 The backtest's test of a margin is tried on overlapping sums of normal shocks, where no margin exists.
 """
@@ -87,8 +87,11 @@ SERIES: dict[str, TrueProcess | IndependentYears] = {
         np.random.Generator.standard_exponential, trend=0.05
     ),
     "Pareto of index 2.5": IndependentYears(_pareto(2.5)),
+    "Pareto of index 0.7": IndependentYears(_pareto(0.7)),
 }
 HELD_OUT = {
+    "Pareto of index 0.5": IndependentYears(_pareto(0.5)),
+    "lognormal, sigma 2.5": IndependentYears(_lognormal(2.5)),
     "Lomax of index 1.5": IndependentYears(lambda rng, shape: rng.pareto(1.5, shape)),
     "log-logistic": IndependentYears(lambda rng, shape: np.exp(rng.logistic(size=shape))),
     "2 Pareto events a year, index 1.2": IndependentYears(_pareto(1.2), events=2),

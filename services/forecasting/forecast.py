@@ -93,6 +93,7 @@ def forecast_from_data(request: ForecastRequest, series: AnnualSeries, context: 
         scale = replace(scale, loss_free_probability=loss_free_probability)
     # The simulation is the second half of the progress.
     simulating = replace(context, progress=lambda share: context.progress((1 + share) / 2))
+    regimes = rolling.regimes(model, origin)
     return SeriesForecast(
         parameters=_reported_parameters(process, scale),
         parameter_intervals=intervals,
@@ -100,7 +101,8 @@ def forecast_from_data(request: ForecastRequest, series: AnnualSeries, context: 
         loss_free=_loss_free_estimate(history, loss_free_probability, request.confidence),
         history=_history_years(history, request.ewma_weight),
         forecasts=forecast_horizons(request, process, scale, estimated, simulating),
-        regime_probabilities=rolling.regime_probabilities(model, origin),
+        regime_probabilities=regimes.probabilities,
+        pareto_indices=regimes.pareto_indices,
     )
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from schemas.forecasts import ForecastModel, ForecastSettings, RegimeProbabilities
+from schemas.forecasts import ForecastModel, ForecastSettings
 from services.errors import InputError
 from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
-from services.forecasting.bounds.predictive import WindowFit, fit_window
+from services.forecasting.bounds.predictive import Regimes, WindowFit, fit_window
 from services.forecasting.bounds.priors import REGIME_PRIORS, SINGLE_MODELS
 from services.forecasting.history import ForecastHistory, count_usable_years, select_history
 from services.forecasting.models.ar1 import Ar1
@@ -127,12 +127,20 @@ class RollingModels:
             WeightedWindow(self._window_fits(origin, len(history.years)), history.loss_free_probability, each)
             for history, each in histories
         ]
-        return CalibratedDistribution.from_windows(windows, self.regime_probabilities(model, origin))
+        return CalibratedDistribution.from_windows(windows, self.regimes(model, origin))
 
-    def regime_probabilities(self, model: ForecastModel, origin: int) -> RegimeProbabilities:
-        """Returns the probabilities of the regimes of the model, or of those of its members that have any."""
+    def regimes(self, model: ForecastModel, origin: int) -> Regimes:
+        """Returns the regimes of the model, or of those of its members that have any."""
         model = self.effective_model(model, origin)
-        return {each: self._regimes(origin)[each] for each in REGIME_PRIORS if model in (each, "ensemble")}
+        models = [each for each in REGIME_PRIORS if model in (each, "ensemble")]
+        if not models:
+            return Regimes({}, {})
+        probabilities, indices = self._regimes(origin)
+        used = {regime for each in models for regime in probabilities[each]}
+        return Regimes(
+            {each: probabilities[each] for each in models},
+            {regime: index for regime, index in indices.items() if regime in used},
+        )
 
     def weights(self, model: ForecastModel, origin: int) -> dict[WindowedModel, float]:
         """Returns the weight of each member of a model. Any model but the ensemble is its own only member.
@@ -175,10 +183,10 @@ class RollingModels:
     def _fit_window(self, origin: int, years: int) -> WindowFit:
         return fit_window(self.series.totals[origin - years : origin])
 
-    def _judge_regimes(self, origin: int) -> RegimeProbabilities:
+    def _judge_regimes(self, origin: int) -> Regimes:
         # The long history is not used, because it depends on the transform and the bounds should not.
         years = max(min(LONG_WINDOW_MULTIPLE * self.settings.window, origin), len(self.history(origin).years))
-        return self._window_fits(origin, years).regime_probabilities()
+        return self._window_fits(origin, years).judge_regimes()
 
     def _score_members(self, origin: int) -> Floats:
         """Returns the log score of each member's forecast for the year after the origin."""

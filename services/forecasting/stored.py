@@ -18,7 +18,7 @@ from schemas.forecasts import (
 )
 from services.errors import InputError
 from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
-from services.forecasting.bounds.predictive import fit_window
+from services.forecasting.bounds.predictive import Regimes, fit_window
 from services.forecasting.given_parameters import model_from_parameters
 from services.forecasting.rolling_origin import SPARSE_HISTORY_MODEL
 from services.messages.catalogue import forecasts as messages
@@ -76,7 +76,8 @@ def future_losses_from_forecast(result: Mapping[str, Any], group: str | None = N
         for (window, loss_free), by_model in shares.items()
     ]
     # A forecast of the first release has no regime probabilities, and without them its method is unchanged.
-    distribution = CalibratedDistribution.from_windows(windows, series.regime_probabilities)
+    regimes = Regimes(series.regime_probabilities, series.pareto_indices)
+    distribution = CalibratedDistribution.from_windows(windows, regimes)
     return FutureLosses(distribution.simulate_years, series.history[-1].year + 1)
 
 

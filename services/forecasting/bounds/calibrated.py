@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from schemas.forecasts import ForecastModel, RegimeProbabilities
+from schemas.forecasts import ForecastModel
 from services.forecasting.bounds.mixture import invert_survival
-from services.forecasting.bounds.predictive import WindowFit, WindowPredictive
+from services.forecasting.bounds.predictive import Regimes, WindowFit, WindowPredictive
 from services.numerics.arrays import Floats
 
 _NEGLIGIBLE_PROBABILITY = 1e-12
@@ -30,7 +30,7 @@ class CalibratedDistribution:
     weights: Floats
 
     @classmethod
-    def from_windows(cls, windows: Sequence[WeightedWindow], regimes: RegimeProbabilities) -> Self:
+    def from_windows(cls, windows: Sequence[WeightedWindow], regimes: Regimes) -> Self:
         """Returns the mixture of the windows, whose models' weights total 1."""
         used = [window for window in windows if sum(window.shares.values()) > _NEGLIGIBLE_PROBABILITY]
         weights = np.array([sum(window.shares.values()) for window in used])

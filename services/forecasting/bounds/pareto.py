@@ -4,17 +4,19 @@ In year t, the standardised ln(loss) is μ + b·t + σ·E, where E is standard e
 μ has a flat prior and σ the prior 1/σ. The drift b is either 0 or has a Laplace prior. Given b, both μ and σ
 integrate out in closed form, and b is integrated by quadrature. Without a drift, the predictive quantiles are
 exact prediction limits, whatever the Pareto index.
+
+A forecast replaces the window's posterior of σ by that of a longer span, from `pareto_index`.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 from scipy import special
 
-from schemas.forecasts import Regime
+from schemas.forecasts import ParetoIndex, Regime
 from services.forecasting.models.estimation import minimise_on_grid
 from services.numerics.arrays import Floats, Ints
 
@@ -30,6 +32,7 @@ _MIN_SPREAD = 1e-15
 
 # The regime of each component of a posterior.
 PARETO_REGIMES: list[Regime] = ["drifting_pareto" if index else "pareto" for index in range(1 + len(_NODES))]
+PARETO_COMPONENTS: dict[Regime, slice] = {"pareto": slice(1), "drifting_pareto": slice(1, None)}
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,17 @@ class ParetoPosterior:
         """Returns the components with these indices."""
         arrays = {name: value[kept] for name, value in vars(self).items() if name != "size"}
         return replace(self, **arrays)
+
+    def with_indices(self, indices: Mapping[Regime, ParetoIndex], log_sd: float) -> "ParetoPosterior":
+        """Returns the whole posterior with each regime's index replaced by a gamma of this mean and sd.
+
+        `log_sd` is the standard deviation by which ln(loss) was standardised, so the index is 1/(σ·log_sd).
+        """
+        shapes, spreads = self.shapes.copy(), self.spreads.copy()
+        for regime, index in indices.items():
+            shapes[PARETO_COMPONENTS[regime]] = (index.mean / index.sd) ** 2
+            spreads[PARETO_COMPONENTS[regime]] = index.mean / index.sd**2 / log_sd
+        return ParetoPosterior(self.size, self.drifts, self.minima, shapes, spreads)
 
     def years(self, horizons: Sequence[int]) -> ParetoYears:
         """Returns the predictive distributions at these horizons."""

@@ -2,34 +2,44 @@
 
 It is a mixture whose components come from `state_space` and `pareto`. No parameter is ever replaced by an
 estimate. A model's components are weighted by their marginal likelihoods, except that the total weight of
-each of its regimes is given: a short window cannot tell the regimes apart, so a longer one judges them.
+each of its regimes is given, and so is the Pareto index: a short window reveals neither, so a longer one
+judges them.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from schemas.forecasts import ForecastModel, Regime, RegimeProbabilities
+from schemas.forecasts import ForecastModel, ParetoIndex, Regime, RegimeProbabilities
 from services.forecasting.bounds.mixture import Components
-from services.forecasting.bounds.pareto import PARETO_REGIMES, ParetoPosterior, fit_pareto
+from services.forecasting.bounds.pareto import PARETO_COMPONENTS, PARETO_REGIMES, ParetoPosterior, fit_pareto
+from services.forecasting.bounds.pareto_index import estimate_index
 from services.forecasting.bounds.priors import DYNAMICS, PRIORS, REGIME_PRIORS, SINGLE_MODELS
 from services.forecasting.bounds.state_space import StateSpacePosterior, fit_state_space
-from services.numerics.arrays import Floats, Ints
+from services.numerics.arrays import Bools, Floats
 
 # Components whose weight is below this share of the largest are dropped.
 _NEGLIGIBLE_WEIGHT = 1e-12
 
 # A fit lists the state-space components of each model in turn, and then the Pareto components, which the
-# models share. These tables hold indices into that list.
+# models share.
 _OWNERS = np.array([model for model in SINGLE_MODELS for _ in PRIORS[model]] + [""] * len(PARETO_REGIMES))
 _REGIMES = np.array([*(dynamics.regime for dynamics in DYNAMICS), *PARETO_REGIMES])
-_OF_MODEL = {model: np.flatnonzero(model == _OWNERS) for model in SINGLE_MODELS}
-_OF_REGIME: dict[ForecastModel, dict[Regime, Ints]] = {
-    model: {regime: np.flatnonzero(np.isin(_OWNERS, [model, ""]) & (regime == _REGIMES)) for regime in priors}
-    for model, priors in REGIME_PRIORS.items()
+# A group of components is a regime of a model or, with None, all of a model's state-space components.
+_GROUPS: dict[tuple[ForecastModel, Regime | None], Bools] = {
+    **{(model, None): np.isin(_OWNERS, [model]) for model in SINGLE_MODELS},
+    **{
+        (model, regime): np.isin(_OWNERS, [model, ""]) & (regime == _REGIMES)
+        for model, priors in REGIME_PRIORS.items()
+        for regime in priors
+    },
 }
+_IN_GROUP = np.array(list(_GROUPS.values()))
+_ROWS = {group: row for row, group in enumerate(_GROUPS)}
 # The log of the prior that a regime's components share in a fit's evidence. It is 0 for a Pareto regime.
 _LOG_REGIME_SHARES = {
     model: {
@@ -44,6 +54,13 @@ def _normalise(logs: Floats) -> Floats:
     """Returns probabilities in proportion to the exponentials of the values."""
     weights: Floats = np.exp(logs - logs.max())
     return weights / float(weights.sum())
+
+
+class Regimes(NamedTuple):
+    """What the longer span of years says. Whatever is not listed here is left to the window."""
+
+    probabilities: RegimeProbabilities
+    pareto_indices: dict[Regime, ParetoIndex]
 
 
 @dataclass(frozen=True)
@@ -129,24 +146,32 @@ class WindowFit:
     # The log of each component's prior times its marginal likelihood.
     log_evidence: Floats
 
-    def regime_probabilities(self) -> RegimeProbabilities:
-        """Returns the posterior probability of each regime, for the models that have regimes."""
+    def judge_regimes(self) -> Regimes:
+        """Returns the posterior probability of each model's regimes, and the index of each Pareto regime."""
+        # A constant window has no density, so it leaves the priors as they are.
+        if self.log_sd == 0:
+            return Regimes({model: dict(priors) for model, priors in REGIME_PRIORS.items()}, {})
+        weights, log_totals = self._groups
+        indices, log_factors = {}, {}
+        for regime, part in PARETO_COMPONENTS.items():
+            indices[regime], log_factors[regime] = estimate_index(
+                weights[_ROWS["two_factor", regime], len(DYNAMICS) :][part],
+                self.pareto.shapes[part],
+                self.pareto.spreads[part] * self.log_sd,
+            )
         probabilities = {}
         for model, priors in REGIME_PRIORS.items():
-            logs = np.log(list(priors.values()))
-            # A constant window has no density, so it leaves the priors as they are.
-            if self.log_sd > 0:
-                logs += [
-                    np.logaddexp.reduce(self.log_evidence[indices]) - _LOG_REGIME_SHARES[model][regime]
-                    for regime, indices in _OF_REGIME[model].items()
-                ]
+            logs = np.log(list(priors.values())) + [
+                log_totals[_ROWS[model, regime]] - log_share + log_factors.get(regime, 0.0)
+                for regime, log_share in _LOG_REGIME_SHARES[model].items()
+            ]
             probabilities[model] = dict(zip(priors, _normalise(logs).tolist(), strict=True))
-        return probabilities
+        return Regimes(probabilities, indices)
 
     def predictive(
         self,
         shares: Mapping[ForecastModel, float],
-        regimes: RegimeProbabilities,
+        regimes: Regimes,
         loss_free_probability: float,
     ) -> WindowPredictive:
         """Returns the mixture of the models named, in proportion to their shares."""
@@ -158,11 +183,11 @@ class WindowFit:
             loss_free_probability=loss_free_probability,
             loss_free_weight=self.years + 1,
             state_space=self.state_space.select(kept[kept < split]),
-            pareto=self.pareto.select(kept[kept >= split] - split),
+            pareto=self._pareto(regimes).select(kept[kept >= split] - split),
             weights=weights[kept] / weights[kept].sum(),
         )
 
-    def log_scores(self, loss: float, regimes: RegimeProbabilities, loss_free_probability: float) -> Floats:
+    def log_scores(self, loss: float, regimes: Regimes, loss_free_probability: float) -> Floats:
         """Returns the log density of each of `SINGLE_MODELS` at the log of next year's loss.
 
         For a loss of 0, it returns the log probability of a loss-free year.
@@ -171,23 +196,40 @@ class WindowFit:
             return np.full(len(SINGLE_MODELS), math.log(loss_free_probability))
         value = np.array((math.log(loss) - math.log(self.unit)) / self.log_sd)
         logs = np.append(
-            self.state_space.years([1]).log_density(value), self.pareto.years([1]).log_density(value)
+            self.state_space.years([1]).log_density(value),
+            self._pareto(regimes).years([1]).log_density(value),
         )
         weights = np.array([self._weights(model, regimes) for model in SINGLE_MODELS])
         # The floor keeps the logarithm finite where a density underflows.
         scores: Floats = np.log(np.maximum(weights @ np.exp(logs - logs.max()), 1e-300)) + logs.max()
         return scores - math.log(self.log_sd) + math.log1p(-loss_free_probability)
 
-    def _weights(self, model: ForecastModel, regimes: RegimeProbabilities) -> Floats:
+    def _weights(self, model: ForecastModel, regimes: Regimes) -> Floats:
         """Returns the weight that a model gives to each component.
 
         A model that `regimes` does not list has only its state-space components, weighted by this window.
         """
-        groups = [(_OF_REGIME[model][regime], share) for regime, share in regimes.get(model, {}).items()]
-        weights = np.zeros(len(self.log_evidence))
-        for indices, share in groups or [(_OF_MODEL[model], 1.0)]:
-            weights[indices] = share * _normalise(self.log_evidence[indices])
-        return weights
+        weights, _ = self._groups
+        shares = regimes.probabilities.get(model)
+        mixed: Floats = (
+            np.dot(list(shares.values()), weights[[_ROWS[model, regime] for regime in shares]])
+            if shares
+            else weights[_ROWS[model, None]]
+        )
+        return mixed
+
+    def _pareto(self, regimes: Regimes) -> ParetoPosterior:
+        # A constant window is a point mass, whatever the index.
+        return self.pareto.with_indices(regimes.pareto_indices, self.log_sd) if self.log_sd else self.pareto
+
+    @cached_property
+    def _groups(self) -> tuple[Floats, Floats]:
+        """Returns the components' weights within each of `_GROUPS`, and the log of each group's evidence."""
+        logs = np.where(_IN_GROUP, self.log_evidence, -np.inf)
+        largest = logs.max(axis=1)
+        evidence = np.exp(logs - largest[:, None])
+        totals = evidence.sum(axis=1)
+        return evidence / totals[:, None], largest + np.log(totals)
 
 
 def fit_window(totals: Floats) -> WindowFit:

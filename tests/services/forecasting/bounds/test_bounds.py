@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from benchmarks.forecast_coverage import eight_series, pool_results, run_backtests
+from benchmarks.forecast_coverage import bound_over_record, eight_series, pool_results, run_backtests
 from benchmarks.forecast_simulated import SERIES, exceedance_rates
 from schemas.forecasts import ForecastSettings
 from services.context import Context
 from services.forecasting.bounds.calibrated import CalibratedDistribution, WeightedWindow
 from services.forecasting.bounds.gpd_mean import GpdMeanBound
-from services.forecasting.bounds.predictive import fit_window
+from services.forecasting.bounds.predictive import Regimes, fit_window
 from services.forecasting.bounds.priors import PRIORS, SINGLE_MODELS
 from services.forecasting.models.volatility import observed_volatilities
 from services.forecasting.rolling_origin import RollingModels
@@ -23,7 +23,7 @@ LOGS = np.log(TOTALS[TOTALS > 0])
 
 def calibrated(model, regimes=None):
     window = WeightedWindow(fit_window(TOTALS), 0.2, {model: 1.0})
-    return CalibratedDistribution.from_windows([window], regimes or {})
+    return CalibratedDistribution.from_windows([window], regimes or Regimes({}, {}))
 
 
 def test_the_window_means_bound_is_the_textbook_prediction_limit():
@@ -60,7 +60,7 @@ def test_the_filter_agrees_with_generalised_least_squares_on_full_covariances(mo
 
 def test_the_scores_are_the_log_of_the_density_whose_quantiles_are_the_bounds():
     fit = fit_window(TOTALS)
-    regimes = fit.regime_probabilities()
+    regimes = fit.judge_regimes()
     low, high = np.log(calibrated("two_factor", regimes).bounds([1], [0.3, 0.95])[0])
     logs = np.linspace(low, high, 201)
     mass = integrate.simpson([math.exp(fit.log_scores(math.exp(x), regimes, 0.2)[0]) for x in logs], x=logs)
@@ -71,7 +71,8 @@ def test_a_constant_window_mixed_with_another_keeps_its_loss_within_the_bound():
     windows = [
         WeightedWindow(fit_window(totals), 0.01, {"ar1": 0.5}) for totals in (np.full(10, 47.0), TOTALS)
     ]
-    assert CalibratedDistribution.from_windows(windows, {}).bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
+    distribution = CalibratedDistribution.from_windows(windows, Regimes({}, {}))
+    assert distribution.bounds([1], [0.4, 0.5]).tolist() == [[47, 47]]
 
 
 @pytest.mark.parametrize("kind", ["independent", "persistent", "30% loss-free"])
@@ -89,6 +90,12 @@ def test_the_bounds_hold_on_the_eight_real_series():
     assert size == 249
     assert 16 <= exceedances[0.9] <= 35
     assert exceedances[0.99] <= 6
+
+
+def test_a_list_with_a_reporting_threshold_gets_a_bound_within_sight_of_its_record():
+    """NOAA's floods look Pareto. With the index of the window alone, the multiple would be 50."""
+    data_file("auscathist.csv")
+    assert 1 < bound_over_record(eight_series()[3], "two_factor") < 6
 
 
 def test_the_papers_bound_adds_the_mean_of_a_gpd_of_all_past_excesses():
