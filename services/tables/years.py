@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from services.numerics.arrays import Ints
-from services.tables.cells import as_dates, as_numbers, is_filled, null_except
+from services.tables.cells import as_dates, as_numbers, is_filled, null_except, sample_filled_cells
 
 NO_YEAR = -1
 _LAST_YEAR = 9999
@@ -50,3 +50,13 @@ def split_year_starts(cells: pl.Series) -> pl.Series:
     year = pl.when(start < 100).then(first + (start - first) % 100).otherwise(start)
     parts = cells.str.extract_groups(SPLIT_YEAR).struct.unnest()
     return parts.select(pl.when(is_split).then(year)).to_series().alias("")
+
+
+def holds_split_years(cells: pl.Series) -> bool:
+    """Returns whether the column is text that is mostly years, of which some are split."""
+    if cells.dtype != pl.String:
+        return False
+    sample = sample_filled_cells(cells)
+    starts = split_year_starts(sample)
+    # A few months, such as 2011-12, look like split years too.
+    return starts.count() > 0 and 2 * as_numbers(sample).fill_null(starts).count() > len(sample)

@@ -17,7 +17,7 @@ from services.tables.cells import as_numbers, as_text, is_filled, matches_patter
 from services.tables.meaning import labels
 from services.tables.meaning.evidence import ColumnEvidence, are_distinct, count_distinct, first_alike, take
 from services.tables.meaning.interpret import MODEL_LAYOUTS, Meaning
-from services.tables.meaning.samples import MEASURES, mixed_samples_error
+from services.tables.meaning.samples import MEASURES, may_name_alternatives, mixed_samples_error
 from services.tables.years import parse_years
 
 # What is written where a loss belongs to no event.
@@ -245,7 +245,8 @@ class _Events:
         """Refuses rows that give an event's loss in several ways, such as gross and net."""
         for column in dividing:
             values = as_text(take(column.cells, self.rows).unique().sort()).drop_nulls()
-            if column.name.has("alternative") or matches_pattern(values, MEASURES).sum() > 1:
+            is_complete = may_name_alternatives(column) and (self.sizes == len(values)).all()
+            if is_complete or column.name.has("alternative") or matches_pattern(values, MEASURES).sum() > 1:
                 raise mixed_samples_error(column.header, values.to_list())
 
     def _vary(self) -> bool:

@@ -19,6 +19,8 @@ NUMBERED_SAMPLES = "positive"
 _MEAN_SAMPLE = "-1"
 _ANALYTICAL_TYPES = ("1", "analytical")
 _MAX_CHOICES = 100
+# These name alternatives only where every event or year has each of the column's values.
+_ALTERNATIVE_NAMES = ("model", "vendor", "measure", "metric", "indicator", "variable", "statistic")
 # Labels that mark the same loss measured in different ways.
 MEASURES = r"(?i)^(gross|net|ground[ -]?up|gu|gr|rl|paid|incurred|insured|economic|nominal|indexed)$"
 
@@ -102,8 +104,15 @@ def _is_complete(meaning: Meaning, rows: Ints, samples: pl.Series) -> bool:
     return len(rows) == count_distinct(ids, samples) == ids.n_unique() * samples.n_unique()
 
 
+def may_name_alternatives(column: ColumnEvidence) -> bool:
+    """Returns whether the column's name says that it tells scenarios, models or quantities apart."""
+    name = column.name
+    is_named = name.has("alternative") or (bool(name.words) and name.words[0] in _ALTERNATIVE_NAMES)
+    return is_named and column.is_text
+
+
 def refuse_alternatives_in_each_year(meaning: Meaning, rows: Ints) -> None:
-    """Refuses rows that give every year once for each sample, or for each measure such as gross and net.
+    """Refuses rows that give every year once for each sample, scenario or measure such as gross and net.
 
     This needs no event ids. A column that the request gives a role is taken to be meant as it is.
     """
@@ -114,7 +123,7 @@ def refuse_alternatives_in_each_year(meaning: Meaning, rows: Ints) -> None:
     samples = () if meaning.layout == "period_table" else meaning.candidates("sample").names
     for column in meaning.free(year.header):
         is_measure = column.cells.dtype == pl.String and matches_pattern(column.sample, MEASURES).all()
-        if not (is_measure or column.header in samples):
+        if not (is_measure or column.header in samples or may_name_alternatives(column)):
             continue
         years, cells = take(year.cells, rows), take(column.cells, rows)
         counts = cells.unique_counts()

@@ -35,6 +35,10 @@ def amount_columns(
     measures = [name for name in figures if table[name].name.kind not in _NOT_AMOUNTS]
     names = list(dict.fromkeys([*ranked.names, *(name for name in losses if name in measures)]))
     small = {name for name in figures if _holds_small_counts(table[name])}
+    # Losses that are given in billions are small too.
+    small -= {
+        name for name in ranked.names[:1] if table[name].name.kind == "loss" and not table[name].is_grade
+    }
     names = [name for name in names if name not in small] or names
     return AmountColumns(
         names,

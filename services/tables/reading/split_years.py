@@ -5,11 +5,12 @@ import polars as pl
 
 from schemas.reading import ReadOptions
 from services.messages.catalogue import reading as messages
-from services.tables.cells import is_filled, matches_pattern, null_except
+from services.tables.cells import as_numbers, is_filled, matches_pattern, null_except
 from services.tables.names import column_name_meaning
 from services.tables.reading.dates import expand_two_digit_years
 from services.tables.reading.log import ReadingLog
-from services.tables.years import SPLIT_YEAR, parse_years
+from services.tables.reading.plain_columns import TypedColumn, unparsed_text
+from services.tables.years import SPLIT_YEAR, holds_split_years, parse_years, split_year_starts
 
 _CALENDAR_YEAR = r"^(1[89]|2[01])[0-9]{2}$"
 
@@ -52,3 +53,11 @@ def read_split_years(
         in_full = pl.Series(start).cast(pl.String) + "/" + pl.Series(start + 1).cast(pl.String)
         return null_except(in_full, moved).fill_null(cells)
     return cells
+
+
+def with_numbered_years(column: TypedColumn) -> TypedColumn:
+    """Returns a column of split years as numbers, with any words among them unread, or another as it is."""
+    if not holds_split_years(column.cells):
+        return column
+    years = as_numbers(column.cells).fill_null(split_year_starts(column.cells))
+    return TypedColumn(years, unparsed_text(column.cells, years))

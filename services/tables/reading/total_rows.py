@@ -14,6 +14,7 @@ from services.tables.reading.amount_columns import AmountColumns, amount_columns
 from services.tables.reading.left_out_amounts import describe_amounts
 from services.tables.reading.log import ReadingLog
 from services.tables.reading.plain_columns import TypedColumn
+from services.tables.reading.split_years import with_numbered_years
 from services.tables.reading.sums import (
     PROBE_ROWS,
     Amounts,
@@ -67,6 +68,8 @@ def find_total_rows(columns: dict[str, TypedColumn], log: ReadingLog) -> TotalRo
 
     A row that may or may not be a total is kept, with a warning.
     """
+    # A word among split years is as sure a label as one among plain years.
+    columns = {name: with_numbered_years(column) for name, column in columns.items()}
     numeric = [name for name, column in columns.items() if column.cells.dtype.is_numeric()]
     figures = [name for name in numeric if column_name_meaning(name) not in KEY_MEANINGS]
     losses = [name for name in figures if column_name_meaning(name) == "loss"] or figures

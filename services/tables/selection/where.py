@@ -21,11 +21,10 @@ from services.tables.cells import (
     is_filled,
     is_storable,
     null_except,
-    sample_filled_cells,
 )
 from services.tables.roles import find_column
 from services.tables.table import cells_as_written, unread_text
-from services.tables.years import split_year_starts
+from services.tables.years import holds_split_years, split_year_starts
 
 Condition = Cell | list[Cell] | Range
 
@@ -57,8 +56,8 @@ def matching_rows(
     # Ranges come last, so that a cell which cannot be compared matters only in a row that is otherwise kept.
     for name, bounds in ranges:
         cells, unread = column_cells(frame, name), unread_text(frame, name)
-        if (starts := _as_split_years(cells)) is not None:
-            cells, bounds = starts, _in_starting_years(bounds)
+        if holds_split_years(cells):
+            cells, bounds = as_text(split_year_starts(cells)).fill_null(cells), _in_starting_years(bounds)
         if cells.dtype == pl.Float64 and cells.is_nan().any():
             nans = null_except(cells.cast(pl.String), cells.is_nan().fill_null(False).to_numpy())
             cells, unread = cells.fill_nan(None), nans if unread is None else unread.fill_null(nans)
@@ -69,18 +68,6 @@ def matching_rows(
     if not kept.any():
         raise InputError(messages.NO_ROW_MEETS_CONDITIONS(columns=list(where)))
     return kept
-
-
-def _as_split_years(cells: pl.Series) -> pl.Series | None:
-    """Returns a column of years such as 2019/20 with each as its first year, or None if it is not one."""
-    if cells.dtype != pl.String:
-        return None
-    # A few months, such as 2011-12, look like split years too.
-    sample = sample_filled_cells(cells)
-    starts = split_year_starts(sample)
-    if not starts.count() or 2 * as_numbers(sample).fill_null(starts).count() <= len(sample):
-        return None
-    return as_text(split_year_starts(cells)).fill_null(cells)
 
 
 def _in_starting_years(bounds: Range) -> Range:

@@ -126,7 +126,15 @@ def test_simulated_years_under_an_unknown_name_get_a_warning_whose_remedy_works(
 
 
 @pytest.mark.parametrize("layout", [None, "events", "annual_totals"])
-@pytest.mark.parametrize(("name", "values"), [("Basis", ["Gross", "Net"]), ("SampleId", [1, 2])])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Basis", ["Gross", "Net"]),
+        ("SampleId", [1, 2]),
+        ("Scenario", ["Low", "High"]),
+        ("Measure", ["Damage", "Deaths"]),
+    ],
+)
 def test_alternatives_with_no_event_ids_are_not_added_up(name, values, layout):
     text = table({"Year": each(np.arange(2000, 2015), 2), name: values, "Loss": LOSSES})
     with pytest.raises(InputError) as raised:
@@ -162,3 +170,14 @@ def test_credibility_takes_treaty_years_as_it_does_any_labels():
         return HANDLERS["credibility_premiums"].run(CredibilityRequest(data=data), context)
 
     assert result([f"{year}/{year - 1999}" for year in range(2010, 2020)]) == result(list("abcdefghij"))
+
+
+def test_two_models_of_the_same_events_are_not_added_up():
+    columns = {"EventID": each(IDS[:15], 2), "Model": ["One", "Two"], "Rate": each(RATES[:15], 2)}
+    assert question(table(columns | {"Loss": LOSSES})) == ("mixed_samples", ["One", "Two"])
+
+
+def test_remarks_under_the_total_of_treaty_years_are_no_losses():
+    footer = f"\nTotal,{LOSSES.sum()}\nLargest,{LOSSES.max()}\nReinsured share,777"
+    found, _ = profile(table({"Year": TREATY_YEARS, "Loss": LOSSES}) + footer)
+    assert (found.losses.tolist(), found.events.years.tolist()) == (LOSSES.tolist(), YEARS.tolist())

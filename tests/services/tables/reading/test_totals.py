@@ -262,3 +262,12 @@ def test_inline_rows_keep_their_numbers_after_a_sum_is_left_out(place, selector)
     rows[place] |= {"year": None, "size": "large"}
     with pytest.raises(InputError, match=rf"(?i)row {place + 1}\b"):
         select(Data(rows=rows, **selector), Context(), ["loss"])
+
+
+def test_small_losses_add_up_beside_large_counts():
+    billions = [3, 7, 1, 12, 5, 2, 44, 9, 1, 125]
+    lines = [
+        f"N{row},{1000 * count},{loss}"
+        for row, (count, loss) in enumerate(zip(LOSSES, billions, strict=True))
+    ]
+    assert losses(read("\n".join(["name,claims,insured loss", *lines, "US,,209"]))) == billions
