@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from schemas.forecasts import (
     EnsembleMember,
@@ -25,6 +24,7 @@ from services.forecasting.models.volatility import ewma
 from services.forecasting.rolling_origin import RollingModels
 from services.forecasting.transforms import LogLossScale
 from services.messages.catalogue import forecasts as messages
+from services.numerics.binomial import clopper_pearson_interval
 from services.tables import AnnualSeries
 
 
@@ -152,11 +152,11 @@ def _loss_free_estimate(
 ) -> LossFreeEstimate:
     """Returns the probability of a loss-free year, with the Clopper-Pearson interval from the window."""
     count = int(np.sum(history.totals == 0))
-    ends = stats.binomtest(count, len(history.years)).proportion_ci(confidence) if confidence else None
+    ends = clopper_pearson_interval(count, len(history.years), confidence) if confidence else None
     return LossFreeEstimate(
         years=count,
         probability=probability,
-        interval=[ends.low, ends.high] if ends else None,
+        interval=list(ends) if ends else None,
     )
 
 

@@ -7,7 +7,6 @@ path is ruined once its reserve is below 0 at the end of a year.
 import math
 
 import numpy as np
-from scipy import stats
 
 from schemas.reserves import (
     CapitalNeeded,
@@ -21,6 +20,7 @@ from services.context import Context
 from services.messages import Code
 from services.messages.catalogue import reserves as messages
 from services.numerics.arrays import Floats, finite_or_none
+from services.numerics.binomial import clopper_pearson_interval
 from services.reserves.loss_sources import LOSS_CEILING, ForecastLossSource, ReserveLossSource
 from services.severity.distributions.empirical import Empirical, expected_exceedances
 
@@ -97,7 +97,7 @@ def _ruin_probability(ruined: int, paths: int) -> RuinProbability:
     return RuinProbability(
         probability=share,
         standard_error=math.sqrt(share * (1 - share) / paths),
-        interval=list(stats.binomtest(ruined, paths).proportion_ci(_CONFIDENCE)),
+        interval=list(clopper_pearson_interval(ruined, paths, _CONFIDENCE)),
     )
 
 

@@ -11,9 +11,10 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from services.numerics.arrays import Floats, Ints
+from services.numerics.binomial import binomial_probabilities
 
 # With the observed series, these make 10,000 for a Monte Carlo p-value.
 _DRAWS = 9_999
@@ -71,7 +72,7 @@ def _tail_probability(probabilities: Floats, statistics: Floats, observed: float
 
 def _count_probabilities(size: int, level: float) -> Floats:
     """Returns the binomial probability of each count of exceedances, from 0 to `size`."""
-    return np.exp(stats.binom.logpmf(np.arange(size, -1, -1), size, level))
+    return binomial_probabilities(size, level)[::-1]
 
 
 def exact_pof_p_value(observed: float, size: int, level: float) -> float:
