@@ -40,9 +40,10 @@ def find_triangle(
         column
         for column in columns
         if column is not loss
-        and (column.holds_dates or column.holds_whole_numbers)
         and (column in named or column.name.kind in (None, "year", "date", "period", "calendar", "measure"))
         and 2 * column.sample.n_unique() <= len(column.sample) + 1
+        # This comes last, since looking for dates in text is slow.
+        and (column.holds_dates or column.holds_whole_numbers)
     ]
     axes.sort(key=lambda column: (column not in named, column.holds_dates))
     values = as_numbers(take(loss.cells, rows))
