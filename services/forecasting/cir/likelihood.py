@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from services.forecasting.cir.process import Cir, log_transition_density
 from services.numerics.arrays import Floats
@@ -27,6 +27,10 @@ SHIFT_BOUNDS, LOG_RATIO_BOUNDS = (-50.0, 50.0), (-16.0, 12.0)
 _NEGLIGIBLE = 1e-9
 # The step of the central differences that give the gradient.
 _DIFFERENCE_STEP = 1e-5
+# A fit beats all those without persistence if its negative log-likelihood is this far below their least.
+_CLEAR_GAIN = 0.01
+# Where the log of the mean exceeds the mean of the logs by less than this, rounding spoils a gamma's shape.
+_LEAST_LOG_GAP = 1e-6
 
 
 def is_constant(values: Floats) -> bool:
@@ -67,6 +71,21 @@ class CirLikelihood:
         u, v = rate * self.before * np.exp(decay), rate * self.after
         total: Floats = -(log_transition_density(u, v, level * yearly / scale) + np.log(rate)).sum(axis=1)
         return total
+
+    def least_nll_without_persistence(self) -> float:
+        """Returns the negative log-likelihood of the best gamma distribution, or −∞ for a flat series.
+
+        The shape k solves ln k − ψ(k) = gap. Minka's approximation is within 1.5% of it, and is corrected
+        as if the left side were in proportion to 1/k, which it nearly is.
+        """
+        mean_log = float(np.log(self.after).mean())
+        gap = math.log(self._mean_after) - mean_log
+        if gap < _LEAST_LOG_GAP:
+            return -math.inf
+        shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+        for _ in range(3):
+            shape *= (math.log(shape) - float(special.digamma(shape))) / gap
+        return self.after.size * (math.lgamma(shape) + shape * (1 + gap - math.log(shape)) + mean_log)
 
     def level(self, speed: Floats, shift: Floats) -> Floats:
         """Returns the level that puts the next value's mean `shift` standard deviations off that observed.
@@ -157,7 +176,7 @@ def fit_cir(values: Floats, gaps: Floats) -> CirFit:
     min_persistence, max_persistence = math.exp(-MAX_SPEED), math.exp(-MIN_SPEED)
     box = [(min_persistence, max_persistence), SHIFT_BOUNDS, LOG_RATIO_BOUNDS]
     best, nll = minimise_in_box(objective, (np.exp(-speeds), shifts, log_ratios), box)
-    if best[0] > min_persistence:
+    if best[0] > min_persistence and nll > likelihood.least_nll_without_persistence() - _CLEAR_GAIN:
         # Skewed data can have a second local maximum, without persistence.
         no_persistence = np.full((1, 1), min_persistence)
         edge, edge_nll = minimise_in_box(

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from benchmarks.forecast_calibration import exact_series
-from services.forecasting.cir.likelihood import MAX_SPEED, MIN_SPEED, fit_cir
+from services.forecasting.cir.likelihood import MAX_SPEED, MIN_SPEED, CirLikelihood, fit_cir
 from services.forecasting.cir.process import Cir, log_transition_density
 from services.forecasting.cir.profile_intervals import profile_intervals
 from services.numerics.profile_likelihood import regression_drop
@@ -120,3 +120,11 @@ def test_an_interval_ends_where_scipys_likelihood_has_fallen_by_the_cutoff():
 
 def test_a_constant_series_has_no_diffusion():
     assert fit_cir(np.full(8, 4.0), np.ones(7)).process == Cir(MAX_SPEED, 4.0, 0.0)
+
+
+@pytest.mark.parametrize("shape", [0.2, 3.0, 400.0])
+def test_the_best_fit_without_persistence_is_scipys_gamma(shape):
+    values = np.random.default_rng(0).gamma(shape, size=30)
+    likelihood = CirLikelihood(values, np.ones(29))
+    expected = stats.gamma.nnlf(stats.gamma.fit(likelihood.after, floc=0), likelihood.after)
+    assert likelihood.least_nll_without_persistence() == pytest.approx(expected, abs=1e-6)
