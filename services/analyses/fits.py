@@ -111,22 +111,27 @@ def _check_entries(request: FitRequest, sample: Sample) -> None:
             check_bayesian_entry(entry, sample, f"models[{index}]")
 
 
+def _can_be_fitted(request: FitRequest, sample: Sample) -> bool:
+    if _has_too_few_uncensored(sample):
+        return False
+    try:
+        _check_entries(request, sample)
+    except InputError:
+        return False
+    return True
+
+
 def _censored_at_pile_up(request: FitRequest, sample: Sample, context: Context) -> Sample:
     """Returns the sample, censored at its maximum if the losses pile up there.
 
-    The request named no limit, so an error that follows from this one says where it came from.
+    The request named no limit, so it is not refused for one: where it cannot be censored, a warning says so.
     """
     if (pile_up := find_pile_up(sample.losses)) is None:
         return sample
     censored = Sample.of(sample.losses, sample.truncation, pile_up.limit)
-    try:
-        if _has_too_few_uncensored(censored):
-            raise InputError(messages.TOO_FEW_BELOW_DETECTED_LIMIT(minimum=MIN_LOSSES))
-        _check_entries(request, censored)
-    except InputError as error:
-        raise InputError(
-            messages.REFUSED_AT_DETECTED_LIMIT(count=pile_up.count, limit=pile_up.limit, cause=error.message)
-        ) from None
+    if not _can_be_fitted(request, censored):
+        context.warn(messages.PILE_UP_NOT_CENSORED(count=pile_up.count, limit=pile_up.limit))
+        return sample
     context.warn(messages.PILE_UP_AT_LIMIT(count=pile_up.count, limit=pile_up.limit))
     return censored
 

@@ -51,13 +51,11 @@ PILE_UP_AT_LIMIT = warning(
     "The fit takes that amount for a policy limit, and those losses as known only to have reached it.",
     _NOT_A_LIMIT,
 )
-REFUSED_AT_DETECTED_LIMIT = error(
-    None,
-    "The {count:,} largest losses are all {limit:exact}, which is taken for a policy limit. {cause}",
-    _NOT_A_LIMIT,
-)
-TOO_FEW_BELOW_DETECTED_LIMIT = error(
-    Code.TOO_FEW_LOSSES, "A fit needs at least {minimum} losses clearly below it."
+PILE_UP_NOT_CENSORED = warning(
+    Code.PILE_UP_AT_LIMIT,
+    "The {count:,} largest losses are all {limit:exact}, as at a policy limit. The models asked for cannot be "
+    "censored there, so the fit takes those losses as whole, and its tail is unreliable if they were capped.",
+    "If it is a limit, set `censoring` to it to see what stands in the way.",
 )
 POSSIBLE_TRUNCATION = warning(
     Code.POSSIBLE_TRUNCATION,

@@ -77,9 +77,11 @@ def test_a_fit_stored_by_the_first_release_is_not_censored_afterwards():
         },
     ],
 )
-def test_an_error_that_follows_from_a_detected_limit_says_so(fields):
-    with pytest.raises(InputError, match=r"taken for a policy limit.*detect_limit"):
-        analyse(fits, FitRequest(**fields))
+def test_a_request_that_cannot_be_censored_at_a_pile_up_is_fitted_with_a_warning(fields):
+    context = Context()
+    result = analyse(fits, FitRequest(**fields), context)
+    assert result == analyse(fits, FitRequest(**fields, detect_limit=False), Context())
+    assert "pile_up_at_limit" in warning_codes(context)
 
 
 def test_capping_needs_a_fit_with_a_limit(stored):
