@@ -53,8 +53,8 @@ PILE_UP_AT_LIMIT = warning(
 )
 PILE_UP_NOT_CENSORED = warning(
     Code.PILE_UP_AT_LIMIT,
-    "The {count:,} largest losses are all {limit:exact}, as at a policy limit. The models asked for cannot be "
-    "censored there, so the fit takes those losses as whole, and its tail is unreliable if they were capped.",
+    "The {count:,} largest losses are all {limit:exact}, as at a policy limit. The models asked for cannot "
+    "be censored there, so the fit takes those losses as whole. If they were capped, its tail is wrong.",
     "If it is a limit, set `censoring` to it to see what stands in the way.",
 )
 POSSIBLE_TRUNCATION = warning(
