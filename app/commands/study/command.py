@@ -123,7 +123,7 @@ def study(
         if workbook:
             files.check_output_path("--workbook", workbook, ".xlsx", others=[file, out])
         with _collector_paused():
-            from app.commands.study import drawer, runner, summary
+            from app.commands.study import drawer, runner
 
             runner.import_parts()
         # The drawer forks, so it starts before the progress bar's thread does.
@@ -138,7 +138,6 @@ def study(
                 workbook=bool(workbook),
                 draw=draw,
             )
-            contents = summary.summarise(settings, content, options, request)
         outputs = [
             ("Report", out, output.report),
             *([("Workbook", workbook, output.workbook)] if workbook else []),
@@ -146,7 +145,6 @@ def study(
         # The files are written before anything is printed, since a pipe may be closed early.
         for _, path, data in outputs:
             files.write(path, data)
-        summary.print_summary(contents)
         terminal.print_study(output, {label: path for label, path, _ in outputs})
     except StudyError as error:
         terminal.print_error(command_text(error.message), about=error.file_name)

@@ -16,6 +16,7 @@ from app.analyses.run import PROGRESS_EVERY_SECONDS, run
 from app.analyses.submit import Submission, submit
 from app.commands.study.errors import StudyError
 from app.errors import StartupError
+from app.examples import price_indices
 from app.reports import load_report
 from app.reports.description import AnalysisReport
 from app.reports.renderers.page import DrawChart, inline_svg, to_html
@@ -28,10 +29,14 @@ from app.storage.tables import FIRST_WORKSPACE, metadata, new_id, workspaces
 from schemas.kinds import ANNUAL_LOSSES, DIAGNOSTICS, FIT, STUDY
 from schemas.reading import ReadOptions
 from schemas.studies import StudyRequest, StudyResult
+from services.context import Context
 from services.errors import InputError
 from services.messages import Code, Message
 from services.messages.catalogue import command as messages
 from services.messages.catalogue import service as service_messages
+from services.studies.table_profile import profile_table
+from services.studies.table_summary import table_summary
+from services.tables import Table
 
 # Takes the stage, and the share of it that is done where that is known.
 ProgressCallback = Callable[[str, float | None], None]
@@ -42,6 +47,8 @@ class StudyOutput:
     """What the command prints and writes for one file."""
 
     name: str
+    # What the rows were taken to be, with the count and the sum of the losses.
+    summary: str
     result: StudyResult
     warnings: list[Message]
     report: bytes
@@ -87,9 +94,17 @@ def run_study(
     # The study repeats only some of the warnings about how the file was read.
     repeated = {warning.code for warning in warnings}
     file_warnings = [warning for warning in table.warnings if warning.code not in repeated]
+    summary = summarise(table, request)
     return StudyOutput(
-        name, StudyResult.model_validate(analysis["result"]), file_warnings + warnings, page, xlsx
+        name, summary, StudyResult.model_validate(analysis["result"]), file_warnings + warnings, page, xlsx
     )
+
+
+def summarise(table: Table, request: StudyRequest) -> str:
+    """Returns the summary of the table that the front page shows."""
+    assert request.data.dataset_id is not None
+    context = Context({request.data.dataset_id: table.frame}, price_indices=price_indices())
+    return table_summary(profile_table(request, context))
 
 
 def _workbook(report: AnalysisReport) -> bytes:

@@ -85,6 +85,7 @@ def print_study(study: "StudyOutput", written: Mapping[str, Path]) -> None:
             else:
                 console.print(Text("  ") + paragraph, end="\n\n", soft_wrap=True)
 
+    section("What the table holds", [study.summary])
     section(f"Findings for {study.name}", [finding.text for finding in result.findings])
     _print_tables(result, console)
     section("Warnings", [command_text(warning) for warning in study.warnings], "bold yellow")

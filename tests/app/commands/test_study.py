@@ -16,10 +16,11 @@ from typer.testing import CliRunner
 
 from app.analyses.handlers import HANDLERS
 from app.cli import cli
-from app.commands.study import drawer, requests, runner, summary
+from app.commands.study import drawer, requests, runner
 from app.commands.study.errors import OPTIONS, command_text
 from app.reports.charts import Axis, Chart, Mark
 from app.reports.renderers.page import inline_svg
+from app.storage import datasets
 from schemas.data import Data
 from schemas.studies import StudyRequest
 from services.errors import InputError
@@ -244,7 +245,8 @@ def summary_of(path, *arguments):
     """Returns what the command would say of the file, without the work of a study."""
     options = get_command(cli).commands["study"].make_context("study", [str(path), *arguments]).params
     request = requests.study_request(options)
-    return summary.summarise(requests.settings(), path.read_bytes(), requests.read_options(options), request)
+    table = datasets.read(path.read_bytes(), requests.read_options(options), requests.settings())
+    return runner.summarise(table, request)
 
 
 @pytest.mark.parametrize(
