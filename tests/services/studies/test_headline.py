@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from schemas.fits import FitRequest
 from schemas.forecasts import ForecastBound, ForecastResult, HorizonForecast
+from schemas.kinds import KINDS
 from services.annual.record import LossRecord, next_year_loss
 from services.errors import InputError
 from services.messages.catalogue.studies import NO_FIT
@@ -253,3 +255,19 @@ def test_a_record_that_gives_no_figure_says_why(change, code):
     losses, years = change(np.minimum(columns["Loss"], 10), columns["Year"])
     next_year = projected({"Year": years, "Loss": losses})
     assert (next_year.rows, next_year.loss.reason.code) == ([], code)
+
+
+def test_the_cross_check_leaves_out_intervals_that_change_none_of_its_figures():
+    request, context = prepared(table(events(np.full(12, 5))))
+    context.analyses["fit"] = run("fit", FitRequest(data=request.data, models=["lognormal"]), context)
+    for kind, fields, pick, figure in (
+        ("risk_measures", {"levels": [0.9]}, lambda result: result["measures"], "var"),
+        ("annual_losses", {"return_periods": [10]}, lambda result: result["gross"]["return_periods"], "aep"),
+    ):
+        body = {"severity": {"fit_id": "fit"}, **fields}
+        [whole], [quick] = (
+            pick(run(kind, KINDS[kind].request_schema(**body, intervals=each), context).result)
+            for each in (True, False)
+        )
+        assert whole[f"{figure}_interval"][0] < whole[figure] == quick[figure]
+        assert quick[f"{figure}_interval"] is None
