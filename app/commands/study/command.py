@@ -60,7 +60,7 @@ def study(
     ] = None,
     loss: Annotated[str | None, _column("The amounts. Each column is inferred where that is clear.")] = None,
     year: Annotated[str | None, _column("The years or dates, or the periods.")] = None,
-    group: Annotated[str | None, _column("The perils or classes, for credibility.")] = None,
+    group: Annotated[str | None, _column("The perils, each of which gets its own figures.")] = None,
     stack: Annotated[list[str] | None, _column("One peril's losses, in a wide table. Repeat it.")] = None,
     event: Annotated[str | None, _column("The id of an event or a claim.")] = None,
     valuation: Annotated[str | None, _column("The date at which a claim was valued.")] = None,
@@ -75,6 +75,9 @@ def study(
         float | None, _option(LOSSES, "AMOUNT", "The reporting threshold; 0 for none. Default: found.")
     ] = None,
     censoring: Annotated[float | None, _option(LOSSES, "AMOUNT", "A policy limit that caps losses.")] = None,
+    shape_prior: Annotated[
+        tuple[float, float] | None, _option(LOSSES, "MEAN SD", "Your own normal prior on the tail's shape.")
+    ] = None,
     where: Annotated[
         list[str] | None,
         _option(LOSSES, "TEST", "Keep rows by 'Peril=Flood', 'Loss>=10' or 'Loss<=500'. Repeat it."),

@@ -21,6 +21,7 @@ OPTIONS = {
     "data.inflation": "--inflate-to",
     "data.inflation.to_year": "--inflate-to",
     "return_periods": "--return-period",
+    "shape_prior": "--shape-prior",
 }
 _NAMES_OF_FIELDS = OPTIONS | {"data.columns": messages.CHOICE_OF_COLUMNS()}
 

@@ -47,6 +47,8 @@ def study_request(options: Options) -> StudyRequest:
     request = _given(options, *REQUEST_FIELDS) | {"data": data}
     if options["return_period"]:
         request["return_periods"] = list(options["return_period"])
+    if options["shape_prior"]:
+        request["shape_prior"] = dict(zip(("mean", "sd"), options["shape_prior"], strict=True))
     return _validated(StudyRequest, request)
 
 

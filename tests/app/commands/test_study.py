@@ -207,6 +207,8 @@ def test_every_option_that_a_message_may_name_exists():
         (["--periods", "0"], "--periods: should be greater than or equal to 1."),
         (["--periods", "9", "--layout", "events"], "periods and samples go with the layout period_table"),
         (["--keep-rows", "US"], "--keep-rows: should be row numbers, such as 9 or 9,14-16"),
+        (["--shape-prior", "0.5", "0"], "--shape-prior: should be greater than or equal to 0.0001."),
+        (["--shape-prior", "-2", "1"], "--shape-prior: should be greater than or equal to -0.9."),
         (["--period", "2020"], "--period should be two years"),
         (["--period", "2020-2010"], "--period: first (2020) is after last (2010)."),
         (["--where", "loss>5"], "--where should be"),
