@@ -150,6 +150,8 @@ def _doubts(next_year: NextYear, conflicts: list[Message]) -> list[str]:
 
 def _record_sentence(next_year: NextYear, unit: str | None) -> str:
     record, worst = next_year.record, money(next_year.loss.findings.largest_on_record, unit)
+    if record.losses.max() > (next_year.limit or np.inf):
+        worst += " after the cap"
     if record.years is None:
         noun = "years" if next_year.per_year else "losses"
         return f"The largest of the {record.losses.size:,} {noun} on record is {worst}."
