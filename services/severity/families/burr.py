@@ -24,7 +24,7 @@ from services.severity.families.burr_likelihood import (
     local_minima,
 )
 from services.severity.families.coordinates import EXPONENT_BOUNDS, SHAPE_BOUNDS, Coordinates, bounded_exp
-from services.severity.families.family import Family, ShapePrior
+from services.severity.families.family import Family, ShapeParameterPrior
 from services.severity.families.weibull import weibull_maximum
 from services.severity.sample import Condensed, Sample
 
@@ -34,8 +34,8 @@ class Burr(Family):
     name = "burr"
     parameters = (Parameter("c"), Parameter("d"), Parameter("scale", "money"))
     shape_priors: ClassVar = {
-        "c": ShapePrior(median=1.8, log_sd=1.0),
-        "d": ShapePrior(median=1.0, log_sd=1.0),
+        "c": ShapeParameterPrior(median=1.8, log_sd=1.0),
+        "d": ShapeParameterPrior(median=1.0, log_sd=1.0),
     }
     # Near its Pareto limit, the density turns sharply at the smallest losses.
     has_sharp_corner = True

@@ -21,7 +21,7 @@ from services.severity.families.coordinates import MAX_LOG_SHAPE, Coordinates, b
 from services.severity.sample import Sample
 
 
-class ShapePrior(NamedTuple):
+class ShapeParameterPrior(NamedTuple):
     """The default prior of a shape, which is lognormal. The one without arguments is weak."""
 
     median: float = 1.5
@@ -34,7 +34,7 @@ class Family(ParametricDistribution):
 
     # A shape that is not listed gets `ShapePrior()`. Where it can, a family gives the standard deviation of
     # ln X a median near 1 and a log-sd near 1, so that no family starts with an advantage.
-    shape_priors: ClassVar[Mapping[str, ShapePrior]] = {}
+    shape_priors: ClassVar[Mapping[str, ShapeParameterPrior]] = {}
     # The quantity whose prior sets the size of the losses by default. See also `log_typical_loss`.
     typical_loss: ClassVar[Literal["median", "mean"]] = "median"
     # Whether the density can turn so sharply that a posterior needs a finely condensed sample.

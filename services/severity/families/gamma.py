@@ -17,7 +17,7 @@ from services.severity.distributions.parameter import Parameter
 from services.severity.estimate import Estimate
 from services.severity.families.body import BodyFamily, BodyStatistics, CentreAndPenalty, RunningMeans
 from services.severity.families.coordinates import SHAPE_BOUNDS, Coordinates, bounded_exp
-from services.severity.families.family import ShapePrior, prior_tail_index
+from services.severity.families.family import ShapeParameterPrior, prior_tail_index
 from services.severity.sample import Sample
 
 # The gamma density is a difference of terms of the size of its shape, and beyond this has too few digits.
@@ -28,7 +28,7 @@ _MAX_GAMMA_SHAPE = 1e9
 class Gamma(BodyFamily):
     name = "gamma"
     parameters = (Parameter("shape"), Parameter("scale", "money"))
-    shape_priors: ClassVar = {"shape": ShapePrior(median=1.5, log_sd=1.5)}
+    shape_priors: ClassVar = {"shape": ShapeParameterPrior(median=1.5, log_sd=1.5)}
     # A prior on the median would leave the posterior predictive without a mean.
     typical_loss = "mean"
 

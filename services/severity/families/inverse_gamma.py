@@ -12,7 +12,7 @@ from services.numerics.log_space import NEGLIGIBLE
 from services.severity.distributions.parameter import Parameter
 from services.severity.estimate import Estimate
 from services.severity.families.coordinates import SHAPE_BOUNDS, Coordinates
-from services.severity.families.family import Family, ShapePrior
+from services.severity.families.family import Family, ShapeParameterPrior
 from services.severity.families.gamma import estimate_gamma_of_power, gamma_parameters
 from services.severity.sample import Sample
 
@@ -21,7 +21,7 @@ from services.severity.sample import Sample
 class InverseGamma(Family):
     name = "inverse_gamma"
     parameters = (Parameter("shape"), Parameter("scale", "money"))
-    shape_priors: ClassVar = {"shape": ShapePrior(median=1.5, log_sd=1.5)}
+    shape_priors: ClassVar = {"shape": ShapeParameterPrior(median=1.5, log_sd=1.5)}
 
     shape: Value
     scale: Value

@@ -9,7 +9,7 @@ from scipy.special import log_expit
 from services.numerics.arrays import Floats, Value
 from services.numerics.log_space import NEGLIGIBLE
 from services.severity.distributions.parameter import Parameter
-from services.severity.families.family import Family, ShapePrior
+from services.severity.families.family import Family, ShapeParameterPrior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class LogLogistic(Family):
     name = "log_logistic"
     parameters = (Parameter("shape"), Parameter("scale", "money"))
     # The standard deviation of ln X is π / (√3 × shape), which is 1 at this median.
-    shape_priors: ClassVar = {"shape": ShapePrior(median=1.8, log_sd=1.0)}
+    shape_priors: ClassVar = {"shape": ShapeParameterPrior(median=1.8, log_sd=1.0)}
 
     shape: Value
     scale: Value

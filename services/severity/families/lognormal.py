@@ -13,7 +13,7 @@ from services.severity.distributions.parameter import Parameter
 from services.severity.estimate import Estimate
 from services.severity.families.body import BodyFamily, BodyStatistics, CentreAndPenalty, RunningMeans
 from services.severity.families.coordinates import EXPONENT_BOUNDS, Coordinates
-from services.severity.families.family import ShapePrior
+from services.severity.families.family import ShapeParameterPrior
 from services.severity.sample import Sample
 
 
@@ -21,7 +21,7 @@ from services.severity.sample import Sample
 class Lognormal(BodyFamily):
     name = "lognormal"
     parameters = (Parameter("mu", "log_money", lower=-math.inf), Parameter("sigma"))
-    shape_priors: ClassVar = {"sigma": ShapePrior(median=1.0, log_sd=1.0)}
+    shape_priors: ClassVar = {"sigma": ShapeParameterPrior(median=1.0, log_sd=1.0)}
 
     mu: Value
     sigma: Value

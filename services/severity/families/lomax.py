@@ -23,7 +23,7 @@ from services.severity.families.burr_likelihood import (
     local_minima,
 )
 from services.severity.families.coordinates import SHAPE_BOUNDS, Coordinates, bounded_exp
-from services.severity.families.family import Family, ShapePrior
+from services.severity.families.family import Family, ShapeParameterPrior
 from services.severity.sample import Sample
 
 
@@ -31,7 +31,7 @@ from services.severity.sample import Sample
 class Lomax(Family):
     name = "lomax"
     parameters = (Parameter("shape"), Parameter("scale", "money"))
-    shape_priors: ClassVar = {"shape": ShapePrior(median=2.0, log_sd=1.5)}
+    shape_priors: ClassVar = {"shape": ShapeParameterPrior(median=2.0, log_sd=1.5)}
 
     shape: Value
     scale: Value

@@ -14,7 +14,7 @@ from services.severity.distributions.parameter import Parameter
 from services.severity.estimate import Estimate
 from services.severity.families.body import BodyFamily, BodyStatistics, CentreAndPenalty, RunningMeans
 from services.severity.families.coordinates import EXPONENT_BOUNDS, Coordinates, bounded_exp
-from services.severity.families.family import ShapePrior
+from services.severity.families.family import ShapeParameterPrior
 from services.severity.sample import Condensed, Sample
 
 # The spacing in ln(shape) of the knots at which a body's power means are computed.
@@ -25,7 +25,7 @@ _SHAPE_STEP = 0.05
 class Weibull(BodyFamily):
     name = "weibull"
     parameters = (Parameter("shape"), Parameter("scale", "money"))
-    shape_priors: ClassVar = {"shape": ShapePrior(median=1.3, log_sd=1.0)}
+    shape_priors: ClassVar = {"shape": ShapeParameterPrior(median=1.3, log_sd=1.0)}
 
     shape: Value
     scale: Value

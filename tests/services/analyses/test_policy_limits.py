@@ -78,9 +78,8 @@ def test_a_fit_stored_by_the_first_release_is_not_censored_afterwards():
     ],
 )
 def test_a_request_that_cannot_be_censored_at_a_pile_up_is_fitted_with_a_warning(fields):
-    context = Context()
-    result = analyse(fits, FitRequest(**fields), context)
-    assert result == analyse(fits, FitRequest(**fields, detect_limit=False), Context())
+    result, context = analyse(fits, FitRequest(**fields))
+    assert result == analyse(fits, FitRequest(**fields, detect_limit=False))[0]
     assert "pile_up_at_limit" in warning_codes(context)
 
 

@@ -17,7 +17,7 @@ from services.numerics import incomplete_gamma
 from services.numerics.arrays import Floats
 from services.numerics.log_space import normal_log_density
 from services.severity.families import FAMILIES
-from services.severity.families.family import Family, ShapePrior
+from services.severity.families.family import Family, ShapeParameterPrior
 from services.severity.families.gpd import Gpd
 from services.severity.families.spliced import Spliced
 from services.severity.likelihood import out_of_range_error
@@ -26,7 +26,7 @@ from services.severity.sample import Sample
 # As wide as the default priors of the composites' theta.
 _LOCATION_SD = 2.0
 _XI = NormalMarginal(family="normal", mean=0.25, sd=0.75)
-_RELATIVE_TAIL_SCALE = ShapePrior(median=0.75, log_sd=1.5)
+_RELATIVE_TAIL_SCALE = ShapeParameterPrior(median=0.75, log_sd=1.5)
 
 
 def body_of(model: str) -> type[Family] | None:
@@ -86,7 +86,8 @@ def with_default_priors(
     defaults: dict[str, Marginal] = {"xi": _XI, "relative_tail_scale": _lognormal(*_RELATIVE_TAIL_SCALE)}
     if body := body_of(model):
         defaults |= {
-            name: _lognormal(*body.shape_priors.get(name, ShapePrior())) for name in body.shape_names()
+            name: _lognormal(*body.shape_priors.get(name, ShapeParameterPrior()))
+            for name in body.shape_names()
         }
         # The mean loss says little about a body, since it depends on the tail. The median loss has the log 0.
         at_mean = body.typical_loss == "mean" and body is FAMILIES[model]
