@@ -32,7 +32,7 @@ class ShapeParameterPrior(NamedTuple):
 class Family(ParametricDistribution):
     """A parametric distribution that can be fitted, by maximum likelihood or by Bayes."""
 
-    # A shape that is not listed gets `ShapePrior()`. Where it can, a family gives the standard deviation of
+    # A shape that is not listed gets the default. Where it can, a family gives the standard deviation of
     # ln X a median near 1 and a log-sd near 1, so that no family starts with an advantage.
     shape_priors: ClassVar[Mapping[str, ShapeParameterPrior]] = {}
     # The quantity whose prior sets the size of the losses by default. See also `log_typical_loss`.

@@ -9,14 +9,16 @@ from services.severity.sample import Sample
 from services.studies.choice import choose_model
 from tests.services.severity.independent import run_fit
 
-# The losses end abruptly, so a GPD tail is at its bound, and the exponential's tail is too heavy.
+# Taken as whole, the losses end abruptly, so a GPD tail is at its bound and the exponential's too heavy.
 LOSSES = np.append(np.random.default_rng(1).uniform(1, 90, 200), [100.0] * 30)
 
 
 @pytest.fixture(scope="module")
 def result():
     return run_fit(
-        LOSSES, models=["lognormal_gpd", "exponential", "gamma", {"model": "gpd", "threshold": 70}]
+        LOSSES,
+        models=["lognormal_gpd", "exponential", "gamma", {"model": "gpd", "threshold": 70}],
+        detect_limit=False,
     )[0]
 
 
@@ -36,7 +38,7 @@ def test_each_flag_comes_with_its_warning(result):
 
 
 def test_a_bayesian_fit_is_flagged_too():
-    assert flags_of(run_fit(LOSSES, models=["exponential"], method="bayes")[0]) == {
+    assert flags_of(run_fit(LOSSES, models=["exponential"], method="bayes", detect_limit=False)[0]) == {
         "exponential": ["tail_misfit"]
     }
 

@@ -168,7 +168,7 @@ def test_ties_at_the_threshold_belong_to_the_body_even_if_scaling_rounds_them(mo
 def test_a_tail_of_thirty_equal_values():
     losses = np.append(np.random.default_rng(1).uniform(1, 90, 200), [100.0] * 30)
     fixed = [{"model": model, "threshold": 95} for model in ("gpd", "gamma_gpd")]
-    result, models = run_fit(losses, models=[*fixed, "lognormal_gpd", "weibull"])
+    result, models = run_fit(losses, models=[*fixed, "lognormal_gpd", "weibull"], detect_limit=False)
     assert models["gpd"].reason.code == models["gamma_gpd"].reason.code == "degenerate_tail"
     assert "set `censoring`" in models["gpd"].reason.message
     assert (result.best, "xi_at_bound" in codes(models["lognormal_gpd"])) == ("weibull", True)
