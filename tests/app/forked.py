@@ -14,7 +14,9 @@ from unittest import mock
 from tests.reference import ROOT
 
 _STARTER = multiprocessing.get_context("forkserver")
-_STARTER.set_forkserver_preload(["tests.app.gated", "app.server", "app.storage.migrate"])
+_STARTER.set_forkserver_preload(
+    ["tests.app.gated", "app.server", "app.storage.migrate", "app.compute.preload"]
+)
 
 
 def _fork_instead_of_spawning(_, command, kept):
